@@ -1,0 +1,53 @@
+"""Monte Carlo studies of Cochran's Q test in meta-analysis.
+
+The names in `__all__` are the public interface. Every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = [
+    "Effect",
+    "InputError",
+    "SimstudyError",
+    "homogeneity_test",
+    "load",
+    "plot",
+    "q_moments",
+    "run",
+    "table",
+]
+
+if TYPE_CHECKING:
+    from .analysis.homogeneity import homogeneity_test
+    from .errors import InputError, SimstudyError
+    from .report.pivot import table
+    from .report.plot import plot
+    from .runs.results import load
+    from .runs.runner import run
+    from .theory.effects import Effect
+    from .theory.moments import q_moments
+
+# Imported on first use, so that `--help` and the workers load only what they need.
+_HOMES = {
+    "Effect": "theory.effects",
+    "InputError": "errors",
+    "SimstudyError": "errors",
+    "homogeneity_test": "analysis.homogeneity",
+    "load": "runs.results",
+    "plot": "report.plot",
+    "q_moments": "theory.moments",
+    "run": "runs.runner",
+    "table": "report.pivot",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simstudy' has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Effects, Q, its moments and the tests: mathematics only, no files."""

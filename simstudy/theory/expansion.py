@@ -1,0 +1,87 @@
+"""The paper's O(1/n) expansions of E[Q] and E[Q²] for any one-parameter effect.
+
+Weights and their derivatives are divided by W and the r-th moment is scaled to match, which
+removes W from the formulas. Powers are written as products, because NumPy's `**` may round
+differently from one processor to the next.
+"""
+
+import numpy as np
+
+from .effects import Studies
+from .hedges import Array
+
+
+class Expansion:
+    """Both moments at each common effect in `theta`. Terms have shape (sizes, thetas)."""
+
+    def __init__(self, studies: Studies, theta: Array) -> None:
+        self._counts = np.array(studies.counts, dtype=float)[:, None]
+        w = studies.evaluate("weight", theta)
+        self.W = self._sum(w)
+        self.p = w / self.W
+        self.U = 1 - self.p
+        self.f = studies.evaluate("weight_d1", theta) / self.W
+        self.h = studies.evaluate("weight_d2", theta) / self.W
+        self.m = {r: studies.evaluate("central_moment", theta, r) * self.W for r in range(2, 7)}
+
+    def _sum(self, a: Array) -> Array:
+        return (self._counts * a).sum(0)
+
+    def _pairs(self, a: Array, b: Array) -> Array:
+        """Σ a_i b_j over ordered i ≠ j."""
+        return self._sum(a) * self._sum(b) - self._sum(a * b)
+
+    def _triples(self, a: Array, b: Array, c: Array) -> Array:
+        """Σ a_i b_j c_k over ordered, distinct i, j, k."""
+        return self._pairs(a, b) * self._sum(c) - self._pairs(a * c, b) - self._pairs(a, b * c)
+
+    def mean(self, published: bool) -> Array:
+        """Equation 2: as printed, with the three slips that docs/method.md lists, or as derived."""
+        p, U, f, h, W, total = self.p, self.U, self.f, self.h, self.W, self._sum
+        m2, m3, m4 = self.m[2], self.m[3], self.m[4]
+        ff = f * f
+        agreed = (
+            total(p * U * m2 + U * U * (f * m3 + (h / 2 - ff) * m4))
+            - (np.square(total(U * f * m2)) + np.square(total(p * f * m2))) / W
+            + total((1 - 2 * p + 3 * p * p) * ff * m2 * m2) / W
+        )
+        last = total(p * p * h * m2 * m2) / (2 * W)
+        if published:
+            return agreed - total(p * m2) * total((ff - h / (2 * W * W)) * m2) / (W * W) - last / W
+        return agreed - total(p * p * m2) * total((ff - h / 2) * m2) / W - last
+
+    def second(self) -> Array:
+        """Equation 3, with the appendix's derivatives split into one-study factors."""
+        p, U, f, h, W = self.p, self.U, self.f, self.h, self.W
+        m2, m3, m4, m5, m6 = self.m.values()
+        pairs, triples = self._pairs, self._triples
+        pp, ff, UU = p * p, f * f, U * U
+        p1, p2, pU = p * m2, pp * m2, p * U * m2
+        f1, fp, fU = f * m2, f * p * m2, f * U * m2
+
+        one_study = W * self._sum(
+            UU * (pp * m4 + U * (2 * p * f * m5 + ((U - 2 * p) * ff + p * h) * m6))
+        )
+        orders_22 = pairs(pU, pU) + 2 * pairs(p2, p2)
+        orders_32 = (
+            2 * pairs(UU * f * m3, pU)
+            + 10 * pairs(U * p * f * m3, p2)
+            - 4 * pairs(pp * U * m3, fU)
+            - 4 * pairs(pp * p * m3, fp)
+        )
+        orders_42 = (
+            pairs(UU * (h - 2 * ff) * m4, p1)
+            + pairs(U * ((8 - 18 * p) * ff + (6 * p - 1) * h) * m4, p2)
+            - 8 * pairs(UU * p * f * m4, f1)
+            + 8 * pairs(U * p * (1 - 3 * p) * f * m4, fp)
+            + pairs(pp * p * (3 * p - 2) * m4, ff * m2)
+            + pairs(pp * p * U * m4, h * m2)
+        )
+        orders_222 = (
+            triples((h - 2 * ff) * m2, p2, p1)
+            + triples((9 * ff - 3 * h) * m2, p2, p2)
+            - 2 * triples(fU, fU, p1 - 6 * p2)
+            - 2 * triples(fp, fp, p1 - 12 * p2)
+            - 6 * triples(f1, f1, p2)
+        )
+        return one_study + orders_22 + orders_32 + orders_42 + orders_222 / W
