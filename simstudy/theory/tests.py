@@ -45,9 +45,7 @@ class Reference:
 
 
 def why_undefined(test: str, studies: Studies) -> str:
-    """The cause, given that a built-in test had no p-value."""
-    if studies.effect:
-        return "the expansion gives no positive mean and variance of Q for this effect"
+    """The cause, given that a test of a built-in effect had no p-value."""
     order, smallest = _HIGHEST_MOMENT[test], min(studies.sizes, key=sum)
     if hedges(smallest).nu <= order:
         return (
