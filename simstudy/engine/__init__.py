@@ -1,0 +1,1 @@
+"""Random streams and Numba kernels: cells in, tallies out."""
