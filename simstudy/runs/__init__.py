@@ -1,0 +1,1 @@
+"""Planning the work, running it on joblib or a cluster, and the Parquet store."""

@@ -1,0 +1,139 @@
+"""Running a config: plan what is missing, hand it out, and save what comes back."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+from pathlib import Path
+
+from joblib import delayed
+
+from .. import __version__
+from ..design.config import Config, ConfigSource, read_config
+from ..errors import SimstudyError
+from . import plan
+from .ledger import Ledger, Record
+from .progress import Progress
+from .results import Results, save, summarise
+from .signals import stoppable
+from .store import Journal, begin, read_ledger
+from .task import perform
+from .workers import Pool, checked_jobs, open_pool
+
+_SHORT = 1.5  # seconds of work that are done sooner without starting workers
+_MOST_CRASHES = 3  # in a row, with nothing finished between them
+
+
+def run(
+    config: ConfigSource,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    replicates: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """Simulate a config, given as the path of a YAML file or as a mapping.
+
+    With `out`, work is stored in that folder as it finishes, and only what is missing there is
+    computed. `replicates` overrides the config's. Tasks go to `jobs` local processes, or to the
+    Dask scheduler at the address `scheduler`; with neither, to the active Dask client if there is
+    one, and otherwise to every CPU that this process may use.
+    """
+    folder = None if out is None else Path(out)
+    label = "simulating" if sys.stderr and sys.stderr.isatty() else None
+    return run_whole(read_config(config, replicates), folder, jobs, scheduler, label)
+
+
+def run_whole(
+    config: Config, folder: Path | None, jobs: int | None, scheduler: str | None, label: str | None
+) -> Results:
+    results = summarise(config, fill(config, folder, jobs, scheduler, label))
+    if folder:
+        save(results, folder)
+    return results
+
+
+def fill(
+    config: Config,
+    folder: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    label: str | None,
+    shard: tuple[int, int] | None = None,
+) -> Ledger:
+    """Simulate what is missing of the config, or of shard K of N."""
+    jobs = checked_jobs(jobs, scheduler)
+    ledger, journal = Ledger(), None
+    if folder:
+        begin(folder, config, shard[1] if shard else None)
+        ledger, journal = read_ledger(folder, config, set_aside=True), Journal(folder, config)
+    share = plan.deal(config, shard[1])[shard[0]] if shard else None
+
+    with stoppable() as check_signals:
+
+        def keep(records: list[Record]) -> None:
+            for record in records:
+                ledger.add(record)
+            if journal:
+                journal.add(records)
+            check_signals()
+
+        try:
+            _work(config, lambda: plan.missing(config, ledger, share), keep, jobs, scheduler, label)
+            if journal:
+                journal.save()
+        except BaseException:
+            if journal:
+                journal.save()
+            raise
+    return ledger
+
+
+def _work(
+    config: Config,
+    missing: Callable[[], list[plan.Block]],
+    keep: Callable[[list[Record]], None],
+    jobs: int | None,
+    scheduler: str | None,
+    label: str | None,
+) -> None:
+    """Go round until nothing is missing: once more for each stage, and after a worker's death."""
+    crashes, stage, before = 0, 0, None
+    while blocks := missing():
+        crashes, stage, before = (crashes if blocks == before else 0), stage + 1, blocks
+        total = plan.seconds(config.recipe, blocks)
+        name = f"{label}, stage {stage}" if label and config.precision else label
+        try:
+            with (
+                open_pool(jobs, scheduler, short=total < _SHORT) as pool,
+                closing(Progress(name, total)) as progress,
+            ):
+                _one_round(config, blocks, pool, keep, progress)
+        except BrokenExecutor:
+            crashes += 1
+            if crashes == _MOST_CRASHES:
+                raise SimstudyError(
+                    f"Workers keep dying, at or soon after the cell {blocks[0].cell}. Finished "
+                    "work is kept. They may be out of memory: try again with fewer jobs."
+                ) from None
+            warnings.warn("A worker died. Its work is handed to a new one.", stacklevel=2)
+
+
+def _one_round(
+    config: Config,
+    blocks: list[plan.Block],
+    pool: Pool,
+    keep: Callable[[list[Record]], None],
+    progress: Progress,
+) -> None:
+    recipe, cells = config.recipe, {block.cell.id: block.cell for block in blocks}
+    tasks = plan.tasks(recipe, blocks, pool.size)
+    with pool.map(delayed(perform)(recipe, task, __version__) for task in tasks) as outcomes:
+        for records, error in outcomes:
+            keep(records)
+            if error:
+                raise error
+            costs = (plan.cost(recipe, cells[r.cell_id], r.tally.replicates) for r in records)
+            progress.advance(sum(costs) / 1e9)

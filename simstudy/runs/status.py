@@ -1,0 +1,125 @@
+"""How far a run has come, how long the rest will take, and collecting the shards' work."""
+
+import shlex
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from .. import __version__
+from ..design.config import Config
+from ..errors import InputError, SimstudyError, counted, listed
+from . import plan
+from .ledger import Ledger
+from .results import Results, save, summarise
+from .store import SUMMARY, check_folder, read_ledger, require_run
+from .task import perform
+
+
+def status(folder: Path) -> str:
+    config, shards = require_run(folder)
+    ledger = read_ledger(folder, config)
+    if blocks := plan.missing(config, ledger):
+        return _incomplete(config, ledger, blocks, shards)
+    lines = [_counts(config, ledger, blocks), "The run is complete."]
+    if shards or not (folder / SUMMARY).exists():
+        lines.append(f"Write its summaries with: simstudy collect {shlex.quote(str(folder))}")
+    return "\n".join(lines)
+
+
+def collect(folder: Path, allow_incomplete: bool) -> Results:
+    config, shards = require_run(folder)
+    ledger = read_ledger(folder, config)
+    blocks = plan.missing(config, ledger)
+    begun = any(ledger.total(cell.id, plan.goal(config, cell, ledger)) for cell in config.cells)
+    if blocks and not (allow_incomplete and begun):
+        raise InputError(
+            f"The run in {folder} is incomplete.\n{_incomplete(config, ledger, blocks, shards)}"
+            + ("\nTo summarise what is there, add --allow-incomplete." if begun else "")
+        )
+    results = summarise(config, ledger)
+    save(results, folder)
+    return results
+
+
+def _counts(config: Config, ledger: Ledger, blocks: list[plan.Block]) -> str:
+    unfinished = {block.cell.id for block in blocks}
+    cells = sum(cell.id in unfinished for cell in config.cells)
+    wanted = sum(plan.goal(config, cell, ledger) for cell in plan.distinct_cells(config))
+    left = sum(block.stop - block.start for block in blocks)
+    more = " in the current stages" if config.precision and left else ""
+    return (
+        f"Cells:      {len(config.cells) - cells:,} done, {cells:,} missing\n"
+        f"Replicates: {wanted - left:,} done, {left:,} missing{more}"
+    )
+
+
+def _incomplete(
+    config: Config, ledger: Ledger, blocks: list[plan.Block], shards: int | None
+) -> str:
+    counts = _counts(config, ledger, blocks)
+    if not shards:
+        return f"{counts}\nTo finish, repeat the `simstudy run` command."
+    by_cell: dict[str, list[plan.Block]] = {}
+    for block in blocks:
+        by_cell.setdefault(block.cell.id, []).append(block)
+    late = [
+        k
+        for k, share in enumerate(plan.deal(config, shards))
+        if any(plan.within(by_cell.get(cell_id, ()), share) for cell_id in share)
+    ]
+    return (
+        f"{counts}\nShards to resubmit, of {shards}, unless still running: {listed(late, 20)}\n"
+        f"With Slurm: sbatch --array={_ranges(late)} SCRIPT"
+    )
+
+
+def _ranges(numbers: list[int]) -> str:
+    present = set(numbers)
+    firsts = [k for k in numbers if k - 1 not in present]
+    lasts = [k for k in numbers if k + 1 not in present]
+    return ",".join(f"{a}" if a == b else f"{a}-{b}" for a, b in zip(firsts, lasts, strict=True))
+
+
+def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] | None) -> str:
+    """The size of the run and of what is left of it. Writes nothing."""
+    check_folder(folder, config)
+    ledger = read_ledger(folder, config)
+    share = plan.deal(config, shard[1])[shard[0]] if shard else None
+    blocks = plan.missing(config, ledger, share)
+    each, bound = f"{config.replicates:,}", ""
+    if config.precision:
+        each, bound = f"{config.precision.min_replicates:,} to {each}", "at most "
+        blocks = [
+            replace(block, stop=config.replicates) if block.stop == block.goal else block
+            for block in blocks
+        ]
+    draws = config.replicates * sum(cell.I for cell in plan.distinct_cells(config))
+    left = sum((block.stop - block.start) * block.cell.I for block in blocks)
+    seconds = plan.seconds(config.recipe, blocks) * _plugin_slowdown(config, blocks)
+    shared = f", {_duration(seconds / workers)} on {workers}" if workers > 1 else ""
+    return (
+        f"Grid:           {counted(len(config.cells), 'cell')}, {each} replicates each\n"
+        f"Draws:          {bound}{draws:,} simulated studies\n"
+        f"Left to do:     {bound}{left:,}{' in this shard' if shard else ''}\n"
+        f"Estimated time: {bound}about {_duration(seconds)} on one recent core{shared}"
+    )
+
+
+def _plugin_slowdown(config: Config, blocks: list[plan.Block]) -> float:
+    """Nothing is known of a user's code, so time it on a few cells."""
+    if not (blocks and config.recipe.provenance()["plugins"]):
+        return 1.0
+    chosen = blocks[len(blocks) // 6 :: len(blocks) // 3 + 1]
+    trial = [replace(block, start=0, stop=min(1024, config.replicates)) for block in chosen]
+    perform(config.recipe, [replace(trial[0], stop=1)], __version__)  # loads the kernels
+    began = time.perf_counter()
+    if error := perform(config.recipe, trial, __version__)[1]:
+        raise SimstudyError(str(error))
+    return (time.perf_counter() - began) / plan.seconds(config.recipe, trial)
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 2 else f"{seconds:.1f} s"

@@ -1,0 +1,153 @@
+"""Where tasks run: in this process, in local worker processes, or on Dask, all through joblib."""
+
+import contextlib
+import os
+import re
+import signal
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import joblib
+
+from ..errors import InputError, SimstudyError
+from .task import start_worker
+
+MAX_JOBS = 1024
+_WORKER_WAIT = 24 * 3600  # seconds; workers from dask-jobqueue may sit in the queue
+
+
+def available_cpus() -> int:
+    """The least of what affinity and cgroups allow (joblib knows both) and Slurm's allocation."""
+    cpus = joblib.cpu_count()
+    for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "SLURM_JOB_CPUS_PER_NODE"):
+        # The last is a list over nodes, such as 24(x2),12.
+        counts = re.findall(r"(?:^|,)\s*(\d+)", os.environ.get(name, ""))
+        if counts:
+            return max(min(cpus, *map(int, counts)), 1)
+    return cpus
+
+
+class Pool:
+    """`jobs` local processes, or with a client, the workers of a Dask cluster."""
+
+    def __init__(self, jobs: int, client: Any = None) -> None:
+        self._jobs, self._client = jobs, client
+
+    @property
+    def size(self) -> int:
+        return max(sum(self._client.nthreads().values()), 2) if self._client else self._jobs
+
+    @contextlib.contextmanager
+    def map(self, calls: Iterable[Any]) -> Iterator[Iterator[Any]]:
+        """The results of `joblib.delayed` calls as they finish. Leaving early stops the rest."""
+        if self._client:
+            options = {"backend": _dask_backend(self._client), "n_jobs": -1}
+            ahead = max(4 * self.size, 512)  # enough for a cluster that is still growing
+        else:
+            options = {"backend": "loky", "n_jobs": self._jobs, "inner_max_num_threads": 1}
+            options |= {"initializer": start_worker, "initargs": (os.getpid(),)}
+            ahead = 3 * self._jobs
+        with joblib.parallel_config(**options):
+            parallel = joblib.Parallel(
+                return_as="generator_unordered", batch_size=1, pre_dispatch=ahead, max_nbytes=None
+            )
+        with contextlib.ExitStack() as stack:
+            with _ctrl_c_held(self._jobs > 1):
+                results = parallel(calls)
+                stack.callback(_abandon, results)
+            yield results
+
+
+def _abandon(results: Any) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # joblib warns of the tasks that it cancels
+        results.close()
+
+
+@contextlib.contextmanager
+def _ctrl_c_held(hold: bool) -> Iterator[None]:
+    """Workers inherit the blocked signal, so a Ctrl-C while they start prints no traceback."""
+    if not (hold and hasattr(signal, "pthread_sigmask")):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    from joblib.externals.loky.backend import resource_tracker as loky_tracker
+
+    for tracker in (resource_tracker, loky_tracker):  # starting one unblocks the signal
+        tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextlib.contextmanager
+def open_pool(jobs: int | None, scheduler: str | None, short: bool = False) -> Iterator[Pool]:
+    """The pool that the options ask for. By default, a `short` run does not wait for workers."""
+    if scheduler:
+        with _connect(scheduler) as client:
+            yield Pool(1, client)
+    elif jobs is None and (client := _active_client()):
+        yield Pool(1, client)
+    else:
+        yield Pool(jobs or (1 if short else available_cpus()))
+
+
+def checked_jobs(jobs: int | None, scheduler: str | None = None) -> int | None:
+    if jobs is not None and scheduler:
+        raise InputError("With a scheduler, the cluster sets the number of workers. Drop jobs.")
+    if jobs is not None and not (isinstance(jobs, int) and (jobs == -1 or 1 <= jobs <= MAX_JOBS)):
+        raise InputError(f"jobs is {jobs!r}. Give a number from 1 to {MAX_JOBS}, or -1 for all.")
+    return available_cpus() if jobs == -1 else jobs
+
+
+def _active_client() -> Any:
+    if "distributed" in sys.modules:
+        with contextlib.suppress(ValueError):
+            return sys.modules["distributed"].default_client()
+    return None
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask, which is not installed. "
+            "In the project's folder, run: pip install '.[cluster]'"
+        ) from None
+    try:
+        return distributed.Client(address, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"Bad scheduler '{address}': {error}. Use tcp://HOST:PORT.") from None
+    except (OSError, TypeError) as error:
+        raise SimstudyError(
+            f"No Dask scheduler answers at {address} ({error}). Check that it is running."
+        ) from None
+
+
+def _dask_backend(client: Any) -> Any:
+    if not client.nthreads():
+        warnings.warn("The Dask cluster has no workers yet. Waiting for the first.", stacklevel=2)
+    options = {"client": client, "wait_for_workers_timeout": _WORKER_WAIT}
+    with joblib.parallel_config(backend="dask", **options) as config:
+        backend = config["backend"]
+    submit = backend.submit
+
+    # joblib never hears of a task that Dask itself failed (its workers kept dying, or could not
+    # import simstudy), and would wait for it for ever.
+    def submit_and_watch(task: Any, callback: Any) -> Any:
+        def report(future: Any) -> None:
+            if error := future.exception():
+                callback(SimstudyError(f"Dask could not run a task: {error!r}."))
+
+        future = submit(task, callback)
+        future.add_done_callback(report)
+        return future
+
+    backend.submit = submit_and_watch
+    return backend
