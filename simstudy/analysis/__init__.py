@@ -1,0 +1,1 @@
+"""Reading a user's studies and testing them for homogeneity."""

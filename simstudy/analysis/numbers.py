@@ -1,0 +1,38 @@
+"""Numbers as people and spreadsheets write them, with a point or a comma for decimals."""
+
+import math
+import numbers
+import re
+from decimal import Decimal
+from typing import Any
+
+from .columns import as_text
+
+_MISSING = {"", "na", "nr", "n/a", "#n/a", "n.a.", "n.r.", "nan", "null", "none", "<na>", "-", "."}
+_MISSING |= {"--", "not reported", "not estimable", "missing"}
+# Dashes and full-width forms. Not NFKC, which would turn the footnote mark in 12² into a digit.
+_PLAIN = str.maketrans("−–—‒‐‑’－．，０１２３４５６７８９", "------'-.,0123456789")
+
+
+def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?P<gap>[{grouping} '])\d{{3}}(?:(?P=gap)\d{{3}})*)"
+    return re.compile(rf"[-+]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def readings(cell: Any) -> dict[str, float] | None:
+    """The cell's value under each decimal mark that fits it: none for text, None if missing."""
+    if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
+        value = float(cell)
+        return None if math.isnan(value) else dict.fromkeys(_PATTERNS, value)
+    text = as_text(cell).translate(_PLAIN)
+    if text.casefold() in _MISSING:
+        return None
+    text = re.sub(r"^'|(?<=^[-+]) ", "", text)  # a spreadsheet's text marker; a spaced sign
+    return {
+        mark: float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
+        for mark, pattern in _PATTERNS.items()
+        if pattern.fullmatch(text)
+    }

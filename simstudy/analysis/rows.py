@@ -1,0 +1,52 @@
+"""Lining up the rows of a text file with its header, so that no value is read one column off."""
+
+from ..errors import InputError
+from .columns import Header, as_text
+from .numbers import readings
+from .sources import Row
+
+
+def aligned_rows(header: Header) -> tuple[list[str], list[Row]]:
+    """The columns' names, and the rows that hold anything, each with a cell for every name."""
+    names, rows = header.names, []
+    for row, cells in header.body:
+        texts = [as_text(cell) for cell in cells]
+        if any(texts) and texts != names:  # files that were joined repeat their header
+            rows.append((row, cells))
+    delimiter = header.sheet.delimiter
+    if delimiter is None:
+        return names, rows
+    if _has_row_names(header, rows):
+        return [*names, ""], [(row, [*cells[1:], cells[0]]) for row, cells in rows]
+    width = max(k + 1 for k, name in enumerate(names) if name)
+    usual = min((len(cells) for _, cells in rows if len(cells) >= len(names)), default=width)
+    for row, cells in rows:
+        filled = max(k + 1 for k, cell in enumerate(cells) if as_text(cell))
+        if len(cells) < width and sum(bool(readings(cell)) for cell in cells) < 2:
+            note, cells[:] = delimiter.join(cells), [""] * len(names)  # a footnote or subheading
+            if (label := header.label_column()) is not None:
+                cells[label] = note
+        elif len(cells) < width or len(cells) > usual or filled > len(names):
+            raise InputError(
+                f"{header.sheet.name}, row {row}: {len(cells)} values under a header of "
+                f"{len(names)}. Put quotes around any value that holds {delimiter!r}, and write NA "
+                "for a missing one."
+            )
+        cells += [""] * (len(names) - len(cells))
+    return names, rows
+
+
+def _has_row_names(header: Header, rows: list[Row]) -> bool:
+    """R's write.table starts each row with a unique name, for which the header has no place."""
+    if any(len(cells) != len(header.names) + 1 for _, cells in rows):
+        return False
+    firsts = [as_text(cells[0]) for _, cells in rows]
+    if len(set(firsts)) < len(firsts) or not any(as_text(cells[-1]) for _, cells in rows):
+        return False
+    # A stray delimiter in every row looks the same, so take only what R would plainly write.
+    if firsts == [str(k + 1) for k in range(len(rows))]:
+        return True
+    if not any(map(readings, firsts)):
+        seconds_are_text = not any(readings(cells[1]) for _, cells in rows)
+        return header.label_column() != 0 or seconds_are_text
+    return header.label_column() == 0 and not any(readings(cells[1]) for _, cells in rows)
