@@ -1,0 +1,141 @@
+"""One function for each command. Each imports what it needs, and no more."""
+
+import json
+import shlex
+import sys
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+
+from ..errors import InputError, counted
+from ..files import write_atomic
+
+_MOST_ROWS = 60  # of a run's table on the screen
+
+
+def reproduce(arguments: Namespace) -> int:
+    from ..paper.reproduce import reproduce
+
+    summary, agrees = reproduce(arguments.out, arguments.quick, arguments.jobs)
+    print(summary)
+    return 0 if agrees else 1
+
+
+def run(arguments: Namespace) -> None:
+    from ..design.config import read_config
+
+    config = read_config(arguments.config, arguments.replicates)
+
+    from ..runs.runner import fill, run_whole
+    from ..runs.status import dry_run
+    from ..runs.workers import available_cpus, checked_jobs
+
+    folder = arguments.out or Path("results", arguments.config.stem)
+    options = config, folder, checked_jobs(arguments.jobs, arguments.scheduler), arguments.scheduler
+    quoted = shlex.quote(str(folder))
+    if arguments.dry_run:
+        print(dry_run(config, folder, options[2] or available_cpus(), arguments.shard))
+    elif arguments.shard:
+        name = "shard {}/{}".format(*arguments.shard)
+        fill(*options, name, arguments.shard)
+        print(f"Finished {name}. When all are done, run: simstudy collect {quoted}")
+    else:
+        results = run_whole(*options, arguments.config.stem)
+        if len(config.cells) * len(config.recipe.alpha) <= _MOST_ROWS:
+            from ..report.pivot import table
+
+            print(table(results))
+        undefined = results.summary.dropna(subset="reason").drop_duplicates("test")
+        for test, reason in zip(undefined["test"], undefined["reason"], strict=True):
+            print(f"{test} is undefined in some cells; in the first, {reason}.")
+        print(f"{counted(len(config.cells), 'cell')} in {folder}. Next: simstudy report {quoted}")
+
+
+def status(arguments: Namespace) -> None:
+    from ..runs.status import status
+
+    print(status(arguments.folder))
+
+
+def collect(arguments: Namespace) -> None:
+    from ..runs.status import collect
+
+    results = collect(arguments.folder, arguments.allow_incomplete)
+    state = "" if results.metadata["complete"] else " The run is incomplete."
+    print(f"Summarised {counted(len(results.moments), 'cell')} in {arguments.folder}.{state}")
+
+
+def slurm(arguments: Namespace) -> None:
+    from ..design.config import read_config
+    from ..runs.slurm import array_script
+    from ..runs.store import check_folder
+
+    config = read_config(arguments.config)
+    check_folder(arguments.out, config)
+    print(array_script(config, arguments.config, arguments.out, arguments.shards), end="")
+
+
+def _where(arguments: Namespace) -> dict[str, list[str]]:
+    where: dict[str, list[str]] = {}
+    for factor, values in arguments.where:
+        where.setdefault(factor, []).extend(value.strip() for value in values.split(","))
+    return where
+
+
+def table(arguments: Namespace) -> None:
+    from ..report.pivot import table
+    from ..report.tables import SUFFIXES
+
+    out = arguments.out
+    form = arguments.format or (SUFFIXES.get(out.suffix.lower()) if out else "markdown")
+    if not form:
+        raise InputError(f"{out}: cannot tell the format. Use .md, .tex or .csv, or --format.")
+    rows, columns = (x and ",".join(x).split(",") for x in (arguments.rows, arguments.columns))
+    options = {"rows": rows, "columns": columns, "where": _where(arguments), "format": form}
+    written = table(arguments.folder, value=arguments.value, **options)  # type: ignore[arg-type]
+    if out:
+        write_atomic(out, written)
+    print(f"{out}\n" if out else written, end="")
+
+
+def plot(arguments: Namespace) -> None:
+    from ..report.plot import plot
+    from ..report.style import check_figure_path, save_figure
+
+    out = arguments.out or arguments.folder / "plot.pdf"
+    check_figure_path(out)
+    names = ("y", "x", "color", "row", "col", "kind", "width", "title")
+    options = {name: getattr(arguments, name) for name in names}
+    save_figure(plot(arguments.folder, where=_where(arguments), **options), out)
+    print(out)
+
+
+def report(arguments: Namespace) -> None:
+    from ..report.run_report import run_report
+    from ..runs.results import load
+
+    folder = arguments.folder
+    write_atomic(folder / "report.html", run_report(load(folder), folder.resolve().name))
+    print(folder / "report.html")
+
+
+def test(arguments: Namespace) -> None:
+    from ..analysis.homogeneity import homogeneity_test
+
+    if arguments.plot:
+        from ..report.forest import forest_plot
+        from ..report.style import check_figure_path, save_figure
+
+        check_figure_path(arguments.plot)
+    names = ("by", "bootstrap", "seed", "sheet", "decimal", "encoding", "drop_small")
+    options = {name: getattr(arguments, name) for name in names}
+    found = homogeneity_test(arguments.file, columns=dict(arguments.column), **options)
+    results = found if arguments.by else [found]
+    if arguments.json:
+        objects = [asdict(result) for result in results]
+        print(json.dumps(objects if arguments.by else objects[0], indent=2, allow_nan=False))
+    else:
+        print("\n\n\n".join(map(str, results)))
+    if arguments.plot:
+        save_figure(forest_plot(results), arguments.plot)
+        print(f"Wrote {arguments.plot}", file=sys.stderr)

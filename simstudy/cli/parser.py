@@ -1,0 +1,143 @@
+"""The commands' arguments."""
+
+import argparse
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+
+_MAX_SHARDS = 10_000
+_MEASURES = "rate (default), level, power, level_error, mean_error, second_error, variance_error"
+
+
+def _count(text: str) -> int:
+    try:
+        if (number := float(text)).is_integer():
+            return int(number)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"'{text}' is not a whole number. Write it like 10000 or 1e4.")
+
+
+def _shards(text: str) -> int:
+    if not 1 <= _count(text) <= _MAX_SHARDS:
+        raise argparse.ArgumentTypeError(f"{text} shards: give 1 to {_MAX_SHARDS:,}.")
+    return _count(text)
+
+
+def _shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text)
+    if not match or int(match[1]) >= _shards(match[2]):
+        raise argparse.ArgumentTypeError(
+            f"'{text}' is not K/N with K from 0 to N - 1. The first of four shards is 0/4."
+        )
+    return int(match[1]), int(match[2])
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip() and value.strip()):
+        raise argparse.ArgumentTypeError(f"'{text}' must have the form NAME=VALUE.")
+    return name.strip(), value.strip()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    # No abbreviated flags: a script that used one would break when a later flag began alike.
+    parser = argparse.ArgumentParser(
+        prog="simstudy",
+        description="Monte Carlo studies of Cochran's Q test in meta-analysis.",
+        epilog="Exit status: 0 done, 2 bad input, 1 any other failure.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"simstudy {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> Any:
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        return sub.add_argument
+
+    _simulating(command)
+    _reporting(command)
+    _testing(command("test", "test your own meta-analysis for homogeneity"))
+    return parser
+
+
+def _simulating(command: Any) -> None:
+    jobs = {"type": _count, "metavar": "N", "help": "worker processes (default: all CPUs allowed)"}
+    add = command("reproduce", "make every table and figure of the paper, and compare with it")
+    add("--out", type=Path, default=Path(), metavar="DIR", help="for results/ and figures/")
+    add("--quick", action="store_true", help="a tenth of the replicates, into folders named quick")
+    add("--jobs", **jobs)
+
+    add = command("run", "simulate a grid, or what is missing of it")
+    add("config", type=Path, metavar="CONFIG", help="a YAML file")
+    add("--out", type=Path, metavar="DIR", help="default: results/NAME, after the config's file")
+    add("--jobs", **jobs)
+    add("--replicates", metavar="R", help="instead of the config's")
+    add("--dry-run", action="store_true", help="show cells, draws and time; write nothing")
+    add("--shard", type=_shard, metavar="K/N", help="do only share K of N, counting from 0")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, like tcp://HOST:8786")
+
+    add = command("status", "show what is done, what is missing and which shards to resubmit")
+    add("folder", type=Path, metavar="DIR")
+
+    add = command("collect", "write the summaries after the shards have run")
+    add("folder", type=Path, metavar="DIR")
+    add("--allow-incomplete", action="store_true", help="summarise whatever is done")
+
+    add = command("slurm", "print an sbatch script for a job array of shards")
+    add("config", type=Path, metavar="CONFIG")
+    add("--out", type=Path, required=True, metavar="DIR", help="on a disk that all nodes share")
+    add("--shards", type=_shards, required=True, metavar="N")
+
+
+def _reporting(command: Any) -> None:
+    where = {"type": _pair, "action": "append", "default": [], "metavar": "FACTOR=A,B"}
+    add = command("table", "print a table of a run")
+    add("folder", type=Path, metavar="DIR")
+    add("--value", default="rate", metavar="MEASURE", help=f"{_MEASURES}, moments")
+    add("--rows", nargs="+", metavar="FACTOR", help="default: all that vary")
+    add("--columns", nargs="+", metavar="FACTOR", help="default: test")
+    add("--where", **where, help="keep only these values; may be repeated")
+    add("--format", choices=["markdown", "latex", "csv"], help="default: from --out, or markdown")
+    add("--out", type=Path, metavar="FILE", help="instead of standard output")
+
+    add = command("plot", "draw a figure of a run")
+    factor = partial(add, metavar="FACTOR")
+    add("folder", type=Path, metavar="DIR")
+    add("--y", default="rate", metavar="MEASURE", help=_MEASURES)
+    factor("--x", help="I, N, q, delta, tau2, variance_ratio, alpha or test")
+    factor("--color", help="default: test")
+    factor("--row", help="a row of panels for each value")
+    factor("--col", help="a column of panels for each value")
+    add("--where", **where, help="keep only these values; may be repeated")
+    add("--kind", default="auto", choices=["auto", "lines", "nested", "heatmap"])
+    add("--width", default="double", choices=["single", "double"], help="85 or 175 mm")
+    add("--title", help="default: the settings that are fixed")
+    add("--out", type=Path, metavar="FILE", help=".pdf, .svg or .png (default: DIR/plot.pdf)")
+
+    add = command("report", "write DIR/report.html, one page on the whole run")
+    add("folder", type=Path, metavar="DIR")
+
+
+def _testing(add: Any) -> None:
+    add("file", metavar="FILE", help="CSV, TSV, xlsx or Parquet; - for standard input")
+    add("--json", action="store_true", help="print JSON")
+    add("--bootstrap", type=_count, metavar="R", help="add a bootstrap p-value from R replicates")
+    add("--seed", type=int, default=2009, help="for the bootstrap (default: 2009)")
+    add("--by", metavar="COLUMN", help="one test for each value in this column")
+    add("--plot", type=Path, metavar="FILE", help="a forest plot: .pdf, .svg or .png")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, by name or counting from 1")
+    add(
+        "--column",
+        type=_pair,
+        action="append",
+        default=[],
+        metavar="ROLE=NAME",
+        help="which column holds study, n_t, mean_t, sd_t, n_c, mean_c, sd_c, g or d",
+    )
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma, if ambiguous")
+    add("--encoding", metavar="NAME", help="like cp1250, if not Unicode or Windows-1252")
+    add("--drop-small", action="store_true", help="leave out studies with N < 5")

@@ -1,0 +1,1 @@
+"""Tables, figures and HTML from stored results. Nothing here simulates."""

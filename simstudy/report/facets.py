@@ -1,0 +1,52 @@
+"""A grid of line panels, one for each value of up to two more factors."""
+
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from .lines import Abscissa, Series, draw_lines, guide_entries, make_room_for_crosses
+from .selection import Selection
+from .style import add_legend, new_figure, wrapped
+
+MOST_ROWS = 8
+
+
+def most_columns(width: float) -> int:
+    return int((width - 0.4) / 1.2)
+
+
+def facet_grid(
+    chosen: Selection, x: str, color: str, row: str | None, col: str | None, width: float
+) -> Figure:
+    down, across = ([{f: v} for v in chosen.levels(f)] if f else [{}] for f in (row, col))
+    panels = [a | b for a in down for b in across]
+    wraps = 1 if row else -(-len(across) // most_columns(width))
+    rows, columns = len(down) * wraps, -(-len(across) // wraps)
+    if rows > MOST_ROWS or columns > most_columns(width):
+        raise InputError(
+            f"{rows} × {columns} panels do not fit: the most is {MOST_ROWS} × "
+            f"{most_columns(width)} at this width. Keep fewer with --where, or use --kind nested."
+        )
+    inner = (width - 0.6) / columns - 0.12
+    figure = new_figure(width, rows * (min(max(0.8 * inner, 1.2), 2.7) + 0.25) + 0.5)
+    share = "row" if row == "alpha" else col != "alpha"
+    axes = figure.subplots(rows, columns, sharey=share, squeeze=False).ravel()  # type: ignore[call-overload]
+    abscissa, series = Abscissa(chosen, x), Series(chosen, color, x)
+    span = list(abscissa.place.values())
+    for k, (ax, panel) in enumerate(zip(axes, panels, strict=False)):
+        draw_lines(ax, chosen.at(**panel), abscissa, series, inner)
+        ax.update_datalim([(span[0], 0), (span[-1], 0)], updatey=False)  # alike in every panel
+        ax.autoscale_view()
+        ax.set_title(wrapped([chosen.setting(*pair) for pair in panel.items()], inner))
+        if k + columns >= len(panels):
+            ax.set_xlabel(abscissa.label if columns < 4 else abscissa.symbol)
+        if k % columns == 0:
+            ax.set_ylabel(chosen.label.figure)
+    for ax in axes[len(panels) :]:
+        ax.remove()
+    for ax in axes[: len(panels)]:
+        make_room_for_crosses(ax)
+    entries = series.colour_entries() if color != x else []
+    entries += series.test_entries() if "test" not in (row, col) else []
+    if entries := entries + guide_entries(chosen):
+        add_legend(figure, entries, width, loc="outside lower center")
+    return figure

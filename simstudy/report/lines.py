@@ -1,0 +1,176 @@
+"""Line panels with Monte Carlo intervals: the pieces of `plot` and of the paper's figures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ..design.recipe import TESTS
+from ..errors import InputError
+from . import labels
+from .selection import RATES, Selection
+from .style import COLOURS, DASHES, MARKERS, TARGET, inches
+from .text import Text, text
+
+Entries = list[tuple[Artist, Text]]
+_MOST_MARKERS = 25  # on one line; with more points, intervals become a band
+_SLOTS = {test: k for k, test in enumerate(TESTS)} | {"expansion": 2, "exact": 4}
+_TEST_DASHES = (DASHES[0], "-", *DASHES[1:4], *DASHES[5:])
+
+
+def _look(k: int, dashes: Any, filled: bool) -> dict[str, Any]:
+    colour = COLOURS[k % len(COLOURS)]
+    return {
+        "color": colour,
+        "linestyle": dashes,
+        "marker": MARKERS[k % len(MARKERS)],
+        "markerfacecolor": colour if filled else "white",
+    }
+
+
+def look_of_test(test: str, users: Sequence[str] = ()) -> dict[str, Any]:
+    """A built-in test looks the same in every figure; users' tests take the looks after those."""
+    k = _SLOTS[test] if test in _SLOTS else len(TESTS) + users.index(test)
+    return _look(k, DASHES[k % len(DASHES)], k % 2 == 0)
+
+
+class Series:
+    """How the lines of a figure differ. The colour and marker follow one factor.
+
+    If that is not the test, then dashes and the marker's fill tell the tests apart.
+    """
+
+    def __init__(self, chosen: Selection, color: str = "test", x: str | None = None) -> None:
+        self._chosen, self.color = chosen, color
+        self._levels = chosen.levels(color)
+        self._tests = chosen.levels("test") if "test" not in (color, x) else []
+        if len(self._levels) > len(MARKERS):
+            raise InputError(
+                f"{color} has {len(self._levels)} values, and {len(MARKERS)} colours is the most "
+                f"that can be told apart. Keep some with --where {color}=A,B,C."
+            )
+
+    def style(self, level: Any, test: str | None = None) -> dict[str, Any]:
+        if self.color == "test":
+            return look_of_test(level, [name for name in self._chosen.names if name not in _SLOTS])
+        if test and self._tests[1:]:
+            j = self._tests.index(test)
+            return _look(self._levels.index(level), _TEST_DASHES[j % len(DASHES)], j % 2 == 1)
+        return _look(self._levels.index(level), "-", True)
+
+    def colour_entries(self, **changes: Any) -> Entries:
+        if self._tests[1:]:
+            changes["linestyle"] = "none"
+        return [
+            (Line2D([], [], **self.style(level) | changes), self._chosen.setting(self.color, level))
+            for level in self._levels
+        ]
+
+    def test_entries(self) -> Entries:
+        return [
+            (Line2D([], [], **self.style(self._levels[0], test)), self._chosen.names[test])
+            for test in self._tests
+        ]
+
+
+def guide_entries(chosen: Selection) -> Entries:
+    """The legend's entries for the nominal level and for undefined points, where there are any."""
+    entries: Entries = []
+    if chosen.measure in RATES:
+        entries.append((Line2D([], [], **TARGET), text("Nominal level")))
+    if chosen.frame["value"].isna().any():
+        entries.append((Line2D([], [], color="0.3", marker="x", ls="none"), text("Undefined")))
+    return entries
+
+
+def draw_targets(ax: Axes, chosen: Selection) -> None:
+    frame = chosen.frame
+    for target in frame["alpha" if chosen.measure in RATES[:3] else "target"].dropna().unique():
+        ax.axhline(target, **TARGET)
+
+
+def mark_undefined(ax: Axes, positions: Any, lane: int, colour: str) -> None:
+    """Crosses along the top of the panel, in a row for each series."""
+    if len(positions):
+        heights = np.full(len(positions), 0.98 - 0.035 * (lane % 6))
+        where = ax.get_xaxis_transform()
+        ax.plot(positions, heights, "x", color=colour, transform=where, clip_on=False, gid="gap")
+
+
+def make_room_for_crosses(ax: Axes) -> None:
+    heights = [np.min(line.get_ydata()) for line in ax.lines if line.get_gid() == "gap"]
+    if heights:
+        low, high = ax.dataLim.intervaly
+        if np.isfinite(low) and low < high:
+            bottom, top = ax.get_ylim()
+            ax.set_ylim(bottom, max(top, bottom + (high - bottom) / (min(heights) - 0.05)))
+
+
+class Abscissa:
+    """Where the values of the factor on the x axis go."""
+
+    def __init__(self, chosen: Selection, factor: str) -> None:
+        self.factor, levels = factor, chosen.levels(factor)
+        self._names = [chosen.name(factor, level) for level in levels]
+        self.is_named = isinstance(levels[0], str)
+        self._places = np.arange(len(levels)) if self.is_named else np.array(levels, dtype=float)
+        self.place = dict(zip(levels, self._places, strict=True))
+        is_ratio = factor in ("I", "N", "variance_ratio") and not self.is_named
+        self._log = is_ratio and levels[-1] >= 4 * levels[0] and np.ptp(np.diff(levels)) > 0
+
+    def apply(self, ax: Axes, width: float) -> None:
+        """Tick at the values simulated, dropping labels that would touch in `width` inches."""
+        if self._log:
+            ax.set_xscale("log")
+            ax.minorticks_off()
+        if self.is_named:
+            crowded = max(map(inches, self._names)) * len(self._names) > width
+            turn: dict[str, Any] = {"rotation": 35, "ha": "right"} if crowded else {}
+            ax.set_xticks(self._places, [name.figure for name in self._names], **turn)
+            ax.set_xlim(-0.5, len(self._names) - 0.5)
+            return
+        if len(self._names) > 12 and not self._log:
+            ax.xaxis.set_major_locator(MaxNLocator(max(int(width / 0.55), 2)))
+            return
+        at = np.log(self._places) if self._log else self._places
+        at = (at - at[0]) / (np.ptp(at) or 1) * width * 0.9
+        kept, edge = [], -np.inf
+        for k, name in enumerate(self._names):
+            if at[k] - inches(name) / 2 > edge + (0.02 if len(at) <= 12 else 0.2):
+                kept.append(k)
+                edge = at[k] + inches(name) / 2
+        names = [name.figure if k in kept else "" for k, name in enumerate(self._names)]
+        shown = list(range(len(at))) if len(at) <= 12 else kept
+        ax.set_xticks(self._places[shown], [names[k] for k in shown])
+
+    @property
+    def label(self) -> str:
+        return labels.axis_label(self.factor).figure
+
+    @property
+    def symbol(self) -> str:
+        return labels.symbol(self.factor).figure
+
+
+def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: float) -> None:
+    """One panel, `width` inches wide. Only x, the colour's factor and the test may vary in it."""
+    draw_targets(ax, chosen)
+    keys = [series.color] if "test" in (series.color, x.factor) else [series.color, "test"]
+    frame = chosen.frame.assign(x=[x.place[value] for value in chosen.frame[x.factor]])
+    lane = 0
+    for key, line in frame.sort_values("x").groupby(keys, observed=True):
+        style = series.style(*key)
+        at, value, low, high = line[["x", "value", "low", "high"]].to_numpy(float).T
+        if len(at) > _MOST_MARKERS:
+            ax.fill_between(at, low, high, color=style["color"], alpha=0.18, linewidth=0)
+            style["markevery"] = len(at) // 10
+        else:
+            ax.vlines(at, low, high, color=style["color"], linewidth=0.7, zorder=3)
+        ax.plot(at, value, **style | ({"linestyle": "none"} if x.factor == "test" else {}))
+        mark_undefined(ax, at[np.isnan(value)], lane, style["color"])
+        lane += bool(np.isnan(value).any())
+    x.apply(ax, width)

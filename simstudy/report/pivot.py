@@ -1,0 +1,130 @@
+"""`table`: a measure of any run, with chosen factors down the side and across the top."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError, listed, suggest
+from . import labels
+from .selection import MEASURES, RATES, Selection, Source, Where, check_factors, select
+from .tables import WRITERS, Column, Table
+from .text import Text, join, number, text
+
+_MOST_COLUMNS = 200
+_MARK = Text("*", "$^{*}$", "*")
+_NO_MARK = Text("", r"\phantom{$^{*}$}", "")
+
+
+def table(
+    results: Source,
+    *,
+    value: str = "rate",
+    rows: str | Sequence[str] | None = None,
+    columns: str | Sequence[str] | None = None,
+    where: Where | None = None,
+    format: str = "markdown",
+) -> str:
+    """A table of a run, or of the run in a folder, as "markdown", "latex" or "csv".
+
+    `value` is one of the measures of `plot`, or "moments". `rows` and `columns` name factors; by
+    default the tests go across and all else that varies goes down. `where` keeps some values of
+    some factors, like {"I": [5, 10], "alpha": 0.05}.
+    """
+    for word, choices in ((format, WRITERS), (value, (*MEASURES, "moments"))):
+        if word not in choices:
+            raise InputError(f"Unknown choice '{word}'. {suggest(str(word), choices)}")
+    down, across = ([x] if isinstance(x, str) else x and list(x) for x in (rows, columns))
+    return WRITERS[format](pivot(select(results, value, where), down or None, across or None))
+
+
+def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) -> Table:
+    rows, columns = _layout(chosen, rows, columns)
+    order = pd.Categorical(chosen.frame["test"], chosen.levels("test"), ordered=True)
+    frame = chosen.frame.assign(test=order).sort_values([*rows, *columns])
+    frame["differs"] = (chosen.measure in RATES) & (
+        (frame["target"] < frame["low"]) | (frame["target"] > frame["high"])
+    )
+    keys = frame[rows].drop_duplicates().reset_index(drop=True)
+    frame["row"] = frame.groupby(rows, observed=True).ngroup()
+    parts = frame.groupby(columns, observed=True) if columns else [((), frame)]
+    if len(parts) > _MOST_COLUMNS:
+        raise InputError(f"That is {len(parts):,} columns, past {_MOST_COLUMNS}. Use more rows.")
+
+    shown = [
+        Column(
+            labels.symbol(factor),
+            [chosen.name(factor, x) for x in keys[factor]],
+            align="l" if factor == "test" else "r",
+        )
+        for factor in rows
+    ]
+    data: dict[str, Any] = {factor: keys[factor] for factor in rows}
+    digits, marked = (4 if chosen.measure in RATES else 2), frame["differs"].any()
+    for levels, part in parts:
+        part = part.set_index("row")
+        cells = [text("")] * len(keys)
+        for k, x, mcse, differs in part[["value", "mcse", "differs"]].itertuples():
+            cells[k] = _cell(x, mcse, differs, digits, marked)
+        settings = [chosen.setting(*pair) for pair in zip(columns, levels, strict=True)]
+        header = settings[-1] if settings else chosen.label
+        shown.append(Column(header, cells, join(settings[:-1]) if settings[1:] else None))
+        name = " ".join(
+            x if factor == "test" else f"{factor}={labels.level(x).plain}"
+            for factor, x in zip(columns, levels, strict=True)
+        )
+        name = name or chosen.measure
+        name += " (test)" if name in data else ""
+        data |= {name: part["value"], f"{name} mcse": part["mcse"]}
+        if chosen.measure in RATES and frame["target"].notna().any():
+            data[f"{name} differs"] = part["differs"].where(part[["target", "value"]].notna().all(axis=1))
+    return Table(_caption(chosen, frame), shown, pd.DataFrame(data), len(rows), blocks(keys))
+
+
+def blocks(keys: pd.DataFrame) -> set[int]:
+    """The rows where the outer keys change, taking as many keys as leave blocks of three rows."""
+    for depth in range(keys.shape[1] - 1, 0, -1):
+        starts = keys.iloc[:, :depth].reset_index(drop=True).drop_duplicates().index
+        if 3 * len(starts) <= len(keys):
+            return set(starts)
+    return set()
+
+
+def _layout(
+    chosen: Selection, rows: list[str] | None, columns: list[str] | None
+) -> tuple[list[str], list[str]]:
+    check_factors(*(rows or []), *(columns or []))
+    for factor in (*(rows or []), *(columns or [])):
+        if not chosen.levels(factor):
+            raise InputError(f"These results have no factor '{factor}'. Leave it out.")
+    free = [factor for factor in chosen.varying() if factor not in (rows or []) + (columns or [])]
+    if columns is None:
+        columns = sorted(free, key=lambda f: f == "test") if rows else ["test"]
+    if rows is None:
+        rows = [factor for factor in free if factor not in columns]
+        rows = rows or [next(f for f in ("I", "N", "delta", "tau2", "test") if f not in columns)]
+    if unplaced := [factor for factor in free if factor not in rows + columns]:
+        raise InputError(
+            f"{listed(unplaced)} also varies, and results are never averaged. Add it to the rows "
+            f"or columns, or fix it with --where {unplaced[0]}=VALUE."
+        )
+    return rows, columns
+
+
+def _cell(value: float, mcse: float, differs: bool, digits: int, marked: bool) -> Text:
+    cell = number(value, digits)
+    if mcse == mcse:
+        cell += text(" (") + number(mcse, digits) + ")"
+    return cell + (_MARK if differs else _NO_MARK) if marked else cell
+
+
+def _caption(chosen: Selection, frame: pd.DataFrame) -> Text:
+    caption = chosen.description()
+    if len(chosen.levels("test")) == 1:
+        caption += text(", ") + chosen.names[chosen.levels("test")[0]]
+    caption += ". Monte Carlo standard errors are in parentheses."
+    if frame["differs"].any():
+        caption += " A star marks a level whose 95% interval excludes the nominal level."
+    if frame["value"].isna().any():
+        caption += " NA: undefined" + (" in some replicates." if chosen.measure in RATES else ".")
+    return caption

@@ -1,0 +1,104 @@
+"""`plot`: a figure of any run, with defaults taken from what varies in it."""
+
+from matplotlib.figure import Figure
+
+from ..errors import InputError, suggest
+from .facets import facet_grid, most_columns
+from .labels import CELL_FACTORS
+from .overview import heat_map, nested_loop
+from .selection import MEASURES, Selection, Source, Where, check_factors, select
+from .style import WIDTHS, journal_style, wrapped
+from .text import text
+
+_KINDS = ("auto", "lines", "nested", "heatmap")
+_X_ORDER = ("tau2", "N", "I", "variance_ratio", "delta", "q")
+_DEFAULT_ROWS = 5
+
+
+def plot(
+    results: Source,
+    *,
+    y: str = "rate",
+    x: str | None = None,
+    color: str | None = None,
+    row: str | None = None,
+    col: str | None = None,
+    where: Where | None = None,
+    kind: str = "auto",
+    width: str = "double",
+    title: str | None = None,
+) -> Figure:
+    """A Matplotlib figure of a run, or of the run in a folder.
+
+    `y` is "rate", "level", "power", "level_error", "mean_error", "second_error" or
+    "variance_error". `x`, `color`, `row` and `col` name factors, and `where` keeps some of their
+    values, like {"I": [5, 10]}. `kind` is "lines", "nested" or "heatmap"; "auto" draws lines if
+    they can show the whole grid. `width` is "single" or "double" column. The default `title`
+    lists the settings that are fixed.
+    """
+    for word, choices in ((y, MEASURES), (kind, _KINDS), (width, WIDTHS)):
+        if word not in choices:
+            raise InputError(f"Unknown choice '{word}'. {suggest(str(word), choices)}")
+    check_factors(x, color, row, col)
+    if kind in ("nested", "heatmap") and (color or row or col):
+        raise InputError(f"A '{kind}' plot shows every factor. Drop color, row and col.")
+    chosen, inches = select(results, y, where), WIDTHS[width]
+    placed = [factor for factor in (x, color, row, col) if factor]
+    for factor in placed:
+        if not chosen.levels(factor):
+            raise InputError(f"These results have no factor '{factor}'. Leave it out.")
+    if "alpha" not in (*placed, *(where or {})) and (levels := chosen.levels("alpha")):
+        chosen = chosen.at(alpha=0.05 if 0.05 in levels else levels[0])
+
+    if kind in ("auto", "lines"):
+        x_factor, color, row, col, left_over = _arrange(chosen, x, color, row, col, inches)
+        if left_over and kind == "auto" and not placed:
+            kind = "nested"
+        else:  # never an average: what has no place is held at one value, and the title says so
+            for factor in left_over:
+                chosen = chosen.at(**{factor: chosen.levels(factor)[0]})
+    with journal_style():
+        if kind == "nested":
+            figure = nested_loop(chosen, x, inches)
+        elif kind == "heatmap":
+            figure = heat_map(chosen, x, inches)
+        else:
+            figure = facet_grid(chosen, x_factor, color or "test", row, col, inches)
+        parts = chosen.constants() if title is None else [*map(text, title.split())]
+        if parts:
+            figure.suptitle(wrapped(parts, inches - 0.2, ", " if title is None else " "))
+    return figure
+
+
+def _arrange(
+    chosen: Selection,
+    x: str | None,
+    color: str | None,
+    row: str | None,
+    col: str | None,
+    width: float,
+) -> tuple[str, str | None, str | None, str | None, list[str]]:
+    """Fill the places that the user left open. Also returns the factors that found none."""
+    free = [f for f in chosen.varying((*CELL_FACTORS, "alpha")) if f not in (x, color, row, col)]
+    size = {factor: len(chosen.levels(factor)) for factor in free}
+    if not x:
+        ranked = sorted(
+            (f for f in _X_ORDER if f in free), key=lambda f: (f != "tau2" or size[f] < 3, -size[f])
+        )
+        x = next(f for f in (*ranked, "test", "N", "I", "q") if f not in (color, row, col))
+        free = [factor for factor in free if factor != x]
+    free.sort(key=lambda factor: (factor != "alpha", size[factor]))
+
+    def take(most: int) -> str | None:
+        found = next((factor for factor in free if size[factor] <= most), None)
+        if found:
+            free.remove(found)
+        return found
+
+    if not color and ("test" in (x, row, col) or len(chosen.levels("test")) == 1):
+        color = take(6)
+    if not row and len(free) > (not col):
+        row = take(_DEFAULT_ROWS)
+    if not col:
+        col = take(most_columns(width) * (1 if row else 3))
+    return x, color, row, col, free
