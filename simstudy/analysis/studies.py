@@ -95,7 +95,9 @@ class StudyReader:
     def _label_column(self, by_column: int | None) -> int | None:
         if (named := self._header.label_column()) is not None:
             return named
-        unused = (k for k in range(len(self._names)) if k not in (*self._columns.values(), by_column))
+        unused = (
+            k for k in range(len(self._names)) if k not in (*self._columns.values(), by_column)
+        )
         return next((k for k in unused if any(readings(c[k]) == {} for _, c in self._rows)), None)
 
     def _evident_decimal(self) -> str | None:
@@ -115,7 +117,9 @@ class StudyReader:
             f"'{as_text(cells[k])[:60]}' {problem}"
         )
 
-    def _value(self, role: str, found: dict[str, float] | None, row: int, cells: list[Any]) -> float:
+    def _value(
+        self, role: str, found: dict[str, float] | None, row: int, cells: list[Any]
+    ) -> float:
         if found is None:
             return math.nan
         is_size, options = role.startswith("n_"), set(found.values())
@@ -141,12 +145,16 @@ class StudyReader:
         if not abs(value) < 1e150:
             self._fail(role, row, cells, "is too large. Write the value, or NA if it is missing.")
         if is_size and not (value.is_integer() and 1 <= value <= MAX_N / 2):
-            self._fail(role, row, cells, "is not a size. Give a whole number from 1 to 500,000,000.")
+            self._fail(
+                role, row, cells, "is not a size. Give a whole number from 1 to 500,000,000."
+            )
         if role.startswith("sd_") and value < 0:
             self._fail(role, row, cells, "is negative. Give the SD, or NA if it is missing.")
         return value
 
-    def _effect(self, x: dict[str, float], arms: tuple[int, int], row: int, cells: list[Any]) -> float:
+    def _effect(
+        self, x: dict[str, float], arms: tuple[int, int], row: int, cells: list[Any]
+    ) -> float:
         study = hedges(arms)
         if "g" in x or "d" in x:
             role, g = ("g", x["g"]) if "g" in x else ("d", study.J * x["d"])
@@ -160,7 +168,10 @@ class StudyReader:
                     "and the other arm's SD give a pooled SD of zero, so g is undefined. Mend the "
                     "SDs, or write NA to leave the study out.",
                 )
-            role, g = "mean_t", study.J * (x["mean_t"] - x["mean_c"]) / math.sqrt(squares / study.nu)
+            role, g = (
+                "mean_t",
+                study.J * (x["mean_t"] - x["mean_c"]) / math.sqrt(squares / study.nu),
+            )
         if abs(g) > MAX_DELTA:
             self._fail(role, row, cells, f"gives g = {g:.4g}, past ±{MAX_DELTA}. Check the row.")
         return g

@@ -32,7 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         resumes = arguments.command in ("run", "reproduce")
-        _say("Stopped." + resumes * " Finished work is kept: to resume, run the same command again.")
+        _say(
+            "Stopped." + resumes * " Finished work is kept: to resume, run the same command again."
+        )
     except MemoryError:
         _say("error: out of memory. Try again with fewer jobs or more memory.")
     except OSError as error:

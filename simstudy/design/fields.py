@@ -139,7 +139,9 @@ class Field:
     def integer(self, low: int, high: int) -> int:
         number = self.number()
         if number.denominator != 1 or not low <= number <= high:
-            self.fail(f"{self._shown()} is not allowed. Give a whole number from {low} to {high:,}.")
+            self.fail(
+                f"{self._shown()} is not allowed. Give a whole number from {low} to {high:,}."
+            )
         return int(number)
 
 

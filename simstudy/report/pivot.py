@@ -77,7 +77,9 @@ def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) 
         name += " (test)" if name in data else ""
         data |= {name: part["value"], f"{name} mcse": part["mcse"]}
         if chosen.measure in RATES and frame["target"].notna().any():
-            data[f"{name} differs"] = part["differs"].where(part[["target", "value"]].notna().all(axis=1))
+            data[f"{name} differs"] = part["differs"].where(
+                part[["target", "value"]].notna().all(axis=1)
+            )
     return Table(_caption(chosen, frame), shown, pd.DataFrame(data), len(rows), blocks(keys))
 
 

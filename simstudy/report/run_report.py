@@ -7,7 +7,7 @@ import pandas as pd
 from ..errors import InputError, listed
 from ..runs.results import Results
 from . import labels
-from .page import Item, Picture, page
+from .page import Item, Picture, page, versions
 from .pivot import pivot
 from .plot import plot
 from .selection import select
@@ -28,14 +28,9 @@ def run_report(results: Results, name: str) -> str:
         "Figures": _figures(results, measures),
         "Tables": [_table(results, measure) for measure in (*measures, "moments")],
         "Undefined replicates": [_undefined(results)],
-        "Versions": [versions(results)],
+        "Versions": [versions(results.metadata)],
     }
     return page(f"Simulation study: {name}", sections)
-
-
-def versions(results: Results) -> str:
-    packages = [f"{name} {number}" for name, number in results.metadata["versions"].items()]
-    return f"{', '.join(packages)}; results format {results.metadata['format_version']}."
 
 
 def _shown(value: Any) -> str:

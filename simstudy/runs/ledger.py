@@ -38,8 +38,14 @@ class Ledger:
     def add(self, new: Record) -> None:
         others = []
         for old in self._cells.get(new.cell_id, []):
-            if new.goal and old.goal == new.goal and (old.stop == new.start or new.stop == old.start):
-                new = Record(new.cell_id, min(old.start, new.start), old.tally + new.tally, new.goal)
+            if (
+                new.goal
+                and old.goal == new.goal
+                and (old.stop == new.start or new.stop == old.start)
+            ):
+                new = Record(
+                    new.cell_id, min(old.start, new.start), old.tally + new.tally, new.goal
+                )
             else:
                 others.append(old)
         self._cells[new.cell_id] = [*others, new]  # one step, in case a signal interrupts
@@ -47,7 +53,9 @@ class Ledger:
     def gaps(self, cell_id: str, count: int) -> list[Span]:
         """What is missing of the first `count` replicates."""
         chosen = self._cover(cell_id, count)
-        spans = zip([0, *(r.stop for r in chosen)], [*(r.start for r in chosen), count], strict=True)
+        spans = zip(
+            [0, *(r.stop for r in chosen)], [*(r.start for r in chosen), count], strict=True
+        )
         return [(start, stop) for start, stop in spans if start < stop]
 
     def total(self, cell_id: str, count: int) -> Tally | None:

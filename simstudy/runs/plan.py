@@ -11,7 +11,6 @@ from ..design.recipe import Recipe
 from ..engine.tally import Tally
 from .ledger import Ledger, Span
 
-MAX_SHARDS = 10_000
 Share = dict[str, list[Span]]  # one shard's replicates, by cell id
 
 

@@ -1,0 +1,1 @@
+"""The published numbers, and which table and figure comes from which config."""

@@ -1,0 +1,168 @@
+"""Each printed entry beside ours, with a verdict, and the one-page summary of them all."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..report.tables import Table, plain_table
+from ..report.text import text
+from ..runs.results import Results
+from ..theory.effects import Studies
+from ..theory.hedges import hedges
+from ..theory.tests import Reference
+from .published import EXAMPLE_REPLICATES, REPLICATES, WRONG_ENTRIES, printed
+from .samples import Example
+
+Z_LIMIT = 4.5
+_RARE = 1e-3  # a test that is undefined less often than this may or may not be NA in a run
+_KEYS = ["I", "N", "delta", "tau2"]
+_COLUMNS = [
+    "table",
+    *_KEYS,
+    "entry",
+    "kind",
+    "printed",
+    "ours",
+    "mcse",
+    "z",
+    "undefined",
+    "verdict",
+]
+
+
+def _half_unit(shown: str) -> float:
+    return 0.5 * 10.0 ** -len(shown.partition(".")[2])
+
+
+def _formula(shown: str, ours: float) -> dict[str, Any]:
+    """Rounding twice moves a value by up to 0.55 of a unit."""
+    agrees = abs(ours - float(shown)) <= 1.1 * _half_unit(shown)
+    return {"kind": "formula", "ours": ours, "agrees": agrees}
+
+
+def _simulated(shown: str, ours: float, mcse: float, combined: float) -> dict[str, Any]:
+    gap = ours - float(shown)
+    excess = max(abs(gap) - _half_unit(shown), 0)
+    z = math.copysign(excess / combined, gap) if excess else 0.0
+    return {"kind": "simulated", "ours": ours, "mcse": mcse, "z": z, "agrees": abs(z) <= Z_LIMIT}
+
+
+def _moment(shown: str, ours: float, mcse: float, n: int, theirs: int) -> dict[str, Any]:
+    return _simulated(shown, ours, mcse, mcse * math.sqrt(1 + n / theirs))
+
+
+def _rate(shown: str, ours: float, n: int, theirs: int) -> dict[str, Any]:
+    """The usual test of two proportions, whose pooled variance is not zero at a rate of 1."""
+    both = (ours * n + float(shown) * theirs) / (n + theirs)
+    combined = math.sqrt(both * (1 - both) * (1 / n + 1 / theirs))
+    return _simulated(shown, ours, math.sqrt(ours * (1 - ours) / n), combined)
+
+
+def _can_be_undefined(row: Any) -> bool:
+    """Whether the gamma test has no variance somewhere within 6 SD of the pooled effect."""
+    arms = tuple(map(int, row.arms.split("+")))
+    reach = 6 / math.sqrt(row.I * hedges(arms).weight(row.delta))
+    theta = np.linspace(row.delta - reach, row.delta + reach, 200)
+    _, variance = Reference(Studies.of([arms], row.I), "published").moments([row.test], theta)[
+        row.test
+    ]
+    return not (variance > 0).all()
+
+
+def _test_entry(shown: str, row: Any, theirs: int) -> dict[str, Any]:
+    if shown == "NA":
+        agrees = row.undefined > 0 or (" " not in row.arms and _can_be_undefined(row))
+        return {"kind": "NA", "ours": row.rate, "undefined": row.undefined, "agrees": agrees}
+    entry = _rate(shown, row.rejections / row.replicates, row.replicates, theirs)
+    entry["agrees"] &= row.undefined < _RARE * row.replicates
+    return entry | {"undefined": row.undefined}
+
+
+def compare_table(name: str, results: Results) -> list[dict[str, Any]]:
+    table, theirs = printed(name), REPLICATES[name]
+    keys = [key for key in _KEYS if key in table]
+
+    def cell_of(row: Any) -> tuple[float, ...]:
+        return tuple(float(getattr(row, key)) for key in keys)
+
+    moments = {cell_of(row): row for row in results.moments.itertuples()}
+    rates = {
+        (cell_of(r), f"{r.test}_{100 * r.alpha:02.0f}"): r for r in results.summary.itertuples()
+    }
+    entries = []
+    for line in table.itertuples():
+        cell = cell_of(line)
+        ours = moments[cell]
+        for column in table.columns.drop(keys):
+            shown = getattr(line, column)
+            if (cell, column) in rates:
+                entry = _test_entry(shown, rates[cell, column], theirs)
+            elif column.startswith("formula"):
+                entry = _formula(shown, getattr(ours, column))
+            else:
+                value, mcse = getattr(ours, column), getattr(ours, f"{column}_mcse")
+                entry = _moment(shown, value, mcse, ours.replicates, theirs)
+            place = {key: getattr(ours, key) for key in _KEYS}
+            entries.append({"table": name, **place, "entry": column, "printed": shown, **entry})
+    return entries
+
+
+def compare_example(name: str, example: Example) -> list[dict[str, Any]]:
+    entries, counts = [], (example.replicates, EXAMPLE_REPLICATES)
+    for _, quantity, shown in printed("examples").query("example == @name").itertuples(index=False):
+        ours = example.values[quantity]
+        if quantity == "simulated_p":
+            entry = _rate(shown, ours, *counts)
+        elif quantity in example.mcse:
+            entry = _moment(shown, ours, example.mcse[quantity], *counts)
+        else:
+            entry = _formula(shown, ours)
+        entries.append({"table": name, "entry": quantity, "printed": shown, **entry})
+    return entries
+
+
+def with_verdicts(entries: list[dict[str, Any]]) -> pd.DataFrame:
+    def verdict(entry: dict[str, Any]) -> str:
+        listed = (entry["table"], entry.get("I"), entry.get("N"), entry["entry"]) in WRONG_ENTRIES
+        return "agrees" if entry["agrees"] else "erratum" if listed else "DISAGREES"
+
+    frame = pd.DataFrame(
+        [entry | {"verdict": verdict(entry)} for entry in entries], columns=_COLUMNS
+    )
+    return frame.assign(printed=pd.to_numeric(frame["printed"], errors="coerce"))
+
+
+def overview(comparison: pd.DataFrame) -> Table:
+    def row(name: str, part: pd.DataFrame) -> dict[str, str]:
+        counts = {}
+        for kind, title in (("simulated", "Simulated"), ("formula", "Formula"), ("NA", "NA")):
+            verdicts = part["verdict"][part["kind"] == kind]
+            counts[title] = f"{sum(verdicts == 'agrees'):,} of {len(verdicts):,}" * any(verdicts)
+        return {"Source": name, **counts, "Largest |z|": f"{part['z'].abs().max():.2f}"}
+
+    rows = [row(name, part) for name, part in comparison.groupby("table", sort=False)]
+    in_tables = comparison[comparison["table"].isin(REPLICATES)]
+    rows.insert(len(REPLICATES), row("all four tables", in_tables))
+    caption = (
+        f"Entries that agree. A simulated value agrees within {Z_LIMIT} combined standard errors, "
+        "after half a unit of rounding; a formula value within 0.55 of its last digit. A test that "
+        "is undefined in under 1 replicate in 1,000 may be NA on one side only."
+    )
+    return plain_table(text(caption), pd.DataFrame(rows))
+
+
+def exceptions(comparison: pd.DataFrame) -> Table:
+    rows = [
+        {
+            "Source": row.table,
+            "Cell": ", ".join(f"{k}={x:g}" for k in _KEYS if (x := getattr(row, k)) == x),
+            "Entry": row.entry,
+            "Printed": f"{row.printed:g}".replace("nan", "NA"),
+            "Ours": f"{row.ours:.5g}".replace("nan", "NA"),
+            "Verdict": row.verdict,
+        }
+        for row in comparison[comparison["verdict"] != "agrees"].head(40).itertuples()
+    ]
+    return plain_table(text("Entries that differ (at most 40 are shown)."), pd.DataFrame(rows))

@@ -1,0 +1,132 @@
+"""The paper's six figures, designed from its captions, and those of the extension study."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..report import labels
+from ..report.lines import Abscissa, Series, draw_lines, guide_entries
+from ..report.page import Picture
+from ..report.plot import plot
+from ..report.selection import Selection, select
+from ..report.style import WIDTHS, add_legend, journal_style, new_figure, save_figure
+from ..runs.results import Results
+from .extension import NOTE
+
+_WIDTH = WIDTHS["double"]
+_FROM_30 = [30, 40, 100, 200]  # the paper leaves out N = 20 to show detail
+
+
+def _title(k: int, chosen: Selection, factors: list[str]) -> str:
+    fixed = (chosen.setting(factor, chosen.levels(factor)[0]).figure for factor in factors)
+    return f"({'abc'[k]})  {', '.join(fixed)}"
+
+
+def _errors(results: Results, measure: str) -> Figure:
+    chosen = select(results, measure, {"N": [20, *_FROM_30]})
+    figure = new_figure(_WIDTH, 2.9)
+    axes = figure.subplots(1, 3, sharey=True)
+    panels = [("N", "I", "delta", 0.5), ("I", "N", "delta", 0.5), ("delta", "N", "I", 20)]
+    for k, (ax, (x, color, fixed, value)) in enumerate(zip(axes, panels, strict=True)):
+        part = chosen.at(**{fixed: value})
+        abscissa, series = Abscissa(part, x), Series(part, color)
+        draw_lines(ax, part, abscissa, series, 2.0)
+        ax.set_xlabel(abscissa.label)
+        ax.set_title(_title(k, part, [fixed]), loc="left")
+        entries = [
+            (handle, labels.level(level))
+            for (handle, _), level in zip(series.colour_entries(), part.levels(color), strict=True)
+        ]
+        tight = {"handlelength": 0.7, "columnspacing": 0.8, "handletextpad": 0.3, "borderpad": 0}
+        add_legend(ax, entries, 2.2, loc="upper center", title=labels.symbol(color).figure, **tight)
+    low, high = axes[0].get_ylim()
+    axes[0].set(ylabel=chosen.label.figure, ylim=(low, high + 0.2 * (high - low)))
+    add_legend(figure, series.test_entries(), _WIDTH, loc="outside lower center")
+    return figure
+
+
+def _levels(results: Results, x: str, color: str, **where: Any) -> Figure:
+    chosen = select(results, "level", where | {"test": ["chi2", "gamma"]})
+    unequal = chosen.frame["arms"].str.contains(" ").any()
+    figure = new_figure(_WIDTH, 2.7)
+    abscissa, series = Abscissa(chosen, x), Series(chosen, color)
+    for k, (ax, alpha) in enumerate(
+        zip(figure.subplots(1, 2), chosen.levels("alpha"), strict=True)
+    ):
+        part = chosen.at(alpha=alpha)
+        draw_lines(ax, part, abscissa, series, 2.9)
+        ax.set_xlabel(r"Mean study size $\bar{N}$" if unequal else abscissa.label)
+        ax.set_ylabel(chosen.label.figure)
+        ax.set_title(_title(k, part, ["alpha", "I" if x == "delta" else "delta"]), loc="left")
+    entries = series.colour_entries() + series.test_entries() + guide_entries(chosen)
+    add_legend(figure, entries, _WIDTH, loc="outside lower center")
+    return figure
+
+
+_LEVEL = "Achieved level of the standard and the gamma test against"
+_ERROR = "Relative error of the standard χ² value and of the paper's expansion for the"
+_AGAINST = "of Q, against study size, number of studies and effect"
+_SMALL = {"q": 0.5, "delta": [0, 0.5, 2], "N": [10, 14, 16, 20, *_FROM_30]}
+# name: (run, how to draw it, caption)
+FIGURES: dict[str, tuple[str, Callable[[Results], Figure], str]] = {
+    "figure1_mean_error": (
+        "null_equal",
+        partial(_errors, measure="mean_error"),
+        f"Figure 1. {_ERROR} mean {_AGAINST}",
+    ),
+    "figure2_second_moment_error": (
+        "null_equal",
+        partial(_errors, measure="second_error"),
+        f"Figure 2. {_ERROR} second moment {_AGAINST}",
+    ),
+    "figure3_level_by_size": (
+        "null_equal",
+        partial(_levels, x="N", color="I", delta=0.5, N=_FROM_30),
+        f"Figure 3. {_LEVEL} study size",
+    ),
+    "figure4_level_by_studies": (
+        "null_equal",
+        partial(_levels, x="I", color="N", delta=0.5, N=_FROM_30),
+        f"Figure 4. {_LEVEL} the number of studies",
+    ),
+    "figure5_level_by_effect": (
+        "null_equal",
+        partial(_levels, x="delta", color="N", I=20, N=_FROM_30),
+        f"Figure 5. {_LEVEL} the effect",
+    ),
+    "figure6_level_unequal_sizes": (
+        "null_unequal",
+        partial(_levels, x="N", color="I"),
+        f"Figure 6. {_LEVEL} the mean size of unequal studies",
+    ),
+    "extension/level_error": (
+        "extension_null",
+        partial(plot, y="level_error", x="N", col="I", row="delta", where=_SMALL),
+        f"{NOTE} Level error of every test for equal, balanced studies",
+    ),
+    "extension/level_error_exact": (
+        "extension_null",
+        partial(plot, y="level_error", kind="nested", where={"test": "gamma_exact"}),
+        f"{NOTE} Level error of the exact gamma test in every null cell",
+    ),
+    "extension/power_and_level": (
+        "extension_power",
+        partial(plot, x="tau2", col="I", row="N", where={"N": [20, 40]}),
+        f"{NOTE} Power of every test, starting at τ² = 0 from the level that it achieves",
+    ),
+}
+
+
+def make_figure(name: str, results: Results, folder: Path, stamp: str) -> Picture:
+    """Write one figure as PDF and PNG, with the stamp, if any, across it."""
+    _, draw, caption = FIGURES[name]
+    with journal_style():
+        figure = draw(results)
+        if stamp:
+            figure.text(0.5, 0.55, stamp, size=11, color="k", alpha=0.3, ha="center", rotation=12)
+    save_figure(figure, folder / f"{name}.png", folder / f"{name}.pdf")
+    caption += ", with 95% Monte Carlo intervals."
+    return Picture((folder / f"{name}.png").read_bytes(), caption)

@@ -1,0 +1,82 @@
+"""The paper's results that need each simulated Q: its two examples and its K–S distances."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import digamma, gammainc
+
+from ..analysis.homogeneity import Homogeneity, homogeneity_test
+from ..design.cells import Cell
+from ..design.recipe import Recipe
+from ..theory.effects import Studies
+from ..theory.hedges import Array
+from ..theory.tests import Reference
+from .published import DATA
+
+
+@dataclass(frozen=True)
+class Example:
+    """`values` and `mcse` go by the names in data/examples.csv."""
+
+    result: Homogeneity
+    replicates: int
+    values: dict[str, float]
+    mcse: dict[str, float]
+
+
+def _sample_q(recipe: Recipe, cell: Cell, replicates: int) -> Array:
+    from ..engine.draws import draw  # Numba, which only the workers need
+
+    return np.concatenate([batch.Q for batch in draw(recipe, cell, 0, replicates)])
+
+
+def work_example(name: str, replicates: int) -> Example:
+    result = homogeneity_test(DATA / f"{name}.csv")
+    mean, variance = result.moments["gamma"].values()
+    W = sum(study["weight"] for study in result.studies)
+    values = {"W": W, "pooled_effect": result.pooled_effect, "Q": result.Q}
+    values |= {f"{test}_p": p for test, p in result.p_values.items()}
+    values |= {"formula_EQ": mean, "formula_EQ2": variance + mean**2}
+    values |= {"shape": mean**2 / variance, "scale": variance / mean}
+    for study in result.studies:
+        values[f"g: {study['study']}"] = study["g"]
+        values[f"weight_percent: {study['study']}"] = 100 * study["weight"] / W
+
+    arms = tuple((study["n_t"], study["n_c"]) for study in result.studies)
+    Q = _sample_q(Recipe(), Cell(result.I, arms, None, round(result.pooled_effect, 10)), replicates)
+    simulated = {"simulated_p": Q >= result.Q, "mean_Q": Q, "mean_Q2": Q * Q}
+    values |= {key: float(x.mean()) for key, x in simulated.items()}
+    mcse = {key: float(x.std(ddof=1)) / math.sqrt(replicates) for key, x in simulated.items()}
+    return Example(result, replicates, values, mcse)
+
+
+def ks_distances(recipe: Recipe, cell: Cell, replicates: int) -> dict[str, float]:
+    """How far Q is from each family's maximum-likelihood fit, and from what the tests use."""
+    Q = np.sort(_sample_q(recipe, cell, replicates))
+    mean, mean_log, most = Q.mean(), np.log(Q).mean(), 100.0 * cell.I
+    shape = brentq(lambda a: math.log(mean / a) + digamma(a) - mean_log, 0.01, most)
+    half_df = brentq(lambda a: math.log(2) + digamma(a) - mean_log, 0.01, most)
+    fits = {"fitted_gamma": (shape, mean / shape), "fitted_chi2": (half_df, 2)}
+    reference = Reference(Studies.of(cell.pattern, cell.repeat), recipe.expansion)
+    tests = reference.moments(list(recipe.built_in_tests), np.array([cell.delta]))
+    fits |= {test: (m * m / v, v / m) for test, ((m,), (v,)) in tests.items()}
+    distances = {name: ks_distance(Q, *parameters) for name, parameters in fits.items()}
+    return {"I": cell.I, "N": cell.N, "delta": cell.delta, **distances}
+
+
+def ks_distance(ordered: Array, shape: float, scale: float) -> float:
+    """sup |F_n − F| for a gamma F, evaluating F only between the knots where the sup can lie."""
+    n = len(ordered)
+
+    def gaps(index: Array) -> tuple[Array, float]:
+        F = gammainc(shape, ordered[index.astype(int)] / scale)
+        return F, float(np.maximum((index + 1) / n - F, F - index / n).max())
+
+    knots = np.unique(np.linspace(0, n - 1, 4000).round())
+    F, least = gaps(knots)
+    possible = np.maximum((knots[1:] + 1) / n - F[:-1], F[1:] - knots[:-1] / n) >= least
+    return max(
+        least, gaps(np.flatnonzero(np.repeat(possible, np.diff(knots).astype(int))) + 0.0)[1]
+    )
