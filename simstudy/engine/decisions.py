@@ -1,6 +1,7 @@
 """Counting each test's rejections and undefined replicates over a cell's batches."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..design.cells import Cell
 from ..design.plugins import Plugin, blame
@@ -23,6 +24,8 @@ def _count(p: Array, alpha: Array) -> Counts:
 
 
 class BuiltInTests:
+    """Each call for moments costs as much as thousands of replicates, so the tests share them."""
+
     def __init__(self, recipe: Recipe, cell: Cell, reference: Reference) -> None:
         self._tests, self._reference = list(recipe.built_in_tests), reference
         self._alpha, self._delta = np.array(recipe.alpha), cell.delta
@@ -30,30 +33,30 @@ class BuiltInTests:
         self._estimate["gamma_exact"] = "fixed_weights"
         self._tables: dict[str, CriticalTable] = {}
         self._counts = {test: np.zeros(len(self._alpha) + 1, np.int64) for test in self._tests}
-        self._pending: dict[str, list[Array]] = {test: [] for test in self._tests}
+        self._pending: list[tuple[str, Array, Array]] = []  # a test, Q and the null effect
 
     def add(self, batch: Batch) -> None:
         if self._tests and not self._tables and len(batch.Q) >= _TABLE_FROM:
             self._tabulate(batch)
         for test in self._tests:
-            Q, pooled = batch.Q, getattr(batch, self._estimate[test])
+            Q, theta = batch.Q, getattr(batch, self._estimate[test])
             if self._tables:
-                doubtful = self._tables[test].count(Q, pooled, self._counts[test])
-                Q, pooled = Q[doubtful], pooled[doubtful]
+                doubtful = self._tables[test].count(Q, theta, self._counts[test])
+                Q, theta = Q[doubtful], theta[doubtful]
             if len(Q):
-                self._pending[test].append(np.array([Q, pooled]))
-            if len(self._pending[test]) * max(len(Q), 100) > _PENDING:
-                self._settle(test)
+                known = test == "gamma_known"
+                self._pending.append((test, Q, np.full_like(Q, self._delta) if known else theta))
+        if sum(len(Q) + 100 for _, Q, _ in self._pending) > _PENDING:
+            self._settle()
 
     def counts(self) -> list[Counts]:
         """For each test, its rejections at each level and then its undefined replicates."""
-        for test in self._tests:
-            self._settle(test)
+        self._settle()
         return list(self._counts.values())
 
     def _tabulate(self, batch: Batch) -> None:
         """Cover the pooled effects of this batch; the few that later fall outside cost little."""
-        seen = [getattr(batch, self._estimate[test]) for test in self._tests]
+        seen = [getattr(batch, name) for name in sorted({self._estimate[t] for t in self._tests})]
         low, high, bins = min(x.min() for x in seen), max(x.max() for x in seen), 128
         if not self._reference.studies.effect:
             reach = _MOST_BINS * _BIN_WIDTH / 2
@@ -73,16 +76,24 @@ class BuiltInTests:
                 table = CriticalTable(nodes, mean[:-1], variance[:-1], self._alpha)
             self._tables[test] = table
 
-    def _settle(self, test: str) -> None:
-        if not self._pending[test]:
-            return
-        pending, self._pending[test] = np.hstack(self._pending[test]), []
+    def _settle(self) -> None:
+        """Decide the pending replicates by the formulas."""
+        pending, self._pending = self._pending, []
         step = max(2**14 // len(self._reference.studies.sizes), 1)
-        for start in range(0, pending.shape[1], step):
-            Q, pooled = pending[:, start : start + step]
-            theta = np.array([self._delta]) if test == "gamma_known" else pooled
-            p = p_value(Q, *self._reference.moments([test], theta, interpolate=True)[test])
-            if test == "gamma_exact":
+        for exact in (False, True):
+            group = [entry for entry in pending if (entry[0] == "gamma_exact") == exact]
+            if group:
+                tests = np.repeat([test for test, _, _ in group], [len(Q) for _, Q, _ in group])
+                Q, theta = np.hstack([entry[1:] for entry in group])
+                for k in range(0, len(Q), step):
+                    self._decide(tests[k : k + step], Q[k : k + step], theta[k : k + step])
+
+    def _decide(self, tests: NDArray[np.str_], Q: Array, theta: Array) -> None:
+        moments = self._reference.moments(np.unique(tests).tolist(), theta, interpolate=True)
+        for test, (mean, variance) in moments.items():
+            mine = tests == test
+            p = p_value(Q[mine], mean[mine], variance[mine])
+            if test == "gamma_exact":  # its replicates come on their own
                 near = (np.abs(p[:, None] / self._alpha - 1) < _UNSURE).any(1)
                 if near.any():
                     p[near] = p_value(Q[near], *self._reference.moments([test], theta[near])[test])

@@ -1,5 +1,7 @@
 """The tables of the project's own study of gamma_exact. None of this is in the paper."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,13 @@ from .tables import key_columns, key_to, numbers, result_table, symbol_of
 
 NOTE = "Extension, not in the paper."
 _BANDS = {"10 to 16": (10, 16), "20 to 30": (20, 30), "40 or more": (40, np.inf)}
+
+
+def with_levels(power: Results, null: Results) -> Results:
+    """The power study, joined by the null study's cells of the same designs."""
+    keys = ["I", "arms", "delta"]
+    levels = null.summary.merge(power.summary[keys].drop_duplicates())
+    return replace(power, summary=pd.concat([levels, power.summary], ignore_index=True))
 
 
 def extension_tables(runs: dict[str, Results]) -> dict[str, Table]:
@@ -74,7 +83,7 @@ def _power_and_level(summary: pd.DataFrame) -> Table:
             columns.append(Column(column.header, column.cells, symbol_of(test)))
     caption = (
         rf"{NOTE} Power at the nominal level 0.05 and $\delta = 0.5$, beside the level achieved at "
-        rf"$\tau^2 = 0$. {key_to(list(TESTS))} {frame['replicates'].max():,} replicates per cell; "
-        f"the standard error is at most {frame['mcse'].max():.4f}."
+        rf"$\tau^2 = 0$. {key_to(list(TESTS))} The standard error is at most "
+        f"{null['mcse'].max():.4f} for a level and {frame['mcse'].max():.4f} for a power."
     )
     return Table(math(caption), columns, data, len(keys), blocks(data[keys]))

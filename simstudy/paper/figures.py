@@ -1,6 +1,7 @@
 """The paper's six figures, designed from its captions, and those of the extension study."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -40,10 +41,11 @@ def _errors(results: Results, measure: str) -> Figure:
             (handle, labels.level(level))
             for (handle, _), level in zip(series.colour_entries(), part.levels(color), strict=True)
         ]
-        tight = {"handlelength": 0.7, "columnspacing": 0.8, "handletextpad": 0.3, "borderpad": 0}
+        tight: dict[str, Any] = {"handlelength": 0.7, "columnspacing": 0.8, "handletextpad": 0.3, "borderpad": 0.3}
+        tight |= {"frameon": True, "fancybox": False}
         add_legend(ax, entries, 2.2, loc="upper center", title=labels.symbol(color).figure, **tight)
     low, high = axes[0].get_ylim()
-    axes[0].set(ylabel=chosen.label.figure, ylim=(low, high + 0.2 * (high - low)))
+    axes[0].set(ylabel=chosen.label.figure, ylim=(low, high + 0.24 * (high - low)))
     add_legend(figure, series.test_entries(), _WIDTH, loc="outside lower center")
     return figure
 
@@ -66,10 +68,15 @@ def _levels(results: Results, x: str, color: str, **where: Any) -> Figure:
     return figure
 
 
+def _level_errors(results: Results) -> Figure:
+    equal = replace(results, summary=results.summary[~results.summary["arms"].str.contains(" ")])
+    where = {"q": 0.5, "delta": [0.5, 2]}
+    return plot(equal, y="level_error", x="N", col="I", row="delta", where=where)
+
+
 _LEVEL = "Achieved level of the standard and the gamma test against"
 _ERROR = "Relative error of the standard χ² value and of the paper's expansion for the"
 _AGAINST = "of Q, against study size, number of studies and effect"
-_SMALL = {"q": 0.5, "delta": [0, 0.5, 2], "N": [10, 14, 16, 20, *_FROM_30]}
 # name: (run, how to draw it, caption)
 FIGURES: dict[str, tuple[str, Callable[[Results], Figure], str]] = {
     "figure1_mean_error": (
@@ -104,7 +111,7 @@ FIGURES: dict[str, tuple[str, Callable[[Results], Figure], str]] = {
     ),
     "extension/level_error": (
         "extension_null",
-        partial(plot, y="level_error", x="N", col="I", row="delta", where=_SMALL),
+        _level_errors,
         f"{NOTE} Level error of every test for equal, balanced studies",
     ),
     "extension/level_error_exact": (

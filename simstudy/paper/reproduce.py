@@ -20,7 +20,7 @@ from ..runs.runner import run_whole
 from ..runs.signals import stoppable
 from ..runs.workers import Pool, available_cpus, checked_jobs
 from . import comparison, tables
-from .extension import extension_tables
+from .extension import extension_tables, with_levels
 from .figures import FIGURES, make_figure
 from .published import CONFIGS, ERRATA, EXAMPLE_REPLICATES, EXAMPLES, REPLICATES
 from .samples import ks_distances, work_example
@@ -45,6 +45,7 @@ def reproduce(out: Path, quick: bool, jobs: int | None) -> tuple[str, bool]:
     configs = {name: read_config(CONFIGS / f"{name}.yaml") for name in (*_RUNS, "ks_distances")}
     configs = {name: replace(c, replicates=c.replicates // share) for name, c in configs.items()}
     runs = {n: run_whole(configs[n], folder / "runs" / n, jobs, None, n) for n in _RUNS}
+    runs["extension_power"] = with_levels(runs["extension_power"], runs["extension_null"])
 
     print("tables and figures", file=sys.stderr)
     ks = configs["ks_distances"]

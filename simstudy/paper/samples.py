@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import digamma, gammainc
+from scipy.special import digamma, gammainc, polygamma
 
 from ..analysis.homogeneity import Homogeneity, homogeneity_test
 from ..design.cells import Cell
@@ -55,9 +54,11 @@ def work_example(name: str, replicates: int) -> Example:
 def ks_distances(recipe: Recipe, cell: Cell, replicates: int) -> dict[str, float]:
     """How far Q is from each family's maximum-likelihood fit, and from what the tests use."""
     Q = np.sort(_sample_q(recipe, cell, replicates))
-    mean, mean_log, most = Q.mean(), np.log(Q).mean(), 100.0 * cell.I
-    shape = brentq(lambda a: math.log(mean / a) + digamma(a) - mean_log, 0.01, most)
-    half_df = brentq(lambda a: math.log(2) + digamma(a) - mean_log, 0.01, most)
+    mean, mean_log = Q.mean(), np.log(Q).mean()
+    shape, half_df = mean * mean / Q.var(), mean / 2
+    for _ in range(8):  # Newton's method on the likelihood equations, from the moment estimates
+        shape -= (np.log(mean / shape) + digamma(shape) - mean_log) / (polygamma(1, shape) - 1 / shape)
+        half_df -= (math.log(2) + digamma(half_df) - mean_log) / polygamma(1, half_df)
     fits = {"fitted_gamma": (shape, mean / shape), "fitted_chi2": (half_df, 2)}
     reference = Reference(Studies.of(cell.pattern, cell.repeat), recipe.expansion)
     tests = reference.moments(list(recipe.built_in_tests), np.array([cell.delta]))

@@ -1,5 +1,7 @@
 """A grid of line panels, one for each value of up to two more factors."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 
 from ..errors import InputError
@@ -27,10 +29,11 @@ def facet_grid(
             f"{most_columns(width)} at this width. Keep fewer with --where, or use --kind nested."
         )
     inner = (width - 0.6) / columns - 0.12
-    figure = new_figure(width, rows * (min(max(0.8 * inner, 1.2), 2.7) + 0.25) + 0.5)
-    share = "row" if row == "alpha" else col != "alpha"
-    axes = figure.subplots(rows, columns, sharey=share, squeeze=False).ravel()  # type: ignore[call-overload]
     abscissa, series = Abscissa(chosen, x), Series(chosen, color, x)
+    each = min(max(0.8 * inner, 1.45 if rows < 5 else 1.0), 2.7) + 0.25
+    figure = new_figure(width, rows * each + 0.6 + abscissa.extra_height(inner))
+    share: Any = "row" if row == "alpha" else col != "alpha"
+    axes = figure.subplots(rows, columns, sharey=share, squeeze=False).ravel()
     span = list(abscissa.place.values())
     for k, (ax, panel) in enumerate(zip(axes, panels, strict=False)):
         draw_lines(ax, chosen.at(**panel), abscissa, series, inner)
@@ -38,7 +41,9 @@ def facet_grid(
         ax.autoscale_view()
         ax.set_title(wrapped([chosen.setting(*pair) for pair in panel.items()], inner))
         if k + columns >= len(panels):
-            ax.set_xlabel(abscissa.label if columns < 4 else abscissa.symbol)
+            ax.set_xlabel(abscissa.label if inner > 1.6 else abscissa.symbol)
+        else:
+            ax.tick_params(labelbottom=False)
         if k % columns == 0:
             ax.set_ylabel(chosen.label.figure)
     for ax in axes[len(panels) :]:

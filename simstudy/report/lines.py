@@ -96,7 +96,7 @@ def draw_targets(ax: Axes, chosen: Selection) -> None:
 def mark_undefined(ax: Axes, positions: Any, lane: int, colour: str) -> None:
     """Crosses along the top of the panel, in a row for each series."""
     if len(positions):
-        heights = np.full(len(positions), 0.98 - 0.035 * (lane % 6))
+        heights = np.full(len(positions), 0.98 - 0.045 * (lane % 6))
         where = ax.get_xaxis_transform()
         ax.plot(positions, heights, "x", color=colour, transform=where, clip_on=False, gid="gap")
 
@@ -122,15 +122,19 @@ class Abscissa:
         is_ratio = factor in ("I", "N", "variance_ratio") and not self.is_named
         self._log = is_ratio and levels[-1] >= 4 * levels[0] and np.ptp(np.diff(levels)) > 0
 
+    def extra_height(self, width: float) -> float:
+        """The inches that names take up, if they only fit in `width` when turned upright."""
+        longest = max(map(inches, self._names))
+        return longest if self.is_named and (longest + 0.05) * len(self._names) > width else 0
+
     def apply(self, ax: Axes, width: float) -> None:
         """Tick at the values simulated, dropping labels that would touch in `width` inches."""
         if self._log:
             ax.set_xscale("log")
             ax.minorticks_off()
         if self.is_named:
-            crowded = max(map(inches, self._names)) * len(self._names) > width
-            turn: dict[str, Any] = {"rotation": 35, "ha": "right"} if crowded else {}
-            ax.set_xticks(self._places, [name.figure for name in self._names], **turn)
+            turn = 90 if self.extra_height(width) else 0
+            ax.set_xticks(self._places, [name.figure for name in self._names], rotation=turn)
             ax.set_xlim(-0.5, len(self._names) - 0.5)
             return
         if len(self._names) > 12 and not self._log:
@@ -169,7 +173,8 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
             ax.fill_between(at, low, high, color=style["color"], alpha=0.18, linewidth=0)
             style["markevery"] = len(at) // 10
         else:
-            ax.vlines(at, low, high, color=style["color"], linewidth=0.7, zorder=3)
+            bars = np.repeat(at, 3), np.ravel([low, high, np.full_like(at, np.nan)], order="F")
+            ax.plot(*bars, color=style["color"], linewidth=0.7, solid_capstyle="butt", zorder=3)
         ax.plot(at, value, **style | ({"linestyle": "none"} if x.factor == "test" else {}))
         mark_undefined(ax, at[np.isnan(value)], lane, style["color"])
         lane += bool(np.isnan(value).any())

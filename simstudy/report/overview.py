@@ -122,7 +122,7 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
     figure.colorbar(
         image,
         ax=axes[: len(tests)],
-        label="Achieved − nominal level" if is_level else chosen.label.figure,
+        label="Level error" if is_level else chosen.label.figure,
         extend="both" if around_target else "neither",
         fraction=0.14 / width,
         aspect=10 * min(height, 3.5),
@@ -139,7 +139,7 @@ def _names(chosen: Selection, keys: pd.DataFrame) -> list[Text]:
 
 
 def _ticks(axis: Any, keys: pd.DataFrame, names: list[Text], length: float, turn: int) -> None:
-    every = int(np.ceil(len(names) * 0.115 / length))
+    every = int(np.ceil(len(names) * 0.125 / length))
     axis.set_ticks(range(0, len(names), every), [n.figure for n in names[::every]], rotation=turn)
     axis.set_label_text(join([labels.symbol(factor) for factor in keys]).figure)
 
@@ -152,10 +152,10 @@ def _annotate(
     numbers = [f"{value:z.{digits}f}".replace("-", "−") for value in points["value"]]
     fills = image.to_rgba(points["shade"].to_numpy())
     inks = np.where((fills[:, :3] @ [0.3, 0.59, 0.11] < 0.5) & (fills[:, 3] > 0), "white", "black")
-    if square[0] > 0.8 * max(map(inches, numbers)) + 0.02 and square[1] > 0.11:
+    if square[0] > 0.82 * max(map(inches, numbers)) + 0.02 and square[1] > 0.11:
         for x, y, number, ink in zip(points["x"], points["y"], numbers, inks, strict=True):
             if number != "nan":
-                ax.text(x, y, number, ha="center", va="center", size=6, color=ink, in_layout=False)
+                ax.text(x, y, number, ha="center", va="center", size=7, color=ink, in_layout=False)
     elif min(square) > 0.05:
         marks["+"] = points["low"] > points["target"], "Too high, beyond Monte Carlo error"
         marks["_"] = points["high"] < points["target"], "Too low, beyond Monte Carlo error"

@@ -107,7 +107,7 @@ def _label(measure: str, frame: pd.DataFrame) -> Text:
     if measure == "rate" and (frame["tau2"] == 0).nunique() == 1:
         measure = "power" if frame["tau2"].any() else "level"
     words = {"rate": "Rejection rate", "level": "Achieved level", "power": "Power"}
-    words |= {"level_error": "Achieved − nominal level", "moments": "Moments of $Q$"}
+    words |= {"level_error": "Level error", "moments": "Moments of $Q$"}
     return math(words[measure])
 
 

@@ -10,6 +10,7 @@ import matplotlib as mpl
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 
 from ..errors import InputError
@@ -18,7 +19,8 @@ from .text import Text, join
 
 WIDTHS = {"single": 85 / 25.4, "double": 175 / 25.4}  # inches
 FORMATS = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": {}}  # no dates
-FONT = 7.5
+FONT = 9
+_DPI = 300
 # Okabe and Ito's colours. Each series also has its own marker or dashes.
 COLOURS = ("#000000", "#0072B2", "#D55E00", "#CC79A7", "#009E73", "#E69F00", "#56B4E9", "#777777")
 MARKERS = ("o", "s", "^", "v", "D", "P", "<", ">", "h", "*", "p", "d")
@@ -33,19 +35,22 @@ DASHES: tuple[Any, ...] = (
 )
 TARGET: dict[str, Any] = {"color": "0.62", "linewidth": 1.0, "zorder": 1}
 _SETTINGS: dict[Any, Any] = {
+    "font.family": "STIXGeneral",  # like Times; it comes with Matplotlib, and embeds quickly
+    "mathtext.fontset": "stix",
     "font.size": FONT,
     "axes.titlesize": FONT,
     "figure.titlesize": FONT,
     "figure.labelsize": FONT,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "legend.fontsize": 7,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8.5,
     "legend.frameon": False,
-    "legend.columnspacing": 1.2,
+    "legend.columnspacing": 1.0,
     "legend.handletextpad": 0.5,
-    "legend.handlelength": 3.0,
+    "legend.handlelength": 2.4,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.titley": 1.0,  # searching for a place takes a tenth of the drawing time
     "axes.linewidth": 0.6,
     "axes.formatter.useoffset": False,
     "xtick.major.width": 0.6,
@@ -55,7 +60,7 @@ _SETTINGS: dict[Any, Any] = {
     "lines.markeredgewidth": 0.7,
     "pdf.fonttype": 42,
     "svg.hashsalt": "simstudy",
-    "savefig.dpi": 300,
+    "savefig.dpi": _DPI,
 }
 
 
@@ -83,7 +88,7 @@ def new_figure(width: float, height: float) -> Figure:
     return figure
 
 
-def render(figure: Figure, suffix: str, dpi: int = 300) -> bytes:
+def render(figure: Figure, suffix: str, dpi: int = _DPI) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=suffix[1:], dpi=dpi, metadata=FORMATS[suffix])
     return buffer.getvalue()
@@ -95,14 +100,17 @@ def check_figure_path(path: Path) -> None:
 
 
 def save_figure(figure: Figure, *paths: Path) -> None:
+    with journal_style():  # lay out once, or each format would draw the figure twice
+        figure.set_dpi(_DPI)
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
     for path in paths:
         write_atomic(path, render(figure, path.suffix.lower()))
-        figure.set_layout_engine("none")  # the layout holds for the other formats too
 
 
 def inches(words: Text | str) -> float:
     """About how wide the words are."""
-    return 0.62 * FONT / 72 * len(words if isinstance(words, str) else words.plain)
+    return 0.48 * FONT / 72 * len(words if isinstance(words, str) else words.plain)
 
 
 def wrapped(parts: Sequence[Text], width: float, between: str = ", ") -> str:

@@ -23,7 +23,7 @@ class Column:
 
     @property
     def title(self) -> Text:
-        return join([self.header, self.group]) if self.group else self.header
+        return join([self.group, self.header], ": ") if self.group else self.header
 
     @property
     def width(self) -> int:

@@ -16,6 +16,7 @@ class Expansion:
 
     def __init__(self, studies: Studies, theta: Array) -> None:
         self._counts = np.array(studies.counts, dtype=float)[:, None]
+        self._I = float(studies.I)
         w = studies.evaluate("weight", theta)
         self.W = self._sum(w)
         self.p = w / self.W
@@ -25,6 +26,8 @@ class Expansion:
         self.m = {r: studies.evaluate("central_moment", theta, r) * self.W for r in range(2, 7)}
 
     def _sum(self, a: Array) -> Array:
+        if len(a) == 1:  # equal studies, where NumPy's overhead would be all of the cost
+            return self._I * a[0]
         return (self._counts * a).sum(0)
 
     def _pairs(self, a: Array, b: Array) -> Array:

@@ -1,0 +1,102 @@
+"""Whole commands in new processes: imports, worker start-up and writing included."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy_baseline
+import psutil
+from timing import header, race, row
+
+from simstudy.design.config import read_config
+from simstudy.paper.published import CONFIGS, REPLICATES
+
+SIMSTUDY = [sys.executable, "-m", "simstudy"]
+SMALL = {"replicates": 1000, "grid": {"I": 5, "N": 20}}
+
+
+def call(command: list[object], config: object = None, **environment: str) -> float:
+    """Run a command in an empty folder, and return the most megabytes that one process held."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "grid.yaml").write_text(json.dumps(config))
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process = psutil.Popen([*map(str, command)], cwd=folder, env=os.environ | environment, **quiet)
+        peak = 0
+        while True:
+            with contextlib.suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, *(member.memory_info().rss for member in family))
+            with contextlib.suppress(psutil.TimeoutExpired):
+                if process.wait(0.25):
+                    sys.exit(f"failed: {command}")
+                return peak / 2**20
+
+
+def run(config: object, *options: object, **environment: str) -> float:
+    return call([*SIMSTUDY, "run", "grid.yaml", *options], config, **environment)
+
+
+def workers() -> None:
+    run(SMALL)
+    config = {"replicates": 20_000_000, "grid": {"I": [20, 50], "N": [20, 40], "delta": [0, 1]}}
+    one, two = race(*(partial(run, config, "--jobs", n) for n in (1, 2)), rounds=3)
+    print(f"5.6 billion studies: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}×")
+
+
+def memory() -> None:
+    sizes, effects = list(range(20, 120)), [k / 25 for k in range(50)]
+    header("replicates in each of 10,000 cells", "seconds on two workers", "peak MB per process")
+    for replicates in (1000, 100_000, 1_000_000):
+        began = time.perf_counter()
+        config = {"replicates": replicates, "grid": {"I": [5, 10], "N": sizes, "delta": effects}}
+        peak = run(config, "--jobs", 2)
+        row(f"{replicates:,}", f"{time.perf_counter() - began:.0f}", f"{peak:.0f}")
+
+
+def baseline_for_the_tables() -> None:
+    """It has no unequal sizes and no τ², so it gets the balanced null cell of the same I and N."""
+    for name in REPLICATES:
+        config = read_config(CONFIGS / f"{name}.yaml")
+        for cell in config.cells:
+            sampler = config.recipe.sampler
+            numpy_baseline.run(cell.I, int(cell.N), cell.delta, config.replicates, sampler)
+
+
+def paper() -> None:
+    run(SMALL)
+    each = (f"simstudy.run({str(CONFIGS / name) + '.yaml'!r}, out={name!r}, jobs=2)" for name in REPLICATES)
+    grids = [sys.executable, "-c", "; ".join(["import simstudy", *each])]
+    base, four, whole = race(
+        baseline_for_the_tables,
+        partial(call, grids),
+        partial(call, [*SIMSTUDY, "reproduce", "--jobs", 2]),
+        rounds=3,
+    )
+    header("step", "seconds", "share of the baseline")
+    row("baseline, the four tables' cells, one core", f"{base:.1f}", 1)
+    row("the four tables' grids, two cores", f"{four:.1f}", f"{four / base:.3f}")
+    row("the rest of `simstudy reproduce`", f"{whole - four:.1f}", f"{(whole - four) / base:.3f}")
+    cached, first, helped = race(
+        partial(run, SMALL, "--jobs", 2),
+        partial(run, SMALL, "--jobs", 2, NUMBA_CACHE_DIR="cache"),
+        partial(subprocess.run, [*SIMSTUDY, "--help"], capture_output=True),
+        rounds=3,
+    )
+    print(f"\nCompiling adds {first - cached:.1f} s to a first run. `--help` takes {helped:.2f} s.")
+
+
+def studies() -> None:
+    header("studies of distinct sizes", "seconds for `simstudy test`")
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (10, 1000, 10_000):
+            path = Path(folder, "studies.csv")
+            rows = (f"{5 + k},{6 + k},{0.3 + (k % 7 - 3) / (5 + k) ** 0.5}" for k in range(count))
+            path.write_text("\n".join(["n_t,n_c,g", *rows]))
+            (seconds,) = race(partial(call, [*SIMSTUDY, "test", path]), rounds=3)
+            row(f"{count:,}", f"{seconds:.1f}")

@@ -1,0 +1,43 @@
+"""Measure the engine against the NumPy baseline, and the whole wait, in one run.
+
+    python benchmarks/run.py [SECTION ...]
+
+Sections: engine, exact, workers, memory, paper, studies. Run it on an idle machine with at least
+two CPUs. It prints Markdown; docs/performance.md holds the current figures.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import platform
+import re
+import sys
+from pathlib import Path
+
+import commands
+import kernels
+
+SECTIONS = {
+    "engine": kernels.engine,
+    "exact": kernels.exact,
+    "workers": commands.workers,
+    "memory": commands.memory,
+    "paper": commands.paper,
+    "studies": commands.studies,
+}
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return found[1] if found else platform.processor()
+
+
+if __name__ == "__main__":
+    if not SECTIONS.keys() >= set(sys.argv[1:]):
+        sys.exit(__doc__)
+    print(f"{processor()}, {os.cpu_count()} CPUs, Python {platform.python_version()}")
+    for name in sys.argv[1:] or SECTIONS:
+        print(f"\n## {name}\n", flush=True)
+        SECTIONS[name]()
