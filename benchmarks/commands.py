@@ -26,7 +26,9 @@ def call(command: list[object], config: object = None, **environment: str) -> fl
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "grid.yaml").write_text(json.dumps(config))
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = psutil.Popen([*map(str, command)], cwd=folder, env=os.environ | environment, **quiet)
+        process = psutil.Popen(
+            [*map(str, command)], cwd=folder, env=os.environ | environment, **quiet
+        )
         peak = 0
         while True:
             with contextlib.suppress(psutil.Error):
@@ -70,7 +72,10 @@ def baseline_for_the_tables() -> None:
 
 def paper() -> None:
     run(SMALL)
-    each = (f"simstudy.run({str(CONFIGS / name) + '.yaml'!r}, out={name!r}, jobs=2)" for name in REPLICATES)
+    each = (
+        f"simstudy.run({str(CONFIGS / name) + '.yaml'!r}, out={name!r}, jobs=2)"
+        for name in REPLICATES
+    )
     grids = [sys.executable, "-c", "; ".join(["import simstudy", *each])]
     base, four, whole = race(
         baseline_for_the_tables,

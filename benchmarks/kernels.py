@@ -23,8 +23,8 @@ UNEQUAL = [24, 32, 36, 40, 168]
 def raw_words(state: Words, sink: Words, rounds: int) -> None:
     for _ in range(rounds):
         for lane in range(LANES):
-            a, b, c = next_words(state, lane)
-            sink[lane] = a ^ b ^ c
+            a, b = next_words(state, lane)
+            sink[lane] = a ^ b
 
 
 def ours(I: int, N: int | list[int], sampler: str) -> None:

@@ -79,6 +79,8 @@ class Field:
                 continue
             if name in own:
                 key.fail(f"the key '{name}' is given twice. Remove one of them.")
+            if isinstance(v, ScalarNode) and not v.value:  # else it is placed at the next key
+                v.start_mark = k.start_mark
             own[name] = key, Field(v, self.source, f"{self.path}.{name}".lstrip("."))
         return own, merged
 

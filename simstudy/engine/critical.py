@@ -17,12 +17,13 @@ Counts = NDArray[np.int64]
 _SLACK = 1e-6  # relative; covers the error of the gamma quantile and of interpolated moments
 
 
-@kernel("i8(f8[::1], f8[::1], f8, f8, f8[:,::1], f8[:,::1], i8[::1], i8[::1])")
+@kernel("i8(f8[::1], f8[::1], f8, f8, f8, f8[:,::1], f8[:,::1], i8[::1], i8[::1])")
 def _look_up(
     Q: Array,
     pooled: Array,
     origin: float,
     per_unit: float,
+    floor: float,
     low: Array,
     high: Array,
     counts: Counts,
@@ -30,25 +31,28 @@ def _look_up(
 ) -> int:
     """Count rejections per level, and then undefined replicates; list the others; say how many.
 
-    low, high  (bins + 2, levels), for ascending levels; the first and last rows are off the table,
-               and a row of NaN is a bin where the test is undefined
+    floor      no Q under it is rejected or undefined anywhere on the table
+    low, high  (bins + 2, levels); the first and last rows are off the table, and a row of NaN is
+               a bin where the test is undefined
     """
-    levels, last_row, found = low.shape[1], low.shape[0] - 1, 0
-    for r in range(len(Q)):
+    levels, last_row = low.shape[1], low.shape[0] - 1
+    candidates = np.uint64(0)
+    for r in range(len(Q)):  # most replicates end here, with no branch to mispredict
         position = (pooled[r] - origin) * per_unit + 1
-        position = position if position > 0 else 0.0
-        row = np.uint64(position if position < last_row else last_row)
-        if Q[r] < low[row, levels - 1]:
-            continue
-        if low[row, 0] != low[row, 0]:
-            counts[levels] += 1
-            continue
+        doubtful[candidates] = r
+        candidates += np.uint64((Q[r] >= floor) | (position < 1) | (position >= last_row))
+    found = 0
+    for k in range(candidates):
+        r = doubtful[k]
+        row = int(min(max((pooled[r] - origin) * per_unit + 1, 0.0), last_row))
         inside = False
         for a in range(levels):
             inside |= (Q[r] >= low[row, a]) & (Q[r] <= high[row, a])
         if inside:
             doubtful[found] = r
             found += 1
+        elif low[row, 0] != low[row, 0]:
+            counts[levels] += 1
         else:
             for a in range(levels):
                 counts[a] += Q[r] > high[row, a]
@@ -83,9 +87,10 @@ class CriticalTable:
         self._low[1:-1][defined], self._high[1:-1][defined] = low[defined], high[defined]
         missing = np.isnan(variance)
         self._low[1:-1][(most < 0).any(1) | (missing[:-1] & missing[1:])] = np.nan
+        self._floor = float(np.nan_to_num(self._low[1:-1], nan=-np.inf).min())
 
     def count(self, Q: Array, pooled: Array, counts: Counts) -> Counts:
         """Add the clear cases to `counts`, and return the indices of the others."""
         doubtful = np.empty(len(Q), dtype=np.int64)
-        table = self._origin, self._per_unit, self._low, self._high
+        table = self._origin, self._per_unit, self._floor, self._low, self._high
         return doubtful[: _look_up(Q, pooled, *table, counts, doubtful)]

@@ -34,6 +34,7 @@ class BuiltInTests:
         self._tables: dict[str, CriticalTable] = {}
         self._counts = {test: np.zeros(len(self._alpha) + 1, np.int64) for test in self._tests}
         self._pending: list[tuple[str, Array, Array]] = []  # a test, Q and the null effect
+        self._waiting = 0
 
     def add(self, batch: Batch) -> None:
         if self._tests and not self._tables and len(batch.Q) >= _TABLE_FROM:
@@ -46,7 +47,8 @@ class BuiltInTests:
             if len(Q):
                 known = test == "gamma_known"
                 self._pending.append((test, Q, np.full_like(Q, self._delta) if known else theta))
-        if sum(len(Q) + 100 for _, Q, _ in self._pending) > _PENDING:
+                self._waiting += len(Q)
+        if self._waiting > _PENDING:
             self._settle()
 
     def counts(self) -> list[Counts]:
@@ -78,7 +80,7 @@ class BuiltInTests:
 
     def _settle(self) -> None:
         """Decide the pending replicates by the formulas."""
-        pending, self._pending = self._pending, []
+        pending, self._pending, self._waiting = self._pending, [], 0
         step = max(2**14 // len(self._reference.studies.sizes), 1)
         for exact in (False, True):
             group = [entry for entry in pending if (entry[0] == "gamma_exact") == exact]

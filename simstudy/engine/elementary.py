@@ -3,6 +3,7 @@
 The polynomials are Chebyshev fits whose error is below half a unit in the last place.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -22,22 +23,14 @@ _LOG = (
     0.1533171061820642,
     0.14616585424934123,
 )
-_SIN = (
-    -0.16666666666666666,
-    0.008333333333330948,
-    -0.00019841269836758574,
-    2.755731610255244e-06,
-    -2.505113184500362e-08,
-    1.591812929486638e-10,
-)
-_COS = (
-    -0.5,
-    0.04166666666666664,
-    -0.0013888888888880775,
-    2.480158729369346e-05,
-    -2.7557315566341895e-07,
-    2.087588673804705e-09,
-    -1.1367998654022327e-11,
+_SIN = (  # sin(πa/2)/a in powers of a², for |a| ≤ ½
+    1.5707963267948966,
+    -0.6459640975062443,
+    0.07969262624604301,
+    -0.004681754132340976,
+    0.0001604411507421909,
+    -3.5986433529823095e-06,
+    5.6339337815378516e-08,
 )
 _ONE = u64(0x3FF0000000000000)
 _ROOT_HALF = u64(0x3FE6A09E667F3BCD)
@@ -59,10 +52,24 @@ as_float = _bit_cast(types.uint64, types.float64)
 as_bits = _bit_cast(types.float64, types.uint64)
 
 
+@intrinsic
+def trailing_zeros(_context: Any, _word: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
+
+    return types.int64(types.uint64), generate
+
+
 @inline
 def uniform(word: u64) -> float:
     """The top 52 bits as the midpoint of one of 2^52 equal parts of (0, 1)."""
     return as_float((word >> u64(12)) | _ONE) - (1 - 2.0**-53)
+
+
+@inline
+def spare_bits(word: u64) -> float:
+    """The 12 bits that `uniform` leaves, as a multiple of 2^−12 in [0, 1)."""
+    return as_float((word << u64(52) >> u64(12)) | _ONE) - 1
 
 
 @inline
@@ -84,12 +91,12 @@ def circle(word: u64) -> tuple[float, float]:
 
     The top 52 bits give an angle within ±π/4; bit 0 mirrors the point and bit 1 swaps its axes.
     """
-    angle = (uniform(word) - 0.5) * (np.pi / 2)
-    z = angle * angle
-    zz, s, c = z * z, _SIN, _COS
-    odd = (s[0] + z * s[1]) + zz * ((s[2] + z * s[3]) + zz * (s[4] + z * s[5]))
-    even = (c[0] + z * c[1]) + zz * ((c[2] + z * c[3]) + zz * ((c[4] + z * c[5]) + zz * c[6]))
-    sine = angle + angle * z * odd
-    cosine = as_float(as_bits(1 + z * even) ^ (word << u64(63)))
+    a = as_float((word >> u64(12)) | _ONE) - 1.5
+    z = a * a
+    zz, c = z * z, _SIN
+    series = (c[1] + z * c[2]) + zz * ((c[3] + z * c[4]) + zz * (c[5] + z * c[6]))
+    sine = a * (c[0] + z * series)
+    # Within ±π/4 the root loses no digits, and runs on a unit that would otherwise be idle.
+    cosine = as_float(as_bits(math.sqrt(1 - sine * sine)) ^ (word << u64(63)))
     swap = (word & u64(2)) != u64(0)
     return (sine if swap else cosine), (cosine if swap else sine)

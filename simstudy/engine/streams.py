@@ -33,15 +33,14 @@ def _step(a: u64, b: u64, c: u64, counter: u64) -> tuple[u64, u64, u64, u64]:
 
 
 @inline
-def next_words(state: Words, lane: int) -> tuple[u64, u64, u64]:
-    """The lane's next three words."""
+def next_words(state: Words, lane: int) -> tuple[u64, u64]:
+    """The lane's next two words."""
     counter = state[3 * LANES + lane]
     first, a, b, c = _step(state[lane], state[LANES + lane], state[2 * LANES + lane], counter)
     second, a, b, c = _step(a, b, c, counter + u64(1))
-    third, a, b, c = _step(a, b, c, counter + u64(2))
     state[lane], state[LANES + lane], state[2 * LANES + lane] = a, b, c
-    state[3 * LANES + lane] = counter + u64(3)
-    return first, second, third
+    state[3 * LANES + lane] = counter + u64(2)
+    return first, second
 
 
 @helper

@@ -1,24 +1,26 @@
 """One normal and one χ² variate for every lane: a sample's mean and its sum of squares.
 
-Box–Muller gives two normals. One is the result; the other is the proposal x of Marsaglia and
-Tsang's gamma method, which accepts d(1 + y)³, y = x/√(9d), with probability exp(h), where
+Box–Muller turns two words into two normals. One is the result; the other is the proposal x of
+Marsaglia and Tsang's gamma method, which takes d(1 + y)³, y = x/√(9d), if a uniform V has
+1 − V < exp(h), where
 
     h = 3d (log(1 + y) − y + y²/2 − y³/3) ≥ −(3d/4) y⁴ / min(1, 1 + y).
 
-Since exp(h) ≥ 1 + h, that bound accepts all but about 1 in 36d proposals with no logarithm and no
-branch. The remaining lanes are settled one by one.
+As exp(h) ≥ 1 + h, that bound and the first 12 bits of V, which the words have to spare, accept all
+but about 1 in 36d proposals with no logarithm and no branch. The other lanes draw the rest of V
+and take the exact test, one by one.
 """
 
 import math
 
 from ..theory.hedges import Array
-from .elementary import as_bits, as_float, circle, log, uniform
+from .elementary import as_bits, as_float, circle, log, spare_bits, trailing_zeros, u64, uniform
 from .jit import helper
 from .streams import LANES, Words, next_words
 
 # Rows of the flat work array.
-NORMAL, CHI2, _PROPOSAL, _UNIFORM, _MARGIN = (row * LANES for row in range(5))
-WORK_SIZE = 5 * LANES
+NORMAL, CHI2, _PROPOSAL, _WORD = (row * LANES for row in range(4))
+WORK_SIZE = 4 * LANES
 
 
 @helper
@@ -26,14 +28,12 @@ def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
     """Fill the rows NORMAL and CHI2 of `work`, for any whole ν ≥ 0."""
     # Short loops: merged into one, its long chains of dependent operations stall the processor.
     for lane in range(LANES):
-        for_radius, for_angle, for_test = next_words(state, lane)
-        work[NORMAL + lane] = uniform(for_radius)
-        work[_PROPOSAL + lane] = as_float(for_angle)
-        work[_UNIFORM + lane] = uniform(for_test)
+        for_radius, for_angle = next_words(state, lane)
+        work[_WORD + lane], work[_PROPOSAL + lane] = as_float(for_radius), as_float(for_angle)
     for lane in range(LANES):
-        work[NORMAL + lane] = -2 * log(work[NORMAL + lane])
+        work[NORMAL + lane] = math.sqrt(-2 * log(uniform(as_bits(work[_WORD + lane]))))
     for lane in range(LANES):
-        radius = math.sqrt(work[NORMAL + lane])
+        radius = work[NORMAL + lane]
         across, up = circle(as_bits(work[_PROPOSAL + lane]))
         work[NORMAL + lane], work[_PROPOSAL + lane] = radius * across, radius * up
     if nu < 2:  # the gamma method needs a shape of 1 or more
@@ -43,32 +43,31 @@ def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
 
     d = nu / 2 - 1 / 3
     c = 1 / math.sqrt(9 * d)
-    unsettled = 0
-    for lane in range(LANES):
-        y = c * work[_PROPOSAL + lane]
-        v = 1 + y
-        work[CHI2 + lane] = 2 * d * (v * v * v)
-        margin = (1 - work[_UNIFORM + lane]) * (v if v < 1 else 1.0) - 0.75 * d * (y * y) * (y * y)
-        work[_MARGIN + lane] = margin
-        unsettled += margin <= 0
-    lane = 0
-    while unsettled:
-        if work[_MARGIN + lane] <= 0:
-            work[CHI2 + lane] = _settle(
-                state, lane, work[_PROPOSAL + lane], work[_UNIFORM + lane], c, d
-            )
-            unsettled -= 1
-        lane += 1
+    for group in range(LANES // 64):
+        unsettled = u64(0)  # a bit for each lane of the group
+        for bit in range(64):
+            lane = 64 * group + bit
+            y = c * work[_PROPOSAL + lane]
+            v = 1 + y
+            work[CHI2 + lane] = 2 * d * (v * v * v)
+            room = spare_bits(as_bits(work[_WORD + lane])) * (v if v < 1 else 1.0)
+            unsettled |= u64(room <= 0.75 * d * ((y * y) * (y * y))) << u64(bit)
+        while unsettled:
+            lane = 64 * group + trailing_zeros(unsettled)
+            head = spare_bits(as_bits(work[_WORD + lane]))
+            work[CHI2 + lane] = _settle(state, lane, work[_PROPOSAL + lane], head, c, d)
+            unsettled &= unsettled - u64(1)
 
 
 @helper
-def _settle(state: Words, lane: int, x: float, u: float, c: float, d: float) -> float:
+def _settle(state: Words, lane: int, x: float, head: float, c: float, d: float) -> float:
     """The exact test, with new proposals from the lane's own stream until one passes."""
     while True:
+        u = (1 - head) - uniform(next_words(state, lane)[0]) / 4096  # 1 − V
         v = 1 + c * x
         cube = v * v * v
         if v > 0 and log(u) < x * x / 2 + d * (1 - cube + log(cube)):
             return 2 * d * cube
-        for_radius, for_angle, for_test = next_words(state, lane)
+        for_radius, for_angle = next_words(state, lane)
         x = math.sqrt(-2 * log(uniform(for_radius))) * circle(for_angle)[1]
-        u = uniform(for_test)
+        head = spare_bits(for_radius)

@@ -41,7 +41,12 @@ def _errors(results: Results, measure: str) -> Figure:
             (handle, labels.level(level))
             for (handle, _), level in zip(series.colour_entries(), part.levels(color), strict=True)
         ]
-        tight: dict[str, Any] = {"handlelength": 0.7, "columnspacing": 0.8, "handletextpad": 0.3, "borderpad": 0.3}
+        tight: dict[str, Any] = {
+            "handlelength": 0.7,
+            "columnspacing": 0.8,
+            "handletextpad": 0.3,
+            "borderpad": 0.3,
+        }
         tight |= {"frameon": True, "fancybox": False}
         add_legend(ax, entries, 2.2, loc="upper center", title=labels.symbol(color).figure, **tight)
     low, high = axes[0].get_ylim()

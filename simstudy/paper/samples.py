@@ -57,7 +57,9 @@ def ks_distances(recipe: Recipe, cell: Cell, replicates: int) -> dict[str, float
     mean, mean_log = Q.mean(), np.log(Q).mean()
     shape, half_df = mean * mean / Q.var(), mean / 2
     for _ in range(8):  # Newton's method on the likelihood equations, from the moment estimates
-        shape -= (np.log(mean / shape) + digamma(shape) - mean_log) / (polygamma(1, shape) - 1 / shape)
+        shape -= (np.log(mean / shape) + digamma(shape) - mean_log) / (
+            polygamma(1, shape) - 1 / shape
+        )
         half_df -= (math.log(2) + digamma(half_df) - mean_log) / polygamma(1, half_df)
     fits = {"fitted_gamma": (shape, mean / shape), "fitted_chi2": (half_df, 2)}
     reference = Reference(Studies.of(cell.pattern, cell.repeat), recipe.expansion)

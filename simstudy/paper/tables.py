@@ -169,7 +169,7 @@ def example_comparison(name: str, example: Example) -> Table:
     }
     headers = {"p_value": "$p$", "EQ": r"$\mathrm{E}(Q)$", "EQ2": r"$\mathrm{E}(Q^2)$"}
     headers |= {"shape": "Shape", "scale": "Scale"}
-    data = pd.DataFrame(map(list, rows.values()), columns=list(headers))
+    data = pd.DataFrame([dict(zip(headers, row, strict=False)) for row in rows.values()])
     columns = [Column(text("Null distribution"), [*map(math, rows)], align="l")]
     for key, header in headers.items():
         cells = [number(x, 4 if key == "p_value" else 2) if x == x else text("") for x in data[key]]

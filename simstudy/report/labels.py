@@ -1,5 +1,6 @@
 """What factors, tests and their values are called in tables and figures."""
 
+import re
 from typing import Any
 
 from .text import Text, math, text
@@ -54,4 +55,4 @@ def level(value: Any) -> Text:
     if isinstance(value, str):
         return text(value)
     shown = f"{value:.10g}" if abs(value) >= 1 else f"{value:.6g}"
-    return Text(shown, shown.replace("-", "$-$", value < 0), shown.replace("-", "−"))
+    return Text(shown, re.sub("^-", "$-$", shown), shown.replace("-", "−"))

@@ -27,10 +27,13 @@ class Column:
 
     @property
     def width(self) -> int:
-        header = self.header.plain
-        if self.header.latex.startswith("$"):  # symbols are narrower than their plain spelling
-            header = header[:7]
-        return max(len(header), *(len(cell.plain) for cell in self.cells))
+        """In digits."""
+        return max(_length(self.header), *(len(cell.plain) for cell in self.cells))
+
+
+def _length(header: Text) -> int:
+    is_symbol = re.fullmatch(r"\$[^$]*\$", header.latex)  # narrower than its plain spelling
+    return min(len(header.plain), 7) if is_symbol else len(header.plain)
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,9 @@ def to_latex(table: Table) -> str:
 
 
 def _font(columns: list[Column]) -> str | None:
-    digits, padding = sum(column.width for column in columns), _PADDING * len(columns)
+    spans = groupby(columns, lambda column: column.group or text(""))
+    digits = sum(max(_length(group), sum(c.width for c in run)) for group, run in spans)
+    padding = _PADDING * len(columns)
     return next((font for font, w in _FONTS.items() if w * digits + padding <= _TEXT_WIDTH), None)
 
 

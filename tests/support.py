@@ -1,0 +1,63 @@
+"""What several test files share."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from pandas.testing import assert_frame_equal
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+EXAMPLES = ROOT / "configs" / "examples"
+SIMSTUDY = [sys.executable, "-m", "simstudy"]
+ALL_TESTS = ["chi2", "chi2_fractional", "gamma", "gamma_known", "gamma_exact"]
+
+# A correct simulation misses by this many standard errors once in 150,000 comparisons.
+Z = 4.5
+# The same chance, as the least p-value accepted from a test of a distribution.
+P_LEAST = 7e-6
+
+
+def assert_same(results, expected):
+    assert_frame_equal(results.summary, expected.summary, check_exact=True)
+    assert_frame_equal(results.moments, expected.moments, check_exact=True)
+
+
+def start(*arguments, **environment):
+    return subprocess.Popen(
+        [*SIMSTUDY, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | environment,
+        start_new_session=True,
+    )
+
+
+def finish(process, status=0):
+    try:
+        out, err = process.communicate(timeout=240)
+    finally:
+        process.kill()
+    assert process.returncode == status, err
+    assert "Traceback" not in err, err
+    return out, err
+
+
+def wait_for(condition):
+    """Poll until the condition holds. The limit only keeps a broken test from hanging."""
+    for _ in range(6000):
+        if found := condition():
+            return found
+        time.sleep(0.02)
+    raise AssertionError("the condition never held")
+
+
+def python(code, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | environment
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

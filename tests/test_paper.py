@@ -1,0 +1,87 @@
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import Z, finish, start
+
+import simstudy
+from simstudy.paper import comparison, published
+from simstudy.paper.samples import ks_distance
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("paper")
+    finish(start("reproduce", "--out", folder))
+    return folder
+
+
+def test_the_paper_is_reproduced(paper):
+    table = pd.read_csv(paper / "results/comparison.csv", keep_default_na=False)
+    counts = table[table.table.isin(published.REPLICATES)].value_counts(["kind", "verdict"])
+    expected = {("simulated", "agrees"): 2937, ("formula", "agrees"): 614, ("NA", "agrees"): 68}
+    assert counts.to_dict() == expected | {("formula", "erratum"): 3}
+    assert sum(table.verdict == "erratum") == len(published.WRONG_ENTRIES)
+    assert (
+        len(list(paper.glob("figures/figure*.pdf"))) == len(list(paper.glob("figures/*.png"))) == 6
+    )
+    assert len(list(paper.glob("results/*.csv"))) == 14
+    page = (paper / "results/report.html").read_text()
+    assert re.search("<h2.*>(.*)</h2>", page)[1] == "Comparison with the paper"
+
+
+def test_gamma_exact_holds_its_level_where_the_papers_tests_do_not(paper):
+    summary = simstudy.load(paper / "results/runs/extension_null").summary.query("alpha == 0.05")
+    beyond = (summary.rate - 0.05).abs() - Z * summary.mcse
+    assert (beyond[summary.test == "gamma_exact"] < 0.003).all()
+    assert beyond[summary.test == "chi2_fractional"].max() > 0.1
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"expansion": "derived"}, {"null_estimate": "fixed_weights"}], ids=str
+)
+def test_the_comparison_rejects_a_slightly_different_method(paper, wrong):
+    config = simstudy.load(paper / "results/runs/null_equal").metadata["config"]
+    results = simstudy.run(config | wrong | {"sampler": "pooled"})
+    verdicts = comparison.with_verdicts(comparison.compare_table("null_equal", results))
+    assert "DISAGREES" in verdicts.verdict.tolist()
+
+
+@pytest.mark.parametrize(("undefined", "kind"), [(0, "NA"), (200, "simulated")])
+def test_the_comparison_rejects_wrong_undefined_cells(paper, undefined, kind):
+    results = simstudy.load(paper / "results/runs/null_equal")
+    summary = results.summary.assign(undefined=undefined)
+    if not undefined:  # studies so large that the test cannot be undefined
+        summary["arms"] = "50+50"
+    entries = comparison.compare_table("null_equal", replace(results, summary=summary))
+    rates = [e for e in entries if e["kind"] == kind and e["entry"].startswith("gamma")]
+    assert rates and not any(entry["agrees"] for entry in rates)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no LaTeX")
+def test_the_tables_compile(paper):
+    command = ["pdflatex", "-halt-on-error", "all_tables"]
+    log = subprocess.run(command, cwd=paper / "results", capture_output=True, text=True)
+    assert log.returncode == 0 and "Overfull" not in log.stdout, log.stdout
+
+
+def test_a_quick_run_is_marked_and_apart_and_a_disagreement_exits_1(paper, cli, monkeypatch):
+    before = {path: path.read_bytes() for path in paper.rglob("*.*") if path.is_file()}
+    monkeypatch.setattr(comparison, "WRONG_ENTRIES", set())
+    out = cli("reproduce", "--quick", "--out", paper, status=1).out
+    assert "Quick run" in out and "beyond the errata: 7." in out
+    assert all(path.read_bytes() == data for path, data in before.items())
+    for suffix in ("tex", "md", "csv"):
+        assert "quick" in (paper / f"results/quick/power.{suffix}").read_text().lower()
+
+
+@pytest.mark.parametrize("shape", [2, 2.02, 3])
+def test_ks_distance_equals_scipys(shape):
+    sample = np.sort(np.random.default_rng(0).gamma(2, 1.5, 30_000))
+    expected = stats.kstest(sample, stats.gamma(shape, scale=1.5).cdf).statistic
+    assert ks_distance(sample, shape, 1.5) == pytest.approx(expected, abs=1e-15)
