@@ -2,8 +2,8 @@
 
     python benchmarks/run.py [SECTION ...]
 
-Sections: engine, exact, workers, memory, paper, studies. Run it on an idle machine with at least
-two CPUs. It prints Markdown; docs/performance.md holds the current figures.
+Sections: engine, exact, workers, memory, paper, studies, limits, effects. Run it on an idle machine
+with at least two CPUs. It prints Markdown; the docs hold the current figures.
 """
 
 import os
@@ -15,6 +15,7 @@ import re
 import sys
 from pathlib import Path
 
+import accuracy
 import commands
 import kernels
 
@@ -25,6 +26,8 @@ SECTIONS = {
     "memory": commands.memory,
     "paper": commands.paper,
     "studies": commands.studies,
+    "limits": accuracy.limits,
+    "effects": accuracy.effects,
 }
 
 

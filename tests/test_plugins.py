@@ -69,10 +69,8 @@ def test_nan_is_undefined_and_sizes_are_passed(write):
     ],
 )
 def test_a_fault_names_the_cell_and_keeps_finished_work(write, cli, fault, message):
-    write(
-        f"def f(g, w, n_t, n_c):\n    if len(n_t) == 6:\n        return {fault}\n    return 0 * g[:, 0]\n",
-        "f.py",
-    )
+    code = f"def f(g, w, n_t, n_c):\n    if len(n_t) == 6:\n        return {fault}\n"
+    write(code + "    return 0 * g[:, 0]\n", "f.py")
     error = cli("run", write(config("f.py:f")), "--out", "run", "--jobs", 1, status=1).err
     assert "I=6, arms=5+15 7+23" in error and message in error
     assert "1 done, 1 missing" in cli("status", "run").out

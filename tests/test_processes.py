@@ -144,8 +144,8 @@ def scheduler(tmp_path):
 import sys, dask, distributed
 if __name__ == "__main__":
     dask.config.set({"distributed.scheduler.allowed-failures": 0})
-    options = dict(host="127.0.0.1", n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0")
-    with distributed.LocalCluster(**options) as cluster:
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
         print(cluster.scheduler_address, flush=True)
         sys.stdin.read()
 """

@@ -20,7 +20,8 @@ def format_p(p: float) -> str:
 def display(result: Homogeneity) -> str:
     title = [f"Group: {result.group}"] if result.group else []
     totals = (
-        f"I = {result.I:,} studies, pooled effect = {result.pooled_effect:.4f}, Q = {result.Q:.4f}\n"
+        f"I = {result.I:,} studies, pooled effect = {result.pooled_effect:.4f}, "
+        f"Q = {result.Q:.4f}\n"
         f"metafor's default variance for g, 1/n_t + 1/n_c + g^2/(2N), gives "
         f"Q = {result.metafor_Q:.4f}"
     )

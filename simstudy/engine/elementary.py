@@ -52,12 +52,14 @@ as_float = _bit_cast(types.uint64, types.float64)
 as_bits = _bit_cast(types.float64, types.uint64)
 
 
-@intrinsic
-def trailing_zeros(_context: Any, _word: Any) -> Any:
+def _trailing_zeros(_context: Any, _word: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
 
     return types.int64(types.uint64), generate
+
+
+trailing_zeros: Any = intrinsic(_trailing_zeros)
 
 
 @inline

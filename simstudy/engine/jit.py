@@ -25,17 +25,19 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: every operation rounds as IEEE 754 says, so all processors give the same bits.
 # Python's error model would put a test for zero before each division and stop vectorisation.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Kernels only fill arrays, so they need no reference counting.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_SETTINGS: Any = numba.config  # its attributes are made at import
 
 
 def inline(function: F) -> F:
     """A scalar helper, which LLVM merges into the loop that calls it."""
-    return cast(F, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
 def helper(function: F) -> F:
     """A function that only kernels call."""
-    return cast(F, numba.njit(_nrt=False, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_OPTIONS)(function))
 
 
 def kernel(signature: str) -> Callable[[F], F]:
@@ -49,13 +51,13 @@ def kernel(signature: str) -> Callable[[F], F]:
 
 
 def _compile(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
-    dispatcher = numba.njit(nogil=True, _nrt=False, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     if not hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT
         return dispatcher
     folder = cache_folder()
     if folder:
         with locked(folder / "lock"):
-            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / function.__name__)
+            usual, _SETTINGS.CACHE_DIR = _SETTINGS.CACHE_DIR, str(folder / function.__name__)
             try:
                 dispatcher.enable_caching()
                 dispatcher.compile(signature)
@@ -63,9 +65,9 @@ def _compile(function: Callable[..., Any], signature: str) -> Callable[..., Any]
                 # A full disk or a damaged entry. Any other fault is raised again just below.
                 shutil.rmtree(folder / function.__name__, ignore_errors=True)
             finally:
-                numba.config.CACHE_DIR = usual
+                _SETTINGS.CACHE_DIR = usual
     if not dispatcher.signatures:
-        dispatcher = numba.njit(signature, nogil=True, _nrt=False, **_OPTIONS)(function)
+        dispatcher = numba.njit(signature, nogil=True, **_OPTIONS)(function)
     dispatcher.disable_compile()
     return dispatcher
 
@@ -73,8 +75,8 @@ def _compile(function: Callable[..., Any], signature: str) -> Callable[..., Any]
 @cache
 def cache_folder() -> Path | None:
     """The first writable place for this build's machine code, if there is one."""
-    build = (sys.version, numba.__version__, llvmlite.__version__, numba.config.CPU_NAME)
-    processor = (binding.get_host_cpu_name(), numba.config.CPU_FEATURES)
+    build = (sys.version, numba.__version__, llvmlite.__version__, _SETTINGS.CPU_NAME)
+    processor = (binding.get_host_cpu_name(), _SETTINGS.CPU_FEATURES)
     digest = hashlib.sha256(repr((build, processor)).encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())

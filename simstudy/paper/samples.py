@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import digamma, gammainc, polygamma
 
 from ..analysis.homogeneity import Homogeneity, homogeneity_test
@@ -73,13 +74,11 @@ def ks_distance(ordered: Array, shape: float, scale: float) -> float:
     """sup |F_n − F| for a gamma F, evaluating F only between the knots where the sup can lie."""
     n = len(ordered)
 
-    def gaps(index: Array) -> tuple[Array, float]:
-        F = gammainc(shape, ordered[index.astype(int)] / scale)
+    def gaps(index: NDArray[np.int64]) -> tuple[Array, float]:
+        F = gammainc(shape, ordered[index] / scale)
         return F, float(np.maximum((index + 1) / n - F, F - index / n).max())
 
-    knots = np.unique(np.linspace(0, n - 1, 4000).round())
+    knots = np.unique(np.linspace(0, n - 1, 4000, dtype=np.int64))
     F, least = gaps(knots)
     possible = np.maximum((knots[1:] + 1) / n - F[:-1], F[1:] - knots[:-1] / n) >= least
-    return max(
-        least, gaps(np.flatnonzero(np.repeat(possible, np.diff(knots).astype(int))) + 0.0)[1]
-    )
+    return max(least, gaps(np.flatnonzero(np.repeat(possible, np.diff(knots))))[1])

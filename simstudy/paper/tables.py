@@ -18,7 +18,7 @@ _SYMBOLS = {
     "chi2_fractional": r"$\chi^2_{\mathrm{E}(Q)}$",
     "gamma": r"$\Gamma$",
     "gamma_known": r"$\Gamma_\delta$",
-    "gamma_exact": "Exact",
+    "gamma_exact": r"$\Gamma_\mathrm{exact}$",
 }
 _MEANINGS = {
     "chi2": "the standard test",

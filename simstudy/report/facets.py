@@ -19,7 +19,10 @@ def most_columns(width: float) -> int:
 def facet_grid(
     chosen: Selection, x: str, color: str, row: str | None, col: str | None, width: float
 ) -> Figure:
-    down, across = ([{f: v} for v in chosen.levels(f)] if f else [{}] for f in (row, col))
+    def settings(factor: str | None) -> list[dict[str, Any]]:
+        return [{factor: level} for level in chosen.levels(factor)] if factor else [{}]
+
+    down, across = settings(row), settings(col)
     panels = [a | b for a in down for b in across]
     wraps = 1 if row else -(-len(across) // most_columns(width))
     rows, columns = len(down) * wraps, -(-len(across) // wraps)
@@ -29,7 +32,7 @@ def facet_grid(
             f"{most_columns(width)} at this width. Keep fewer with --where, or use --kind nested."
         )
     inner = (width - 0.6) / columns - 0.12
-    abscissa, series = Abscissa(chosen, x), Series(chosen, color, x)
+    abscissa, series = Abscissa(chosen, x), Series(chosen, color, (x, row, col))
     each = min(max(0.8 * inner, 1.45 if rows < 5 else 1.0), 2.7) + 0.25
     figure = new_figure(width, rows * each + 0.6 + abscissa.extra_height(inner))
     share: Any = "row" if row == "alpha" else col != "alpha"
@@ -51,7 +54,7 @@ def facet_grid(
     for ax in axes[: len(panels)]:
         make_room_for_crosses(ax)
     entries = series.colour_entries() if color != x else []
-    entries += series.test_entries() if "test" not in (row, col) else []
+    entries += series.test_entries()
     if entries := entries + guide_entries(chosen):
         add_legend(figure, entries, width, loc="outside lower center")
     return figure

@@ -69,7 +69,8 @@ def _null_distribution(ax: Axes, result: Homogeneity) -> None:
     Q, top = np.linspace(low, high, 400), 0.0
     for test, curve in curves.items():
         label = name_of_test(test).figure + f", $p$ = {format_p(result.p_values[test] or 0)}"
-        ax.plot(Q, curve.pdf(Q), label=label, **look_of_test(test) | {"marker": "none"})
+        look = look_of_test(test)
+        ax.plot(Q, curve.pdf(Q), label=label, color=look["color"], linestyle=look["linestyle"])
         top = max(top, curve.pdf(Q[Q > curve.ppf(0.2)]).max(initial=0))  # the peak can be infinite
     near = low - (high - low) / 2 < result.Q < high + (high - low) / 2
     mark = result.Q if near else np.clip(result.Q, low, high)

@@ -41,13 +41,16 @@ def look_of_test(test: str, users: Sequence[str] = ()) -> dict[str, Any]:
 class Series:
     """How the lines of a figure differ. The colour and marker follow one factor.
 
-    If that is not the test, then dashes and the marker's fill tell the tests apart.
+    If that is not the test, then dashes and the marker's fill tell the tests apart, unless
+    the test is one of the factors shown `elsewhere`.
     """
 
-    def __init__(self, chosen: Selection, color: str = "test", x: str | None = None) -> None:
+    def __init__(
+        self, chosen: Selection, color: str = "test", elsewhere: tuple[str | None, ...] = ()
+    ) -> None:
         self._chosen, self.color = chosen, color
         self._levels = chosen.levels(color)
-        self._tests = chosen.levels("test") if "test" not in (color, x) else []
+        self._tests = chosen.levels("test") if "test" not in (color, *elsewhere) else []
         if len(self._levels) > len(MARKERS):
             raise InputError(
                 f"{color} has {len(self._levels)} values, and {len(MARKERS)} colours is the most "
@@ -175,7 +178,9 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
         else:
             bars = np.repeat(at, 3), np.ravel([low, high, np.full_like(at, np.nan)], order="F")
             ax.plot(*bars, color=style["color"], linewidth=0.7, solid_capstyle="butt", zorder=3)
-        ax.plot(at, value, **style | ({"linestyle": "none"} if x.factor == "test" else {}))
+        if x.factor == "test":
+            style["linestyle"] = "none"
+        ax.plot(at, value, **style)
         mark_undefined(ax, at[np.isnan(value)], lane, style["color"])
         lane += bool(np.isnan(value).any())
     x.apply(ax, width)

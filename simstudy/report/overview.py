@@ -39,7 +39,7 @@ def nested_loop(chosen: Selection, inner: str | None, width: float) -> Figure:
     """Every cell in turn, over a staircase for each factor. `inner` changes fastest."""
     factors = sorted(chosen.varying(FACTORS[:-1]), key=lambda f: (f == inner, f != "alpha"))
     scenarios, place = _scenarios(chosen, factors)
-    count, below = len(scenarios), 0.36 * scenarios.shape[1]
+    count, below = len(scenarios), 0.4 * scenarios.shape[1]
     figure = new_figure(width, 2.9 + below)
     ax, steps = figure.subplots(2, 1, sharex=True, height_ratios=[2.6, below])
     series, edges, lane = Series(chosen), np.arange(count + 1), 0
@@ -58,11 +58,11 @@ def nested_loop(chosen: Selection, inner: str | None, width: float) -> Figure:
     for k, factor in enumerate(scenarios):
         levels = chosen.levels(factor)
         rank = pd.Index(levels).get_indexer(scenarios[factor]) / max(len(levels) - 1, 1)
-        steps.plot(*_flat_steps(edges, 0.42 * rank - k), color="0.3", linewidth=0.6)
+        steps.plot(*_flat_steps(edges, 0.36 * rank - k), color="0.3", linewidth=0.6)
         names = [chosen.name(factor, level) for level in levels]
         if inches(join(names)) > width - 1.6:
             names = [names[0], text("…"), names[-1] + f" ({len(names)} values)"]
-        steps.text(0, 0.5 - k, (labels.symbol(factor) + ": " + join(names)).figure, va="bottom")
+        steps.text(0, 0.42 - k, (labels.symbol(factor) + ": " + join(names)).figure, va="bottom")
     steps.set_ylim(0.9 - scenarios.shape[1], 0.95)
     steps.set_axis_off()
     entries = series.colour_entries(marker="none") + guide_entries(chosen)
@@ -88,10 +88,10 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
     room = width - 1.2 - max(map(inches, row_names))
     across = min(len(tests), 3, max(int(room / max(0.36 * len(columns), 1.3)), 1))
     down = -(-len(tests) // across)
-    panel = room / across - 0.1, min(max(0.17 * len(rows), 0.45), max(7.5 / down - 0.3, 1.0))
+    panel = room / across - 0.1, min(max(0.2 * len(rows), 0.8), max(7.5 / down - 0.3, 1.0))
     upright = max(map(inches, column_names)) + 0.04 > panel[0] / len(columns)
     height = down * (panel[1] + 0.28) + 0.6 + upright * max(map(inches, column_names))
-    figure = new_figure(width, max(height, 2.0))
+    figure = new_figure(width, max(height, 2.4))
     axes = figure.subplots(down, across, squeeze=False).ravel()
 
     frame = chosen.frame
@@ -122,7 +122,7 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
     figure.colorbar(
         image,
         ax=axes[: len(tests)],
-        label="Level error" if is_level else chosen.label.figure,
+        label="Shade: achieved − nominal level" if is_level else chosen.label.figure,
         extend="both" if around_target else "neither",
         fraction=0.14 / width,
         aspect=10 * min(height, 3.5),

@@ -34,7 +34,7 @@ def table(
     for word, choices in ((format, WRITERS), (value, (*MEASURES, "moments"))):
         if word not in choices:
             raise InputError(f"Unknown choice '{word}'. {suggest(str(word), choices)}")
-    down, across = ([x] if isinstance(x, str) else x and list(x) for x in (rows, columns))
+    down, across = ([x] if isinstance(x, str) else list(x or ()) for x in (rows, columns))
     return WRITERS[format](pivot(select(results, value, where), down or None, across or None))
 
 

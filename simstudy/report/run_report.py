@@ -23,7 +23,7 @@ _TOO_LONG = "That is too many rows for this page: use `simstudy table`, or the P
 def run_report(results: Results, name: str) -> str:
     null = results.summary["tau2"] == 0
     measures = ["level"] * bool(null.any()) + ["power"] * bool((~null).any())
-    sections = {
+    sections: dict[str, list[Item]] = {
         "Design": _design(results),
         "Figures": _figures(results, measures),
         "Tables": [_table(results, measure) for measure in (*measures, "moments")],

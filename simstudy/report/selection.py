@@ -24,6 +24,7 @@ _ERRORS: dict[str, tuple[str, str, Callable[[Any], Any], str]] = {
     "variance_error": ("var_Q", "VarQ", lambda df: 2 * df, r"\mathrm{Var}(Q)"),
 }
 MEASURES = (*RATES, *_ERRORS)
+_NEUTRAL = {"tau2": 0, "variance_ratio": 1}
 
 Source = Results | str | os.PathLike[str]
 Where = Mapping[str, Any]
@@ -40,6 +41,7 @@ class Selection:
     measure: str
     label: Text
     names: dict[str, Text]  # for every value of `test`, in the order to show them
+    unremarkable: tuple[str, ...]  # factors that the whole run leaves at their neutral value
 
     def levels(self, factor: str) -> list[Any]:
         if factor == "test":
@@ -66,9 +68,8 @@ class Selection:
 
     def constants(self) -> list[Text]:
         """The settings that all rows share, without those that go without saying."""
-        silent = {("variance_ratio", 1), ("tau2", 0)}
         only = {f: values[0] for f in FACTORS[:-1] if len(values := self.levels(f)) == 1}
-        return [self.setting(*pair) for pair in only.items() if pair not in silent]
+        return [self.setting(*pair) for pair in only.items() if pair[0] not in self.unremarkable]
 
     def description(self) -> Text:
         return join([self.label, *self.constants()])
@@ -98,7 +99,8 @@ def select(source: Source, measure: str, where: Where | None = None) -> Selectio
         check_factors(factor)
         if factor != "alpha" or measure in RATES:
             frame = frame[_matching(frame[factor], wanted)]
-    return Selection(_tell_sizes_apart(frame), measure, _label(measure, frame), names)
+    neutral = tuple(f for f, x in _NEUTRAL.items() if (results.summary[f] == x).all())
+    return Selection(_tell_sizes_apart(frame), measure, _label(measure, frame), names, neutral)
 
 
 def _label(measure: str, frame: pd.DataFrame) -> Text:
@@ -156,7 +158,8 @@ def _moments(moments: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Text]]:
 
 def _matching(column: pd.Series, wanted: Any) -> Any:
     keep = np.zeros(len(column), dtype=bool)
-    for value in [wanted] if np.isscalar(wanted) else wanted:
+    values: Any = [wanted] if np.ndim(wanted) == 0 and not isinstance(wanted, set) else wanted
+    for value in values:
         if column.name == "test":
             found = column == value
         else:

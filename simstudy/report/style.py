@@ -35,7 +35,7 @@ DASHES: tuple[Any, ...] = (
 )
 TARGET: dict[str, Any] = {"color": "0.62", "linewidth": 1.0, "zorder": 1}
 _SETTINGS: dict[Any, Any] = {
-    "font.family": "STIXGeneral",  # like Times; it comes with Matplotlib, and embeds quickly
+    "font.family": ["STIXGeneral", "DejaVu Sans"],  # both come with Matplotlib
     "mathtext.fontset": "stix",
     "font.size": FONT,
     "axes.titlesize": FONT,

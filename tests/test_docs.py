@@ -1,0 +1,80 @@
+"""Every example in the docs runs as written, and the package keeps to its design."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import EXAMPLES, ROOT, python
+
+import simstudy
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^(<!-- needs Slurm -->\n)?```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+ON_LOOPBACK = "{'host': '127.0.0.1', 'dashboard_address': '127.0.0.1:0'}"
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text()], ids=lambda p: p.name)
+def test_examples(page):
+    for folder in ("configs", "simstudy/paper/data"):
+        shutil.copytree(ROOT / folder, folder)
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "DASK_JOBQUEUE__SLURM__SCHEDULER_OPTIONS": ON_LOOPBACK,
+        "DASK_JOBQUEUE__SLURM__WORKER_EXTRA_ARGS": "['--host', '127.0.0.1', '--no-dashboard']",
+    }
+    for needs_slurm, language, code in BLOCK.findall(page.read_text()):
+        if needs_slurm and not os.environ.get("SIMSTUDY_TEST_SLURM"):
+            continue
+        if named := re.match(r"# (\S+\.\w+)\n", code):
+            Path(named[1]).write_text(code)
+            continue
+        command = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}[language]
+        done = subprocess.run([*command, code], env=environment, capture_output=True, text=True)
+        assert done.returncode == 0 and "Traceback" not in done.stderr, code + done.stderr
+
+
+@pytest.mark.parametrize("config", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)
+def test_shipped_configs(config):
+    summary = simstudy.run(config, replicates=500).summary
+    assert summary.query("test == 'chi2'").rate.between(0, 1).all()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_imports_point_down():
+    rank = {"theory": 1, "design": 2, "engine": 3, "runs": 4, "analysis": 4}
+    rank |= {"report": 5, "paper": 6, "cli": 7}
+    for path in ROOT.glob("simstudy/*/*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == 2 and node.module:
+                assert rank.get(node.module.split(".")[0], 0) < rank[path.parent.name], path
+
+
+def test_the_public_names_exist_and_are_documented():
+    page = (ROOT / "docs/python.md").read_text()
+    for name in simstudy.__all__:
+        assert getattr(simstudy, name).__doc__ and f"`{name}" in page
+
+
+def test_help_imports_nothing_heavy():
+    code = """\
+import sys, simstudy.cli
+try:
+    simstudy.cli.main(["--help"])
+except SystemExit:
+    print(sorted({"numba", "matplotlib", "numpy"} & set(sys.modules)))
+"""
+    assert python(code).endswith("[]\n")
