@@ -16,6 +16,7 @@ import simstudy
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^(<!-- needs Slurm -->\n)?```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 ON_LOOPBACK = "{'host': '127.0.0.1', 'dashboard_address': '127.0.0.1:0'}"
+WORKER_ON_LOOPBACK = "['--host', '127.0.0.1', '--dashboard-address', '127.0.0.1:0']"
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text()], ids=lambda p: p.name)
@@ -25,7 +26,7 @@ def test_examples(page):
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "DASK_JOBQUEUE__SLURM__SCHEDULER_OPTIONS": ON_LOOPBACK,
-        "DASK_JOBQUEUE__SLURM__WORKER_EXTRA_ARGS": "['--host', '127.0.0.1', '--no-dashboard']",
+        "DASK_JOBQUEUE__SLURM__WORKER_EXTRA_ARGS": WORKER_ON_LOOPBACK,
     }
     for needs_slurm, language, code in BLOCK.findall(page.read_text()):
         if needs_slurm and not os.environ.get("SIMSTUDY_TEST_SLURM"):

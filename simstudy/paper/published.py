@@ -31,7 +31,7 @@ WRONG_ENTRIES = {
 }
 ERRATA = [
     "Equation 2 has three slips, and the tables were computed with them. They are reproduced here "
-    "with the printed form; `expansion: derived` gives the true expansion.",
+    "with the printed form; the setting 'derived' gives the true expansion.",
     "Section 3.1 gives the unbiased pooled effect the weights A. They are 1/A.",
     "Eight formula values were rounded twice, so formula values are allowed 0.055, not 0.05.",
     "Three formula values for unequal sizes of mean 60 are further off, for no known cause.",

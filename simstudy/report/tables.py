@@ -26,14 +26,15 @@ class Column:
         return join([self.group, self.header], ": ") if self.group else self.header
 
     @property
-    def width(self) -> int:
-        """In digits."""
-        return max(_length(self.header), *(len(cell.plain) for cell in self.cells))
+    def width(self) -> float:
+        return max(map(_length, (self.header, *self.cells)))
 
 
-def _length(header: Text) -> int:
-    is_symbol = re.fullmatch(r"\$[^$]*\$", header.latex)  # narrower than its plain spelling
-    return min(len(header.plain), 7) if is_symbol else len(header.plain)
+def _length(words: Text) -> float:
+    """In widths of a digit."""
+    if re.fullmatch(r"\$[^$]*\$", words.latex):  # a symbol is narrower than its plain spelling
+        return min(len(words.plain), 7)
+    return len(words.plain) - 0.4 * words.plain.count(".")
 
 
 @dataclass(frozen=True)
