@@ -48,7 +48,7 @@ class Pool:
         else:
             options = {"backend": "loky", "n_jobs": self._jobs, "inner_max_num_threads": 1}
             options |= {"initializer": start_worker, "initargs": (os.getpid(),)}
-            ahead = 3 * self._jobs
+            ahead = 2 * self._jobs  # with more than its queue holds, loky fails to stop cleanly
         with joblib.parallel_config(**options):
             parallel = joblib.Parallel(
                 return_as="generator_unordered", batch_size=1, pre_dispatch=ahead, max_nbytes=None
@@ -100,6 +100,8 @@ def open_pool(jobs: int | None, scheduler: str | None, short: bool = False) -> I
 def checked_jobs(jobs: int | None, scheduler: str | None = None) -> int | None:
     if jobs is not None and scheduler:
         raise InputError("With a scheduler, the cluster sets the number of workers. Drop jobs.")
+    if scheduler:
+        _import_dask()
     if jobs is not None and not (isinstance(jobs, int) and (jobs == -1 or 1 <= jobs <= MAX_JOBS)):
         raise InputError(f"jobs is {jobs!r}. Give a number from 1 to {MAX_JOBS}, or -1 for all.")
     return available_cpus() if jobs == -1 else jobs
@@ -112,7 +114,7 @@ def _active_client() -> Any:
     return None
 
 
-def _connect(address: str) -> Any:
+def _import_dask() -> Any:
     try:
         import distributed
     except ImportError:
@@ -120,8 +122,12 @@ def _connect(address: str) -> Any:
             "A scheduler needs Dask, which is not installed. "
             "In the project's folder, run: pip install '.[cluster]'"
         ) from None
+    return distributed
+
+
+def _connect(address: str) -> Any:
     try:
-        return distributed.Client(address, set_as_default=False)
+        return _import_dask().Client(address, set_as_default=False)
     except ValueError as error:
         raise InputError(f"Bad scheduler '{address}': {error}. Use tcp://HOST:PORT.") from None
     except (OSError, TypeError) as error:
