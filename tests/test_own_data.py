@@ -88,6 +88,9 @@ FORMS = {
     "write.csv": lambda t: numbered(t, '"",'),
     "write.table": lambda t: numbered(t, ""),
     "trailing commas": lambda t: HEADER + t[len(HEADER) :].replace("\n", ",\n")[1:],
+    "write.table of a subset": lambda t: numbered(t, "").replace('"2",', '"99",'),
+    "units": renamed(",Experimental,,,Control,,\nStudy,N,Mean [kg],SD [kg],N,Mean [kg],SD [kg]"),
+    "raised point": lambda t: t.replace(".", "·"),
     "joined": lambda t: t + HEADER,
     "crlf": lambda t: t.replace("\n", "\r\n"),
     "bom": lambda t: t.encode("utf-8-sig"),
@@ -184,7 +187,14 @@ def test_a_bad_row_is_named(write, row, message):
         ("n_t,n_c,g\n5,5,1", "1 usable study"),
         (PLACEBO.replace("sd_c", "se_c"), "no column for sd_c"),
         ("n_t,n1i,n_c,g\n5,6,5,1\n5,6,5,0", "could each be n_t"),
-        ("n_t;n_c;g\n9;9;1,250\n9;9;1", "ambiguous"),
+        (
+            f"{HEADER}\nA,9,1,1,9,1,1\nB,9,X,1,9,1,1".replace(",", ";").replace("X", "1,250"),
+            "ambig",
+        ),
+        ("n_t;n_c;g\n2.000;35;0.41\n9;9;0", "ambiguous"),
+        ("study,n_t,n_c,g\n1,20,22,1,1993\n2,35,31,0,1995", "5 values under a header of 4"),
+        ("Paper,n_t,n_c,g\nAbe,20,22,1,41\nBell,35,31,1,12", "5 values under a header of 4"),
+        ('"Paper","n_t","n_c","g"\n"Abe",20,22,1,41\n"Bell",35,31,1,12', "5 values under"),
         (b"PK\x03\x04 broken", "not a readable workbook"),
         (b"PAR1 broken", "not a readable table"),
         (bytes(range(256)), "binary"),
@@ -216,6 +226,52 @@ def test_by(cli):
         ("light_therapy", 8.86),
     ]
     assert "Did you mean 'Outcome'" in cli("test", "both.csv", "--by", "outcom", status=2).err
+
+
+THREE = "study,n_t,n_c,g\nA,20,22,0.41\nB,35,31,-0.12\nC,12,12,0.95\n"
+
+
+@pytest.mark.parametrize(
+    ("row", "I", "warning"),
+    [
+        ("Total(95% CI),67,65,0.23", 3, "of totals"),
+        ("Random effects model,67,65,0.23", 3, "of totals"),
+        ("D,0,0,0", 3, "missing values"),
+        ("Everyone,67,65,0.23", 4, "row 5 are the sums"),
+    ],
+)
+def test_rows_that_are_no_studies(write, row, I, warning):
+    with pytest.warns(UserWarning, match=warning):
+        assert homogeneity_test(write(THREE + row, "a.csv")).I == I
+
+
+def test_another_measure_under_yi_is_noticed():
+    frame = pd.DataFrame({"n1i": [20, 30], "n2i": [20, 30], "yi": [0.2, 0.4], "vi": [0.1, 0.068]})
+    assert not homogeneity_test(frame).warnings
+    with pytest.warns(UserWarning, match="vi does not fit"):
+        homogeneity_test(frame.assign(vi=[0.4, 0.3]))  # as for log odds ratios
+
+
+def test_arms_with_their_own_names(write):
+    header = ",Drug,,,Placebo,,\nStudy,Total,Mean,SD,Total,Mean,SD"
+    path = write(PLACEBO.replace(HEADER, header), "a.csv")
+    with pytest.raises(InputError, match="Drug Total, Drug Mean"):
+        homogeneity_test(path)
+    words = {"n": "Total", "mean": "Mean", "sd": "SD"}
+    arms = {"t": "Drug", "c": "Placebo"}
+    columns = {f"{k}_{a}": f"{arm} {word}" for k, word in words.items() for a, arm in arms.items()}
+    expected = homogeneity_test(PAPER / "placebo.csv")
+    assert_same_result(homogeneity_test(path, columns=columns), expected)
+
+
+def test_a_group_of_one_and_merged_cells():
+    frame = pd.read_csv(io.StringIO(THREE)).assign(outcome=["pain", "pain", "sleep"])
+    frame.set_index(["outcome", "study"]).to_excel("a.xlsx", merge_cells=True)
+    with pytest.warns(UserWarning, match=r"no test for 'sleep'.*\(row 4\)"):
+        (pain,) = homogeneity_test("a.xlsx", by="outcome")
+    assert (pain.group, pain.I) == ("pain", 2)
+    with pytest.raises(InputError, match="at least two"):
+        homogeneity_test(frame, by="study")
 
 
 def test_bootstrap(example):

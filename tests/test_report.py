@@ -73,6 +73,24 @@ def test_labels_neither_clip_nor_overlap(runs, grid, kind, width, mm):
     assert_labels_are_clear(figure)
 
 
+@pytest.mark.parametrize("place", ["color", "x", "row", "col"])
+@pytest.mark.parametrize("width", ["single", "double"])
+def test_a_long_name_stays_clear(write, place, width):
+    write("def f(g, *rest):\n    return 1 / (1 + 50 * g.var(axis=1))\n", "f.py")
+    tests = ["chi2", "gamma", {"Hartung-Knapp-Sidik-Jonkman with Paule-Mandel, 2": "f.py:f"}]
+    results = simstudy.run({"replicates": 200, "tests": tests, "grid": GRIDS["one"]})
+    assert_labels_are_clear(simstudy.plot(results, width=width, **{place: "test"}))
+
+
+def test_patterns_are_told_from_equal_sizes(runs):
+    def sizes(**where):
+        table = simstudy.table(runs["patterns"], where={"alpha": 0.05, **where}, format="csv")
+        return pd.read_csv(io.StringIO(table), dtype=str).N.tolist()
+
+    assert sizes() == ["20", "30", "30 (10–50)", "30 (20–40)"]
+    assert sizes(sizes="equal") == ["20", "30"]
+
+
 def plotted(ax):
     return [line.get_xydata() for line in ax.lines if line.get_marker() in "os^"]
 
@@ -95,7 +113,8 @@ def test_moment_errors(runs):
 
 
 def test_a_factor_without_a_place_is_held_and_named(runs):
-    figure = simstudy.plot(runs["five"], x="N", row="I", col="q")
+    with pytest.warns(UserWarning, match="No place is left for delta, variance_ratio"):
+        figure = simstudy.plot(runs["five"], x="N", row="I", col="q")
     assert r"$\delta$ = 0" in figure.get_suptitle()
     rows = runs["five"].summary.query("I == 5 and q == 0.5 and delta == 0 and variance_ratio == 1")
     assert (

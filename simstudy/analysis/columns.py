@@ -1,6 +1,8 @@
 """Finding the header among a sheet's first rows, and what each of its columns holds."""
 
+import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -12,6 +14,7 @@ from .sources import Row, Sheet
 ARM_SUMMARIES = ("n_t", "mean_t", "sd_t", "n_c", "mean_c", "sd_c")
 _FORMS = (ARM_SUMMARIES, ("n_t", "n_c", "g"), ("n_t", "n_c", "d"))  # in order of preference
 _HEADER_WITHIN = 50  # rows
+_UNIT = re.compile(r"\[[^][]*\]$")  # as in RevMan's Mean [kg]
 
 
 def _arm_names(words: tuple[str, ...], arm: tuple[str, ...], metafor: str) -> list[str]:
@@ -34,6 +37,7 @@ _NAMES = {
     "sd_c": _arm_names(("sd",), _CONTROL, "sd2i"),
     "g": ["g", "yi", "hedgesg", "hedgessg"],
     "d": ["d", "cohensd", "cohend"],
+    "vi": ["vi"],  # only to notice that yi is some other measure than g
 }
 _ROLE_OF = {name: role for role, names in _NAMES.items() for name in names}
 
@@ -82,10 +86,9 @@ class Header:
             )
         return found[0]
 
-    def label_column(self) -> int | None:
+    def label_columns(self) -> list[int]:
         rank = {name: k for k, name in enumerate(_NAMES["study"])}
-        columns = self.roles.get("study", [])
-        return min(columns, key=lambda k: rank.get(fold(self.names[k]), 0), default=None)
+        return sorted(self.roles.get("study", []), key=lambda k: rank.get(fold(self.names[k]), 0))
 
 
 def _matches(name: str, names: list[str]) -> list[int]:
@@ -100,7 +103,7 @@ def _roles(names: list[str], mapping: Mapping[str, str]) -> dict[str, list[int]]
     unwanted = {"g", "d", "mean_t", "mean_c"} if mapping.keys() & {"g", "d"} else set()
     roles: dict[str, list[int]] = {}
     for k, name in enumerate(names):
-        role = _ROLE_OF.get(fold(name))
+        role = _ROLE_OF.get(fold(name)) or _ROLE_OF.get(fold(_UNIT.sub("", name)))
         if role and role not in mapping and role not in unwanted and k not in taken:
             roles.setdefault(role, []).append(k)
     return roles | mapped
@@ -125,16 +128,16 @@ def _best_header(sheet: Sheet, mapping: Mapping[str, str]) -> Header:
 
 
 def _score(header: Header) -> tuple[int, int]:
-    return len(header.roles), len(header.names) if header.sheet.delimiter != " " else 0
+    return len(header.roles), len(set(header.names)) if header.sheet.delimiter != " " else 0
 
 
 def _under(above: list[str], names: list[str]) -> list[str]:
-    """A header of two rows, where 'Experimental' spans 'Mean', 'SD' and 'Total'."""
-    joined, span = [], ""
+    """A header of two rows, where each arm's name spans its own 'Mean', 'SD' and 'Total'."""
+    joined, span, counts = [], "", Counter(names)
     for k, name in enumerate(names):
         own = above[k] if k < len(above) else ""
         span = own or span
-        joined.append(f"{span} {name}" if fold(span + name) in _ROLE_OF and name else name or own)
+        joined.append(f"{span} {name}".strip() if name and counts[name] > 1 else name or own)
     return joined
 
 

@@ -4,20 +4,20 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from ..design.cells import Cell
 from ..design.recipe import Recipe
-from ..errors import InputError, counted, listed
+from ..errors import InputError, listed
 from ..theory.effects import MAX_I, Studies, cochran_q, fixed_weight
 from ..theory.hedges import Array, hedges
 from ..theory.tests import Reference, p_value, why_undefined
 from .columns import find_header
 from .sources import open_sheets
-from .studies import Study, StudyReader
+from .studies import Group, Study, read_groups
 
 _MAX_BOOTSTRAP = 10**9
 
@@ -65,36 +65,44 @@ def homogeneity_test(
     ambiguous file, and `drop_small` leaves out studies with N < 5.
     """
     _check_options(bootstrap, seed, decimal)
-    header = find_header(open_sheets(data, sheet, encoding), columns or {})
+    if not isinstance(columns, Mapping | None):
+        raise InputError(f"columns is {columns!r}. Give a mapping, like {{'n_t': 'Treated'}}.")
+    mapping, by = {k: str(v) for k, v in (columns or {}).items()}, None if by is None else str(by)
+    header = find_header(open_sheets(data, sheet, encoding), mapping)
     name = header.sheet.name
-    groups = StudyReader(header, decimal).groups(by, drop_small)
+    groups = read_groups(header, by, decimal, drop_small)
     shared = groups.pop(None).warnings() if by and None in groups else []
     texts = [*groups, *(study.label for group in groups.values() for study in group.studies)]
     if header.sheet.guessed_encoding and not all(str(text).isascii() for text in texts):
         shared.append("not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.")
+    testable = {key: group for key, group in groups.items() if len(group.studies) >= 2}
+    untested = [_too_few(by, *entry) for entry in groups.items() if entry[0] not in testable]
+    if testable:
+        shared += [f"no test for {reason}." for reason in untested]
     for note in [*shared, *(note for group in groups.values() for note in group.warnings())]:
         warnings.warn(f"{name}: {note}", stacklevel=2)
-    if not groups:
-        raise InputError(f"{name}: no studies under row {header.row}. Give at least two.")
-    for key, group in groups.items():
-        if not 2 <= len(group.studies) <= MAX_I:
-            where = f", column '{by}', value '{key}'" if by else ""
-            rows = f" (row {listed((s.row for s in group.studies), 3)})" if group.studies else ""
-            raise InputError(
-                f"{name}{where}: {counted(len(group.studies), 'usable study', 'usable studies')}"
-                f"{rows}. A test needs at least two studies, and at most {MAX_I:,}."
-                + (" Remove this group's rows, or join it to another." if by else "")
-            )
+    if not testable:
+        reason = listed(untested, 3) or f"no studies under row {header.row}"
+        raise InputError(f"{name}: {reason}. A test needs at least two studies.")
+    if (most := max(len(group.studies) for group in testable.values())) > MAX_I:
+        raise InputError(f"{name}: {most:,} studies is past the limit of {MAX_I:,}. Split them.")
     results = [
         _test(key, group.studies, shared + group.warnings(), bootstrap, seed)
-        for key, group in groups.items()
+        for key, group in testable.items()
     ]
     return results if by else results[0]
 
 
+def _too_few(by: str | None, key: str | None, group: Group) -> str:
+    count = (
+        f"only 1 usable study (row {group.studies[0].row})" if group.studies else "no usable study"
+    )
+    return f"'{key}' in column '{by}', which has {count}" if by else count
+
+
 def _check_options(bootstrap: int | None, seed: int, decimal: str | None) -> None:
     if bootstrap is not None and not (
-        isinstance(bootstrap, Integral) and 1 <= bootstrap <= _MAX_BOOTSTRAP
+        isinstance(bootstrap, Real) and 1 <= bootstrap <= _MAX_BOOTSTRAP and bootstrap % 1 == 0
     ):
         raise InputError(f"bootstrap is {bootstrap!r}. Give 1 to {_MAX_BOOTSTRAP:,} replicates.")
     if not isinstance(seed, Integral) or seed < 0:

@@ -11,7 +11,7 @@ from .columns import as_text
 _MISSING = {"", "na", "nr", "n/a", "#n/a", "n.a.", "n.r.", "nan", "null", "none", "<na>", "-", "."}
 _MISSING |= {"--", "not reported", "not estimable", "missing"}
 # Dashes and full-width forms. Not NFKC, which would turn the footnote mark in 12² into a digit.
-_PLAIN = str.maketrans("−–—‒‐‑’－．，０１２３４５６７８９", "------'-.,0123456789")
+_PLAIN = str.maketrans("−–—‒‐‑’·－．，０１２３４５６７８９", "------'.-.,0123456789")
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:

@@ -24,29 +24,32 @@ def aligned_rows(header: Header) -> tuple[list[str], list[Row]]:
         filled = max(k + 1 for k, cell in enumerate(cells) if as_text(cell))
         if len(cells) < width and sum(bool(readings(cell)) for cell in cells) < 2:
             note, cells[:] = delimiter.join(cells), [""] * len(names)  # a footnote or subheading
-            if (label := header.label_column()) is not None:
+            for label in header.label_columns()[:1]:
                 cells[label] = note
         elif len(cells) < width or len(cells) > usual or filled > len(names):
             raise InputError(
                 f"{header.sheet.name}, row {row}: {len(cells)} values under a header of "
-                f"{len(names)}. Put quotes around any value that holds {delimiter!r}, and write NA "
-                "for a missing one."
+                f"{len(names)}. Name every column, put quotes around any value that holds "
+                f"{delimiter!r}, and write NA for a missing one."
             )
         cells += [""] * (len(names) - len(cells))
     return names, rows
 
 
 def _has_row_names(header: Header, rows: list[Row]) -> bool:
-    """R's write.table starts each row with a unique name, for which the header has no place."""
-    if any(len(cells) != len(header.names) + 1 for _, cells in rows):
+    """R's write.table starts each row with a unique name, for which the header has no place.
+
+    An unnamed last column or a stray delimiter also makes every row one too long. So this needs
+    R's quotation marks, or else words in a column of numbers when nothing is shifted.
+    """
+    if not rows or any(len(cells) != len(header.names) + 1 for _, cells in rows):
         return False
-    firsts = [as_text(cells[0]) for _, cells in rows]
-    if len(set(firsts)) < len(firsts) or not any(as_text(cells[-1]) for _, cells in rows):
+    firsts = {as_text(cells[0]) for _, cells in rows}
+    if len(firsts) < len(rows) or not any(as_text(cells[-1]) for _, cells in rows):
         return False
-    # A stray delimiter in every row looks the same, so take only what R would plainly write.
-    if firsts == [str(k + 1) for k in range(len(rows))]:
+    numeric = [header.index(role) for role in header.form or ()]
+    if any(all(readings(cells[k]) == {} for _, cells in rows) for k in numeric):
         return True
-    if not any(map(readings, firsts)):
-        seconds_are_text = not any(readings(cells[1]) for _, cells in rows)
-        return header.label_column() != 0 or seconds_are_text
-    return header.label_column() == 0 and not any(readings(cells[1]) for _, cells in rows)
+    quoted = header.sheet.quoted_starts
+    is_a_label = 0 not in numeric and not all(map(str.isdigit, firsts)) and readings(rows[0][1][1])
+    return not is_a_label and all(row in quoted for row in (header.row, *(row for row, _ in rows)))

@@ -30,6 +30,7 @@ class Sheet:
     worksheet: str | None = None
     delimiter: str | None = None
     guessed_encoding: bool = False
+    quoted_starts: frozenset[int] = frozenset()  # the lines that begin with a quotation mark
 
 
 def open_sheets(data: Any, sheet: str | int | None, encoding: str | None) -> list[Sheet]:
@@ -48,15 +49,16 @@ def open_sheets(data: Any, sheet: str | int | None, encoding: str | None) -> lis
         return [Sheet(name, _frame_rows(data if raw is None else io.BytesIO(raw), name))]
     text, guessed = decode(raw, name, encoding)
     declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's way to name the delimiter
+    if text.count("\n") > _MOST_ROWS:
+        raise InputError(f"{name}: more than the limit of {_MOST_ROWS:,} rows. Split the file.")
+    quoted = frozenset(k for k, line in enumerate(text.split("\n"), 1) if line.startswith('"'))
     return [
-        Sheet(name, _text_rows(text, delimiter, name), None, delimiter, guessed)
+        Sheet(name, _text_rows(text, delimiter, name), None, delimiter, guessed, quoted)
         for delimiter in (declared.groups() if declared else _DELIMITERS)
     ]
 
 
 def _text_rows(text: str, delimiter: str, name: str) -> Iterator[Row]:
-    if text.count("\n") > _MOST_ROWS:
-        raise InputError(f"{name}: more than the limit of {_MOST_ROWS:,} rows. Split the file.")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
@@ -85,7 +87,12 @@ def _worksheets(raw: bytes, name: str, wanted: str | int | None) -> list[Sheet]:
         last_row, last_column = worksheet.end or (0, 0)
         if last_row > _MOST_ROWS or last_row * last_column > 20 * _MOST_ROWS:
             raise InputError(f"{name}: '{title}' is too large. Copy the studies to a new sheet.")
-        yield from enumerate(worksheet.to_python(skip_empty_area=False), 1)
+        cells = worksheet.to_python(skip_empty_area=False)
+        for (top, left), (bottom, _) in worksheet.merged_cell_ranges or ():
+            if top < len(cells) and left < len(cells[top]):
+                for row in cells[top : bottom + 1]:  # an outcome's name, merged down its studies
+                    row[left] = cells[top][left]
+        yield from enumerate(cells, 1)
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))

@@ -1,5 +1,6 @@
 """One function for each command. Each imports what it needs, and no more."""
 
+import csv
 import json
 import shlex
 import sys
@@ -78,7 +79,7 @@ def slurm(arguments: Namespace) -> None:
 def _where(arguments: Namespace) -> dict[str, list[str]]:
     where: dict[str, list[str]] = {}
     for factor, values in arguments.where:
-        where.setdefault(factor, []).extend(value.strip() for value in values.split(","))
+        where.setdefault(factor, []).extend(*csv.reader([values], skipinitialspace=True))
     return where
 
 

@@ -1,7 +1,6 @@
 """The paper's six figures, designed from its captions, and those of the extension study."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -57,7 +56,6 @@ def _errors(results: Results, measure: str) -> Figure:
 
 def _levels(results: Results, x: str, color: str, **where: Any) -> Figure:
     chosen = select(results, "level", where | {"test": ["chi2", "gamma"]})
-    unequal = chosen.frame["arms"].str.contains(" ").any()
     figure = new_figure(_WIDTH, 2.7)
     abscissa, series = Abscissa(chosen, x), Series(chosen, color)
     for k, (ax, alpha) in enumerate(
@@ -65,7 +63,7 @@ def _levels(results: Results, x: str, color: str, **where: Any) -> Figure:
     ):
         part = chosen.at(alpha=alpha)
         draw_lines(ax, part, abscissa, series, 2.9)
-        ax.set_xlabel(r"Mean study size $\bar{N}$" if unequal else abscissa.label)
+        ax.set_xlabel(abscissa.label)
         ax.set_ylabel(chosen.label.figure)
         ax.set_title(_title(k, part, ["alpha", "I" if x == "delta" else "delta"]), loc="left")
     entries = series.colour_entries() + series.test_entries() + guide_entries(chosen)
@@ -73,15 +71,10 @@ def _levels(results: Results, x: str, color: str, **where: Any) -> Figure:
     return figure
 
 
-def _level_errors(results: Results) -> Figure:
-    equal = replace(results, summary=results.summary[~results.summary["arms"].str.contains(" ")])
-    where = {"q": 0.5, "delta": [0.5, 2]}
-    return plot(equal, y="level_error", x="N", col="I", row="delta", where=where)
-
-
 _LEVEL = "Achieved level of the standard and the gamma test against"
 _ERROR = "Relative error of the standard χ² value and of the paper's expansion for the"
 _AGAINST = "of Q, against study size, number of studies and effect"
+_BALANCED = {"sizes": "equal", "q": 0.5, "delta": [0.5, 2]}
 # name: (run, how to draw it, caption)
 FIGURES: dict[str, tuple[str, Callable[[Results], Figure], str]] = {
     "figure1_mean_error": (
@@ -116,7 +109,7 @@ FIGURES: dict[str, tuple[str, Callable[[Results], Figure], str]] = {
     ),
     "extension/level_error": (
         "extension_null",
-        _level_errors,
+        partial(plot, y="level_error", x="N", col="I", row="delta", where=_BALANCED),
         f"{NOTE} Level error of every test for equal, balanced studies",
     ),
     "extension/level_error_exact": (

@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from .lines import Abscissa, Series, draw_lines, guide_entries, make_room_for_crosses
+from .lines import CROSS_ROW, Abscissa, Series, draw_lines, guide_entries
 from .selection import Selection
 from .style import add_legend, new_figure, wrapped
 
@@ -34,15 +34,22 @@ def facet_grid(
     inner = (width - 0.6) / columns - 0.12
     abscissa, series = Abscissa(chosen, x), Series(chosen, color, (x, row, col))
     each = min(max(0.8 * inner, 1.45 if rows < 5 else 1.0), 2.7) + 0.25
-    figure = new_figure(width, rows * each + 0.6 + abscissa.extra_height(inner))
+    if "test" in (row, col):
+        each += 0.15 * max(name.figure.count("\n") for name in chosen.names.values())
+    labelled = 1 + (len(panels) < rows * columns)  # a short last row leaves labels in two rows
+    figure = new_figure(width, rows * each + 0.6 + labelled * abscissa.extra_height(inner))
     share: Any = "row" if row == "alpha" else col != "alpha"
     axes = figure.subplots(rows, columns, sharey=share, squeeze=False).ravel()
-    span = list(abscissa.place.values())
-    for k, (ax, panel) in enumerate(zip(axes, panels, strict=False)):
-        draw_lines(ax, chosen.at(**panel), abscissa, series, inner)
+    span, used = list(abscissa.place.values()), axes[: len(panels)]
+    parts = [chosen.at(**panel) for panel in panels]
+    crosses = [draw_lines(*pair, abscissa, series, inner) for pair in zip(used, parts, strict=True)]
+    for k, (ax, panel, part) in enumerate(zip(used, panels, parts, strict=True)):
         ax.update_datalim([(span[0], 0), (span[-1], 0)], updatey=False)  # alike in every panel
         ax.autoscale_view()
-        ax.set_title(wrapped([chosen.setting(*pair) for pair in panel.items()], inner))
+        title = wrapped([chosen.setting(*pair) for pair in panel.items()], inner)
+        ax.set_title(title, pad=6 + CROSS_ROW * max(crosses))
+        if part.frame.empty:
+            ax.text(0.5, 0.5, "Not in the grid", color="0.4", ha="center", transform=ax.transAxes)
         if k + columns >= len(panels):
             ax.set_xlabel(abscissa.label if inner > 1.6 else abscissa.symbol)
         else:
@@ -51,8 +58,6 @@ def facet_grid(
             ax.set_ylabel(chosen.label.figure)
     for ax in axes[len(panels) :]:
         ax.remove()
-    for ax in axes[: len(panels)]:
-        make_room_for_crosses(ax)
     entries = series.colour_entries() if color != x else []
     entries += series.test_entries()
     if entries := entries + guide_entries(chosen):

@@ -23,7 +23,7 @@ _MOST_GROUPS = 20
 def forest_plot(results: list[Homogeneity]) -> Figure:
     if len(results) > _MOST_GROUPS:
         raise InputError(f"{len(results)} groups, and a plot holds {_MOST_GROUPS}. Split the file.")
-    heights = [max(0.15 * r.I + 0.9, 2.7) if r.I <= _MOST_LABELS else 4 for r in results]
+    heights = [max(0.15 * r.I + 0.9, 3.3) if r.I <= _MOST_LABELS else 4 for r in results]
     with journal_style():
         figure = new_figure(WIDTHS["double"], sum(heights))
         axes = figure.subplots(len(results), 2, squeeze=False, height_ratios=heights)
@@ -66,16 +66,18 @@ def _null_distribution(ax: Axes, result: Homogeneity) -> None:
             curves[test] = gamma(mean * mean / variance, scale=variance / mean)
     low = min(curve.ppf(0.001) for curve in curves.values())
     high = max(curve.isf(0.001) for curve in curves.values())
-    Q, top = np.linspace(low, high, 400), 0.0
+    Q = np.linspace(low, high, 400)
+    # With two or three studies the density has no peak, but rises without bound towards zero.
+    top = 1.1 * max(c.pdf(c.ppf(np.linspace(0.15, 0.6, 50))).max() for c in curves.values())
     for test, curve in curves.items():
         label = name_of_test(test).figure + f", $p$ = {format_p(result.p_values[test] or 0)}"
         look = look_of_test(test)
-        ax.plot(Q, curve.pdf(Q), label=label, color=look["color"], linestyle=look["linestyle"])
-        top = max(top, curve.pdf(Q[Q > curve.ppf(0.2)]).max(initial=0))  # the peak can be infinite
+        shown = np.where(curve.pdf(Q) <= top, curve.pdf(Q), np.nan)
+        ax.plot(Q, shown, label=label, color=look["color"], linestyle=look["linestyle"])
     near = low - (high - low) / 2 < result.Q < high + (high - low) / 2
     mark = result.Q if near else np.clip(result.Q, low, high)
     label = f"Observed $Q$ = {result.Q:.2f}" + ("" if near else ", off the scale")
     arrow = "none" if near else ">" if mark < result.Q else "<"
-    ax.plot([mark] * 2, [0, 1.05 * top], color="k", linewidth=1.3, marker=arrow, label=label)
-    ax.set(ylim=(0, 1.65 * top), xlabel="$Q$", ylabel="Density under homogeneity")
+    ax.plot([mark] * 2, [0, top], color="k", linewidth=1.3, marker=arrow, label=label)
+    ax.set(ylim=(0, 1.6 * top), xlabel="$Q$", ylabel="Density under homogeneity")
     ax.legend(loc="upper right")

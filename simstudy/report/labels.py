@@ -1,6 +1,9 @@
 """What factors, tests and their values are called in tables and figures."""
 
 import re
+import textwrap
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from .text import Text, math, text
@@ -16,8 +19,10 @@ _FACTORS = {
     "alpha": (r"$\alpha$", "Nominal level"),
     "test": ("Test", ""),
 }
+_MEAN_SIZE = (r"$\bar{N}$", "Mean study size")
 FACTORS = tuple(_FACTORS)
 CELL_FACTORS = FACTORS[:-2]
+_LINE = 20  # characters of a user's name on one line of a figure
 _TESTS = {
     "chi2": r"Standard $\chi^2$",
     "chi2_fractional": r"Fractional $\chi^2$",
@@ -38,16 +43,19 @@ MOMENT_LABELS = {
 APPROXIMATIONS = {"chi2": _TESTS["chi2"], "expansion": "Expansion", "exact": "Exact"}
 
 
-def symbol(factor: str) -> Text:
-    return math(_FACTORS[factor][0])
+def symbol(factor: str, unequal: bool = False) -> Text:
+    return math((_MEAN_SIZE if unequal and factor == "N" else _FACTORS[factor])[0])
 
 
-def axis_label(factor: str) -> Text:
-    return math(" ".join(_FACTORS[factor][::-1]).strip())
+def axis_label(factor: str, unequal: bool = False) -> Text:
+    sign, words = _MEAN_SIZE if unequal and factor == "N" else _FACTORS[factor]
+    return math(f"{words} {sign}".strip())
 
 
 def name_of_test(name: str) -> Text:
-    return math(_TESTS[name]) if name in _TESTS else text(name)
+    if name in _TESTS:
+        return math(_TESTS[name])
+    return replace(text(name), figure=text("\n".join(textwrap.wrap(name, _LINE))).figure)
 
 
 def level(value: Any) -> Text:
@@ -55,4 +63,7 @@ def level(value: Any) -> Text:
     if isinstance(value, str):
         return text(value)
     shown = f"{value:.10g}" if abs(value) >= 1 else f"{value:.6g}"
+    simple = Fraction(float(value)).limit_denominator(12)
+    if abs(value) < 1 and len(shown) > 6 and float(simple) == value:
+        shown = str(simple)  # 2/3
     return Text(shown, re.sub("^-", "$-$", shown), shown.replace("-", "−"))

@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from ..design.recipe import TESTS
 from ..errors import InputError
@@ -17,6 +18,8 @@ from .style import COLOURS, DASHES, MARKERS, TARGET, inches
 from .text import Text, text
 
 Entries = list[tuple[Artist, Text]]
+CROSS_ROW = 4  # points between rows of crosses
+_LANES = 4
 _MOST_MARKERS = 25  # on one line; with more points, intervals become a band
 _SLOTS = {test: k for k, test in enumerate(TESTS)} | {"expansion": 2, "exact": 4}
 _TEST_DASHES = (DASHES[0], "-", *DASHES[1:4], *DASHES[5:])
@@ -71,12 +74,14 @@ class Series:
         return [
             (Line2D([], [], **self.style(level) | changes), self._chosen.setting(self.color, level))
             for level in self._levels
+            if self._levels[1:]  # a lone one is in the title
         ]
 
     def test_entries(self) -> Entries:
         return [
             (Line2D([], [], **self.style(self._levels[0], test)), self._chosen.names[test])
             for test in self._tests
+            if self._tests[1:]
         ]
 
 
@@ -97,20 +102,11 @@ def draw_targets(ax: Axes, chosen: Selection) -> None:
 
 
 def mark_undefined(ax: Axes, positions: Any, lane: int, colour: str) -> None:
-    """Crosses along the top of the panel, in a row for each series."""
+    """Crosses above the panel, where they cannot be read as values, in a row for each series."""
     if len(positions):
-        heights = np.full(len(positions), 0.98 - 0.045 * (lane % 6))
-        where = ax.get_xaxis_transform()
-        ax.plot(positions, heights, "x", color=colour, transform=where, clip_on=False, gid="gap")
-
-
-def make_room_for_crosses(ax: Axes) -> None:
-    heights = [np.min(line.get_ydata()) for line in ax.lines if line.get_gid() == "gap"]
-    if heights:
-        low, high = ax.dataLim.intervaly
-        if np.isfinite(low) and low < high:
-            bottom, top = ax.get_ylim()
-            ax.set_ylim(bottom, max(top, bottom + (high - bottom) / (min(heights) - 0.05)))
+        lift, top = CROSS_ROW * (1 + lane % _LANES), np.ones(len(positions))
+        above = offset_copy(ax.get_xaxis_transform(), ax.get_figure(True), y=lift, units="points")
+        ax.plot(positions, top, "x", color=colour, transform=above, clip_on=False)
 
 
 class Abscissa:
@@ -119,6 +115,8 @@ class Abscissa:
     def __init__(self, chosen: Selection, factor: str) -> None:
         self.factor, levels = factor, chosen.levels(factor)
         self._names = [chosen.name(factor, level) for level in levels]
+        self.label = labels.axis_label(factor, chosen.unequal).figure
+        self.symbol = chosen.symbol(factor).figure
         self.is_named = isinstance(levels[0], str)
         self._places = np.arange(len(levels)) if self.is_named else np.array(levels, dtype=float)
         self.place = dict(zip(levels, self._places, strict=True))
@@ -154,24 +152,25 @@ class Abscissa:
         shown = list(range(len(at))) if len(at) <= 12 else kept
         ax.set_xticks(self._places[shown], [names[k] for k in shown])
 
-    @property
-    def label(self) -> str:
-        return labels.axis_label(self.factor).figure
 
-    @property
-    def symbol(self) -> str:
-        return labels.symbol(self.factor).figure
+def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: float) -> int:
+    """One panel, `width` inches wide. Returns the number of rows of crosses above it.
 
-
-def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: float) -> None:
-    """One panel, `width` inches wide. Only x, the colour's factor and the test may vary in it."""
-    draw_targets(ax, chosen)
+    Only x, the colour's factor and the test may vary in `chosen`.
+    """
+    if x.factor == "alpha" and chosen.measure != "level_error":
+        ax.plot(list(x.place), list(x.place), **TARGET)
+    else:
+        draw_targets(ax, chosen)
     keys = [series.color] if "test" in (series.color, x.factor) else [series.color, "test"]
     frame = chosen.frame.assign(x=[x.place[value] for value in chosen.frame[x.factor]])
     lane = 0
-    for key, line in frame.sort_values("x").groupby(keys, observed=True):
+    lines = frame.sort_values("x").groupby(keys, observed=True)
+    for k, (key, line) in enumerate(lines):
         style = series.style(*key)
         at, value, low, high = line[["x", "value", "low", "high"]].to_numpy(float).T
+        if x.factor == "test" != series.color:  # side by side, so that no bar hides another
+            at = at + 0.5 * ((k + 0.5) / len(lines) - 0.5)
         if len(at) > _MOST_MARKERS:
             ax.fill_between(at, low, high, color=style["color"], alpha=0.18, linewidth=0)
             style["markevery"] = len(at) // 10
@@ -184,3 +183,4 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
         mark_undefined(ax, at[np.isnan(value)], lane, style["color"])
         lane += bool(np.isnan(value).any())
     x.apply(ax, width)
+    return min(lane, _LANES)

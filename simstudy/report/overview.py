@@ -18,11 +18,10 @@ from .lines import (
     Series,
     draw_targets,
     guide_entries,
-    make_room_for_crosses,
     mark_undefined,
 )
 from .selection import RATES, Selection
-from .style import add_legend, inches, new_figure, wrapped
+from .style import add_legend, inches, new_figure
 from .text import Text, join, text
 
 _MOST_SQUARES = 2_000_000
@@ -53,7 +52,6 @@ def nested_loop(chosen: Selection, inner: str | None, width: float) -> Figure:
         ax.plot(x, y, color=style["color"], linestyle=style["linestyle"], linewidth=0.8)
         mark_undefined(ax, np.flatnonzero(np.isnan(value)) + 0.5, lane, style["color"])
         lane += bool(np.isnan(value).any())
-    make_room_for_crosses(ax)
     ax.set(ylabel=chosen.label.figure, xticks=[], xlim=(0, count))
     for k, factor in enumerate(scenarios):
         levels = chosen.levels(factor)
@@ -62,7 +60,7 @@ def nested_loop(chosen: Selection, inner: str | None, width: float) -> Figure:
         names = [chosen.name(factor, level) for level in levels]
         if inches(join(names)) > width - 1.6:
             names = [names[0], text("…"), names[-1] + f" ({len(names)} values)"]
-        steps.text(0, 0.42 - k, (labels.symbol(factor) + ": " + join(names)).figure, va="bottom")
+        steps.text(0, 0.42 - k, (chosen.symbol(factor) + ": " + join(names)).figure, va="bottom")
     steps.set_ylim(0.9 - scenarios.shape[1], 0.95)
     steps.set_axis_off()
     entries = series.colour_entries(marker="none") + guide_entries(chosen)
@@ -110,7 +108,7 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
         image = ax.imshow(grid, cmap=colours, norm=scale, aspect="auto", interpolation="none")
         points = frame[mine].assign(x=in_column[mine], y=in_row[mine], shade=shade[mine])
         entries |= _annotate(ax, points, image, square, 3 if chosen.measure in RATES else 1)
-        ax.set_title(wrapped([*map(text, chosen.names[test].plain.split(" "))], panel[0], " "))
+        ax.set_title(chosen.names[test].figure if tests[1:] else "")
         ax.set(xticks=[], yticks=[])
         if k % across == 0:
             _ticks(ax.yaxis, rows, row_names, panel[1], 0)

@@ -9,7 +9,7 @@ from ..errors import InputError, listed, suggest
 from . import labels
 from .selection import MEASURES, RATES, Selection, Source, Where, check_factors, select
 from .tables import WRITERS, Column, Table
-from .text import Text, join, number, text
+from .text import Text, join, math, number, text
 
 _MOST_COLUMNS = 200
 _MARK = Text("*", "$^{*}$", "*")
@@ -53,7 +53,7 @@ def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) 
 
     shown = [
         Column(
-            labels.symbol(factor),
+            chosen.symbol(factor),
             [chosen.name(factor, x) for x in keys[factor]],
             align="l" if factor == "test" else "r",
         )
@@ -122,9 +122,10 @@ def _cell(value: float, mcse: float, differs: bool, digits: int, marked: bool) -
 
 def _caption(chosen: Selection, frame: pd.DataFrame) -> Text:
     caption = chosen.description()
-    if len(chosen.levels("test")) == 1:
-        caption += text(", ") + chosen.names[chosen.levels("test")[0]]
     caption += ". Monte Carlo standard errors are in parentheses."
+    if chosen.measure == "moments":
+        exact = ", and $\\mathrm{E}$ alone an exact moment" * ("exact_EQ" in chosen.names)
+        caption += math(f" The subscript $f$ marks the expansion under the null{exact}.")
     if frame["differs"].any():
         caption += " A star marks a level whose 95% interval excludes the nominal level."
     if frame["value"].isna().any():

@@ -1,8 +1,10 @@
 """`plot`: a figure of any run, with defaults taken from what varies in it."""
 
+import warnings
+
 from matplotlib.figure import Figure
 
-from ..errors import InputError, suggest
+from ..errors import InputError, listed, suggest
 from .facets import facet_grid, most_columns
 from .labels import CELL_FACTORS
 from .overview import heat_map, nested_loop
@@ -57,6 +59,12 @@ def plot(
         else:  # never an average: what has no place is held at one value, and the title says so
             for factor in left_over:
                 chosen = chosen.at(**{factor: chosen.levels(factor)[0]})
+            if left_over:
+                warnings.warn(
+                    f"No place is left for {listed(left_over)}, so only the first value is shown. "
+                    "Choose another with --where, or show all with --kind nested.",
+                    stacklevel=2,
+                )
     with journal_style():
         if kind == "nested":
             figure = nested_loop(chosen, x, inches)

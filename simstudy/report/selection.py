@@ -59,16 +59,24 @@ class Selection:
             keep &= self.frame[factor].isin(value if isinstance(value, list) else [value])
         return replace(self, frame=self.frame[keep])
 
+    @property
+    def unequal(self) -> bool:
+        """Whether N is a mean of unequal sizes in every cell."""
+        return all(" " in arms for arms in self.frame["arms"].unique())
+
+    def symbol(self, factor: str) -> Text:
+        return labels.symbol(factor, factor == "N" and self.unequal)
+
     def name(self, factor: str, value: Any) -> Text:
         return self.names[value] if factor == "test" else labels.level(value)
 
     def setting(self, factor: str, value: Any) -> Text:
         name = self.name(factor, value)
-        return name if factor == "test" else labels.symbol(factor) + " = " + name
+        return name if factor == "test" else self.symbol(factor) + " = " + name
 
     def constants(self) -> list[Text]:
         """The settings that all rows share, without those that go without saying."""
-        only = {f: values[0] for f in FACTORS[:-1] if len(values := self.levels(f)) == 1}
+        only = {f: values[0] for f in FACTORS if len(values := self.levels(f)) == 1}
         return [self.setting(*pair) for pair in only.items() if pair[0] not in self.unremarkable]
 
     def description(self) -> Text:
@@ -96,6 +104,10 @@ def select(source: Source, measure: str, where: Where | None = None) -> Selectio
         need = "tau2 > 0" if measure == "power" else "tau2 = 0"
         raise InputError(f"'{measure}' needs cells with {need}, and this run has none. Use 'rate'.")
     for factor, wanted in (where or {}).items():
+        if factor == "sizes":
+            kinds = frame["arms"].str.contains(" ").map({False: "equal", True: "unequal"})
+            frame = frame[_matching(kinds.rename("sizes"), wanted)]
+            continue
         check_factors(factor)
         if factor != "alpha" or measure in RATES:
             frame = frame[_matching(frame[factor], wanted)]
@@ -160,7 +172,7 @@ def _matching(column: pd.Series, wanted: Any) -> Any:
     keep = np.zeros(len(column), dtype=bool)
     values: Any = [wanted] if np.ndim(wanted) == 0 and not isinstance(wanted, set) else wanted
     for value in values:
-        if column.name == "test":
+        if column.name in ("test", "sizes"):
             found = column == value
         else:
             try:
@@ -182,14 +194,15 @@ def _matching(column: pd.Series, wanted: Any) -> Any:
 
 
 def _tell_sizes_apart(frame: pd.DataFrame) -> pd.DataFrame:
-    """Where two patterns of sizes have one mean, N becomes an ordered name for the pattern."""
+    """Where the mean size would hide a difference in pattern, N becomes the pattern's name."""
     designs = frame[["N", "arms"]].drop_duplicates()
     sizes = {
         arms: (N, tuple(sum(map(int, study.split("+"))) for study in arms.split()))
         for N, arms in designs.itertuples(index=False)
     }
     patterns = sorted(set(sizes.values()), key=lambda pair: (pair[0], len(pair[1]), pair[1]))
-    if len(patterns) == designs["N"].nunique():
+    alike = len({len(pattern) > 1 for _, pattern in patterns}) == 1
+    if alike and len(patterns) == designs["N"].nunique():
         return frame
     names: dict[Any, str] = {}
     for N, pattern in patterns:

@@ -15,14 +15,17 @@ from matplotlib.legend import Legend
 
 from ..errors import InputError
 from ..files import write_atomic
-from .text import Text, join
+from .text import Text, join, text
 
 WIDTHS = {"single": 85 / 25.4, "double": 175 / 25.4}  # inches
 FORMATS = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": {}}  # no dates
 FONT = 9
 _DPI = 300
-# Okabe and Ito's colours. Each series also has its own marker or dashes.
-COLOURS = ("#000000", "#0072B2", "#D55E00", "#CC79A7", "#009E73", "#E69F00", "#56B4E9", "#777777")
+# Okabe and Ito's colours, then four of Paul Tol's. Each series also has its own marker or dashes.
+COLOURS = (
+    *("#000000", "#0072B2", "#D55E00", "#CC79A7", "#009E73", "#E69F00", "#56B4E9", "#777777"),
+    *("#882255", "#332288", "#999933", "#44AA99"),
+)
 MARKERS = ("o", "s", "^", "v", "D", "P", "<", ">", "h", "*", "p", "d")
 DASHES: tuple[Any, ...] = (
     (0, (4, 2)),
@@ -110,7 +113,9 @@ def save_figure(figure: Figure, *paths: Path) -> None:
 
 def inches(words: Text | str) -> float:
     """About how wide the words are."""
-    return 0.48 * FONT / 72 * len(words if isinstance(words, str) else words.plain)
+    words = text(words)
+    lines = (words.figure if "\n" in words.figure else words.plain).split("\n")
+    return 0.48 * FONT / 72 * max(map(len, lines))
 
 
 def wrapped(parts: Sequence[Text], width: float, between: str = ", ") -> str:
