@@ -43,6 +43,11 @@ def test_cells():
     assert str(cells[0].delta) == "0.0"
 
 
+@pytest.mark.parametrize("q", [1 / 6, "1/6"])
+def test_a_float_rounds_like_its_fraction(q):
+    assert read_config({"replicates": 1, "grid": {"I": 2, "N": 9, "q": q}}).cells[0].arms == "7+2"
+
+
 def test_a_range_does_not_drift():
     grid = {"I": 2, "N": 5, "delta": {"from": 0, "to": 0.3, "step": 0.1}}
     cells = read_config({"replicates": 1, "grid": grid}).cells
@@ -62,6 +67,9 @@ def test_a_resolved_config_reads_back_the_same(N, q, tau2):
         ("  I: 6", 5, "'I' is given twice"),
         ("  tau: 1", 5, "Did you mean 'tau2'"),
         ("sampeler: arms", 5, "Did you mean 'sampler'"),
+        ("delta: 1", 5, "Indent it under `grid:`"),
+        ("tests: chi2, gamma", 5, "in brackets"),
+        ("precision: {target: 0.01, max: 5}", 5, "The maximum is `replicates`"),
         ("tests: [gama]", 5, "Did you mean 'gamma'"),
         ("  tau2:\n    - 0\n    - -0.1", 7, "-0.1 is not allowed"),
         ("  q: 0.01", 4, "leaves an arm empty"),

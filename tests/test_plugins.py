@@ -44,9 +44,29 @@ def test_a_function_in_a_package(write, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path / "site")
     summary = simstudy.run(config("chi2", "their_package.q:mine"), jobs=1).summary
     assert (summary.groupby(["I", "alpha"]).rejections.nunique() == 1).all()
-    write(CHI2 + "# edited", "site/their_package/q.py")
-    with pytest.raises(InputError, match="Restart Python"):
-        simstudy.run(config("their_package.q:mine"))
+    write("def mine(g, *rest):\n    return 0 * g[:, 0]", "site/their_package/q.py")
+    assert (simstudy.run(config("their_package.q:mine"), jobs=1).summary.rate == 1).all()
+
+
+@pytest.mark.parametrize(
+    "statement",
+    ["import helper; P = helper.P", "from lib.deep import P", "import lib.deep; P = lib.deep.P"],
+)
+def test_a_helper_imported_late_is_never_stale(write, tmp_path, statement):
+    (tmp_path / "lib").mkdir()
+    write("from .value import P", "lib/deep.py")
+    write("raise SystemExit('never reached')", "figures.py")
+    code = f"def f(g, *rest):\n    {statement}\n    return 0 * g[:, 0] + P\n"
+    write(code + "if __name__ == '__main__':\n    import figures\n", "f.py")
+    for P in (0, 1):
+        write(f"P = {P}", "helper.py")
+        write(f"P = {P}", "lib/value.py")
+        assert (simstudy.run(config("f.py:f"), jobs=1).summary.rate == 1 - P).all()
+
+
+def test_masked_values_are_undefined(write):
+    write("import numpy\ndef f(g, *rest):\n    return numpy.ma.sqrt(-1 - g[:, 0] ** 2)", "f.py")
+    assert (simstudy.run(config("f.py:f"), jobs=1).summary.undefined == 3000).all()
 
 
 def test_nan_is_undefined_and_sizes_are_passed(write):
@@ -62,6 +82,7 @@ def test_nan_is_undefined_and_sizes_are_passed(write):
     [
         ("1 / 0", "ZeroDivisionError: division by zero"),
         ("1 / 0", "f.py, line 3"),
+        ("__import__('simstudy').q_moments(n_t, n_c, g)", "f.py, line 3"),
         ("None", "one p-value per replicate"),
         ("g", "one p-value per replicate"),
         ("g[:, 0] > 0", "bool"),

@@ -1,5 +1,6 @@
 """Real processes: signals, dying workers, Dask on loopback, and the kernel cache."""
 
+import contextlib
 import os
 import shutil
 import signal
@@ -135,23 +136,29 @@ def test_no_writable_home_and_an_upgrade(write, tmp_path):
     assert python(code, **nowhere) != before
 
 
-@pytest.fixture
-def scheduler(tmp_path):
-    """Two worker processes in a folder of their own, where the config's files are not."""
-    pytest.importorskip("distributed")
-    (tmp_path / "node").mkdir()
-    code = """\
+@contextlib.contextmanager
+def cluster(workers):
+    """Worker processes in a folder of their own, where the config's files are not."""
+    os.mkdir("node")
+    code = f"""\
 import sys, dask, distributed
 if __name__ == "__main__":
-    dask.config.set({"distributed.scheduler.allowed-failures": 0})
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+    dask.config.set({{"distributed.scheduler.allowed-failures": 0}})
+    loopback = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with distributed.LocalCluster(n_workers={workers}, threads_per_worker=1, **loopback) as cluster:
         print(cluster.scheduler_address, flush=True)
         sys.stdin.read()
 """
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", code], cwd="node", **pipes) as cluster:
-        yield cluster.stdout.readline().strip()
+    with subprocess.Popen([sys.executable, "-c", code], cwd="node", **pipes) as process:
+        yield process, process.stdout.readline().strip()
+
+
+@pytest.fixture
+def scheduler():
+    pytest.importorskip("distributed")
+    with cluster(2) as (_, address):
+        yield address
 
 
 def test_dask(whole, scheduler, write):
@@ -183,6 +190,17 @@ with distributed.Client({scheduler!r}):
     write("import os\ndef fatal(*arrays):\n    os._exit(3)\n", "fatal.py")
     path = write({"replicates": 10, "tests": "fatal.py:fatal", "grid": {"I": 3, "N": 20}})
     assert "KilledWorker" in finish(start("run", path, "--scheduler", scheduler), 1)[1]
+
+
+def test_one_dask_worker_does_the_work_and_a_lost_scheduler_is_an_error(whole, write, tmp_path):
+    pytest.importorskip("distributed")
+    with cluster(1) as (process, address):
+        write("", "node/hold")
+        run = start("run", "grid.yaml", "--out", "run", "--scheduler", address)
+        wait_for(lambda: list(tmp_path.glob("node/worker-*")))
+        for member in [*psutil.Process(process.pid).children(recursive=True), process]:
+            member.kill()
+    assert "run again to resume" in finish(run, 1)[1]
 
 
 def test_a_scheduler_without_dask(whole, cli, monkeypatch):

@@ -117,8 +117,14 @@ def test_three_shards(whole, cli, write):
 @given(st.lists(st.integers(2, 400), min_size=1, max_size=6), st.integers(1, 40))
 def test_shards_cover_every_replicate_once_and_are_balanced(Is, shards):
     config = read_config({"replicates": 10**8, "grid": {"I": Is, "N": [20, 30]}})
-    dealt = [plan.missing(config, Ledger(), share) for share in plan.deal(config, shards)]
-    pieces = [b for share in dealt for task in plan.tasks(config.recipe, share, 4) for b in task]
+    pace = plan.Pace(config.recipe)
+    dealt = [
+        plan.missing(config, Ledger(), share)
+        for share in plan.deal(config, plan.Sharding(shards, {}))
+    ]
+    pieces = [
+        b for share in dealt for task in plan.tasks(config.recipe, share, 4, pace) for b in task
+    ]
     for cell in config.cells:
         starts, stops = zip(
             *sorted((b.start, b.stop) for b in pieces if b.cell == cell), strict=True
@@ -126,6 +132,28 @@ def test_shards_cover_every_replicate_once_and_are_balanced(Is, shards):
         assert (*starts, 10**8) == (0, *stops)
     costs = [plan.seconds(config.recipe, share) for share in dealt]
     assert max(costs) <= (1 + 1 / 16) * sum(costs) / shards + 0.1  # one piece, and its set-up
+
+
+def test_shards_share_a_top_up_evenly(cli, write, simulated):
+    config = {"replicates": 400_000, "grid": {"I": 5, "N": 20}}
+    simstudy.run(config, out="run", replicates=300_000, jobs=1)
+    for shard in (3, 0, 2, 1):
+        simulated.clear()
+        cli("run", write(config), "--out", "run", "--shard", f"{shard}/4", "--jobs", 1)
+        assert sum(stop - start for start, stop in simulated) == 25_000
+    assert "simstudy collect" in cli("status", "run").out
+    cli("collect", "run")
+    assert "simstudy collect" not in cli("status", "run").out
+    assert_same(simstudy.load("run"), simstudy.run(config))
+
+
+def test_tasks_shrink_for_a_slow_test(write):
+    write("f = len", "f.py")
+    config = read_config({"replicates": 10**6, "tests": "f.py:f", "grid": {"I": 10, "N": 20}})
+    pace = plan.Pace(config.recipe)
+    pace.observe(plan.cost(config.recipe, config.cells[0], 1000) / 1e9, 10.0)  # 10 ms each
+    (block,) = next(plan.tasks(config.recipe, plan.missing(config, Ledger()), 2, pace))
+    assert 50 < block.stop < 200
 
 
 @given(st.lists(st.tuples(st.integers(0, 9), st.integers(1, 5)), max_size=7))

@@ -104,6 +104,18 @@ def test_exact_moments_of_two_studies_equal_a_double_integral(first, second, del
     assert [exact.mean, exact.second] == pytest.approx([p @ Q @ q, p @ Q**2 @ q], rel=1e-9)
 
 
+@pytest.mark.parametrize("n", [10**4, 10**6, 5 * 10**8])
+def test_one_dominant_study_costs_no_digits(n):
+    """As its size grows, its g becomes its true effect and its variance 0, at a rate of 1/n."""
+    nu, n_eff, J, A, B = twins.constants((5, 5))
+    x, sigma = np.arange(-12, 12, 0.04), np.sqrt(1 / n_eff + 1)
+    g, mass = np.sinh(x), stats.t.pdf(np.sinh(x), nu, scale=J * sigma) * np.cosh(x) * 0.04
+    w = 1 / (A + B * g * g)
+    limit = mass @ (w * (g * g + 1)), mass @ (w * w * (g**4 + 6 * g * g + 3))
+    exact = q_moments([5, n], [5, n], 0, "exact", tau2=1)
+    assert [exact.mean, exact.second] == pytest.approx(limit, rel=50 / n)
+
+
 @pytest.mark.parametrize("effect", ["smd", "paired"])
 def test_exact_moments_agree_with_simulation(effect):
     grid = {"I": 6, "N": [5, 12, [6, 20, 400]], "delta": [0, 1.5], "tau2": [0, 0.25, 9]}

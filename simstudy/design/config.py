@@ -10,7 +10,7 @@ from ..errors import SimstudyError, suggest
 from ..theory.effects import BUILT_IN, Effect
 from .cells import Cell
 from .fields import Field, read_yaml
-from .grid import Block, read_grid
+from .grid import FACTORS, Block, read_grid
 from .plugins import Plugin, find_plugin
 from .recipe import TESTS, Recipe
 
@@ -78,7 +78,8 @@ def stored_config(resolved: Mapping[str, Any], provenance: Mapping[str, Any], na
 
 
 def _read(root: Field, find: _Finder, override: Field | None) -> Config:
-    given = root.entries(_KEYS, required=["grid"] if override else ["replicates", "grid"])
+    misplaced = dict.fromkeys(FACTORS, "Indent it under `grid:`.")
+    given = root.entries(_KEYS, ["grid"] if override else ["replicates", "grid"], misplaced)
     for field in filter(None, (given.get("replicates"), override)):
         replicates = field.integer(1, MAX_REPLICATES)
     recipe = _recipe(given, find)
@@ -142,6 +143,8 @@ def _tests(tests: Field, find: _Finder) -> tuple[tuple[str, ...], tuple[tuple[st
 
 
 def _require_reference(field: Field, built_in: list[str]) -> None:
+    if "," in field.text() and ":" not in field.text():
+        field.fail(f"unknown value '{field.text()}'. Put a list in brackets: [a, b].")
     if ":" not in field.text():
         field.fail(
             f"unknown value '{field.text()}'. {suggest(field.text(), built_in)} "
@@ -152,7 +155,8 @@ def _require_reference(field: Field, built_in: list[str]) -> None:
 def _precision(field: Field, most: int, overridden: bool) -> Precision:
     given = {"target": field}
     if field.is_mapping:
-        given = field.entries(["target", "min_replicates"], required=["target"])
+        maximum = dict.fromkeys(["max", "max_replicates"], "The maximum is `replicates`.")
+        given = field.entries(["target", "min_replicates"], ["target"], maximum)
     target = given["target"].number()
     if not 0 < target < 0.5:
         given["target"].fail(

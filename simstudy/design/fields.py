@@ -84,12 +84,19 @@ class Field:
             own[name] = key, Field(v, self.source, f"{self.path}.{name}".lstrip("."))
         return own, merged
 
-    def entries(self, known: Sequence[str], required: Iterable[str] = ()) -> dict[str, "Field"]:
-        """A mapping's values. Keys that start with `x-` only hold anchors, and are passed over."""
+    def entries(
+        self, known: Sequence[str], required: Iterable[str] = (), mends: Mapping[str, str] = {}
+    ) -> dict[str, "Field"]:
+        """A mapping's values. Keys that start with `x-` only hold anchors, and are passed over.
+
+        `mends` is for unknown keys that belong somewhere else.
+        """
         found = {}
         for name, (key, value) in self.pairs().items():
             if name in known:
                 found[name] = value
+            elif name in mends:
+                key.fail(f"unknown key '{name}'. {mends[name]}")
             elif getattr(value.value, "anchor", None) and not name.startswith("x-"):
                 key.fail(
                     f"unknown key '{name}'. If it only holds an anchor, call it 'x-{name}'. "
@@ -160,7 +167,7 @@ def read_yaml(path: str | os.PathLike[str]) -> Field:
             root = YAML(typ="safe", pure=True).compose(text.replace("\xa0", " "))
     except YAMLError as error:
         raise InputError(_syntax_message(error, name, text)) from None
-    except (RecursionError, AssertionError, ValueError):
+    except (RecursionError, AssertionError, ValueError, OverflowError):
         raise InputError(f"{name}: nested too deeply, or not YAML 1.2. Is it a config?") from None
     if root is None:
         raise InputError(f"{name}: the file is empty. A config needs `replicates` and `grid`.")

@@ -16,6 +16,7 @@ MAX_CELLS = 100_000
 MAX_STUDIES = 10_000
 MAX_PATTERN = 1_000
 _DEFAULTS = {"q": Fraction(1, 2), "delta": 0, "tau2": 0, "variance_ratio": 1}
+FACTORS = ("I", "N", *_DEFAULTS)
 
 Block = dict[str, list[Any]]
 _Value = tuple[Any, Field]  # a number, or for N a tuple of them, and where it was given
@@ -33,9 +34,9 @@ def read_grid(grid: Field, recipe: Recipe) -> tuple[list[Block], tuple[Cell, ...
 
 
 def _read_block(field: Field, recipe: Recipe, room: int) -> dict[str, list[_Value]]:
-    given = field.entries(["I", "N", *_DEFAULTS], required=["I", "N"])
+    given = field.entries(FACTORS, required=["I", "N"])
     block: dict[str, list[_Value]] = {}
-    for name in ("I", "N", *_DEFAULTS):
+    for name in FACTORS:
         block[name] = _values(given[name], name) if name in given else [(_DEFAULTS[name], field)]
         if prod(map(len, block.values())) > room:
             sizes = " × ".join(f"{len(v):,} of {key}" for key, v in block.items() if len(v) > 1)
@@ -43,6 +44,7 @@ def _read_block(field: Field, recipe: Recipe, room: int) -> dict[str, list[_Valu
                 f"this block ({sizes or 'one cell'}) takes the grid past the limit of "
                 f"{MAX_CELLS:,} cells. Use fewer values, or split the study."
             )
+    block["q"] = [(_as_meant(q), place) for q, place in block["q"]]
     if "q" in given and recipe.arms == 1:
         given["q"].fail(f"the effect '{recipe.effect}' has one arm. Remove q.")
     for name, (allowed, mend) in _rules(recipe).items():
@@ -51,6 +53,12 @@ def _read_block(field: Field, recipe: Recipe, room: int) -> dict[str, list[_Valu
                 if not allowed(number):
                     place.fail(f"{float(number):.12g} is not allowed. {mend}")
     return block
+
+
+def _as_meant(q: Fraction) -> Fraction:
+    """A float's 0.16666666666666666 is 1/6, which matters where an arm is to be rounded half up."""
+    simple = q.limit_denominator(1000)
+    return simple if float(simple) == float(q) else q
 
 
 def _rules(recipe: Recipe) -> dict[str, tuple[Callable[[Fraction], bool], str]]:

@@ -1,7 +1,6 @@
 """The engine's way in: simulate a range of one cell's replicates and tally them."""
 
 import contextlib
-import math
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from ..design.cells import Cell
 from ..design.plugins import blame
 from ..design.recipe import Recipe
 from ..theory.effects import Studies
-from ..theory.exact import exact_moments
 from ..theory.tests import Reference
 from .decisions import BuiltInTests, UserTest
 from .draws import draw
@@ -31,19 +29,11 @@ def simulate_block(recipe: Recipe, cell: Cell, start: int, stop: int) -> Tally:
             for test in tests:
                 test.add(batch)
         counts = np.array([row for test in tests for row in test.counts()])
+        formulas = reference.formulas(np.array([cell.delta])) if start == 0 else ()
         return Tally(
             stop - start,
             tuple(counts[:, :-1].ravel().tolist()),
             tuple(counts[:, -1].tolist()),
             sums.totals(),
-            _theory(recipe, cell, reference) if start == 0 else (),
+            tuple(np.ravel(formulas).tolist()),
         )
-
-
-def _theory(recipe: Recipe, cell: Cell, reference: Reference) -> tuple[float, ...]:
-    (mean,), (second,) = reference.formulas(np.array([cell.delta]))
-    exact = math.nan, math.nan
-    if "gamma_exact" in recipe.tests and cell.variance_ratio == 1:
-        exact = exact_moments(reference.studies, cell.delta, cell.tau2)
-    # NumPy's exp differs in the last place between processors; ten digits are all that hold.
-    return float(mean), float(second), *(float(f"{value:.9e}") for value in exact)

@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..design.cells import Cell
-from ..design.plugins import Plugin, blame
+from ..design.plugins import Plugin, PluginError, blame
 from ..design.recipe import Recipe
-from ..errors import SimstudyError
 from ..theory.hedges import Array
 from ..theory.tests import Reference, p_value
 from .critical import Counts, CriticalTable
@@ -115,14 +114,14 @@ class UserTest:
         what = f"In the cell {self._cell}, {replicates}, the test '{self._name}'"
         with blame(what):  # on copies, so that one test cannot alter what the next one sees
             p = self._function(batch.effects.copy(), batch.weights.copy(), *self._sizes.copy())
-            p = np.asarray(p)
+            p = np.where(np.ma.getmaskarray(p), np.nan, p) if np.ma.is_masked(p) else np.asarray(p)
         if p.shape != batch.Q.shape or p.dtype.kind not in "fiu":
-            raise SimstudyError(
+            raise PluginError(
                 f"{what} returned {p.dtype} values of shape {p.shape}. It must return one p-value "
                 f"per replicate: numbers of shape {batch.Q.shape}."
             )
         for value in p[(p < -1e-9) | (p > 1 + 1e-9)][:1]:
-            raise SimstudyError(f"{what} returned {value:g}. A p-value is from 0 to 1, or NaN.")
+            raise PluginError(f"{what} returned {value:g}. A p-value is from 0 to 1, or NaN.")
         self._counts += _count(p, self._alpha)
 
     def counts(self) -> list[Counts]:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..design.cells import Cell
+from ..design.plugins import PluginError
 from ..design.recipe import Recipe
-from ..errors import SimstudyError
 from ..theory.effects import Effect, cochran_q, fixed_weight
 from ..theory.hedges import Array, hedges
 from .simulate import SCRATCH_SIZE, simulate
@@ -114,7 +114,7 @@ def _draw_with(effect: Effect, key: Words, cell: Cell, start: int, stop: int) ->
         with np.errstate(all="ignore"):
             Q, pooled = cochran_q(effects, weights)
         for r in np.flatnonzero(~((Q < 1e70) & (weights >= 0).all(1)))[:1]:
-            raise SimstudyError(
+            raise PluginError(
                 f"Replicate {first + r} of the cell {cell} has Q = {Q[r]:g}. The effect must give "
                 "finite estimates, and finite weights that are not negative."
             )

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from operator import add
 
-THEORY = ("formula_EQ", "formula_EQ2", "exact_EQ", "exact_EQ2")
-
 
 @dataclass(frozen=True, slots=True)
 class Tally:
@@ -13,7 +11,7 @@ class Tally:
     rejections: tuple[int, ...]  # for each test, for each level
     undefined: tuple[int, ...]  # for each test
     sums: tuple[Fraction, ...]  # of Q, Q², Q³ and Q⁴
-    theory: tuple[float, ...] = ()  # the values of THEORY, in the tally that holds replicate 0
+    formulas: tuple[float, ...] = ()  # expanded E[Q] and E[Q²], in the tally that holds replicate 0
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -21,5 +19,5 @@ class Tally:
             tuple(map(add, self.rejections, other.rejections)),
             tuple(map(add, self.undefined, other.undefined)),
             tuple(map(add, self.sums, other.sums)),
-            self.theory or other.theory,
+            self.formulas or other.formulas,
         )

@@ -47,7 +47,7 @@ def facet_grid(
         ax.update_datalim([(span[0], 0), (span[-1], 0)], updatey=False)  # alike in every panel
         ax.autoscale_view()
         title = wrapped([chosen.setting(*pair) for pair in panel.items()], inner)
-        ax.set_title(title, pad=6 + CROSS_ROW * max(crosses))
+        ax.set_title(title, pad=6 + 1.3 * CROSS_ROW * max(crosses))
         if part.frame.empty:
             ax.text(0.5, 0.5, "Not in the grid", color="0.4", ha="center", transform=ax.transAxes)
         if k + columns >= len(panels):

@@ -47,7 +47,8 @@ def _forest(ax: Axes, result: Homogeneity) -> None:
     ax.hlines(y, g - Z / np.sqrt(w), g + Z / np.sqrt(w), "k", linewidth=0.7 if labelled else 0.1)
     ax.scatter(g, y, s=3 + 40 * w / w.max() if labelled else 1, c="k", marker="s", linewidths=0)
     bottom, reach = result.I - 0.8 + gap, Z / np.sqrt(w.sum())
-    corners = np.array([(-reach, 0), (0, 0.35 * gap), (reach, 0), (0, -0.35 * gap)])
+    half = min(0.35, result.I / 30) * gap
+    corners = np.array([(-reach, 0), (0, half), (reach, 0), (0, -half)])
     ax.fill(*(corners + np.array([result.pooled_effect, bottom])).T, color="#0072B2")
     names = [_short(study["study"]) for study in studies] if labelled else []
     ax.set_yticks([*y[: len(names)], bottom], [*names, "Pooled"])
@@ -68,7 +69,7 @@ def _null_distribution(ax: Axes, result: Homogeneity) -> None:
     high = max(curve.isf(0.001) for curve in curves.values())
     Q = np.linspace(low, high, 400)
     # With two or three studies the density has no peak, but rises without bound towards zero.
-    top = 1.1 * max(c.pdf(c.ppf(np.linspace(0.15, 0.6, 50))).max() for c in curves.values())
+    top = 1.1 * max(c.pdf(c.ppf(np.linspace(0.3, 0.6, 50))).max() for c in curves.values())
     for test, curve in curves.items():
         label = name_of_test(test).figure + f", $p$ = {format_p(result.p_values[test] or 0)}"
         look = look_of_test(test)

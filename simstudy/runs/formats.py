@@ -24,7 +24,7 @@ _PART = pa.schema(
         ("rejections", pa.list_(pa.int64())),
         ("undefined", pa.list_(pa.int64())),
         ("sums", pa.list_(pa.string())),
-        ("theory", pa.list_(pa.float64())),
+        ("formulas", pa.list_(pa.float64())),
     ]
 )
 
@@ -74,7 +74,15 @@ def _checksum(columns: dict[str, list[Any]], recipe_id: str) -> str:
 
 def encode_part(records: Iterable[Record], recipe_id: str) -> bytes:
     rows = [
-        (r.cell_id, r.start, t.replicates, t.rejections, t.undefined, [*map(str, t.sums)], t.theory)
+        (
+            r.cell_id,
+            r.start,
+            t.replicates,
+            t.rejections,
+            t.undefined,
+            [*map(str, t.sums)],
+            t.formulas,
+        )
         for r, t in ((record, record.tally) for record in records)
     ]
     columns = dict(zip(_PART.names, map(list, zip(*rows, strict=True)), strict=True))
@@ -92,6 +100,8 @@ def read_part(path: Path, recipe_id: str) -> list[Record]:
     if not intact:
         raise DamagedError
     return [
-        Record(cell, start, Tally(n, (*hits,), (*undefined,), (*map(Fraction, sums),), (*theory,)))
-        for cell, start, n, hits, undefined, sums, theory in zip(*columns.values(), strict=True)
+        Record(
+            cell, start, Tally(n, (*hits,), (*undefined,), (*map(Fraction, sums),), (*formulas,))
+        )
+        for cell, start, n, hits, undefined, sums, formulas in zip(*columns.values(), strict=True)
     ]

@@ -24,6 +24,23 @@ class Block:
     goal: int
 
 
+@dataclass(frozen=True)
+class Sharding:
+    """`done` is how many replicates each cell had when the first shard began.
+
+    It is stored with the run, so that shards which start later deal out the same work.
+    """
+
+    count: int
+    done: dict[str, int]
+
+    @classmethod
+    def afresh(cls, config: Config, ledger: Ledger, count: int) -> "Sharding":
+        whole, cells = config.replicates, () if config.precision else config.cells
+        done = {cell.id: min(ledger.gaps(cell.id, whole), default=(whole,))[0] for cell in cells}
+        return cls(count, {cell_id: n for cell_id, n in done.items() if n})
+
+
 def cost(recipe: Recipe, cell: Cell, replicates: int) -> int:
     """Nanoseconds, roughly. In integers, so that every node deals out the same shards."""
     return _setup_cost(recipe, cell) + replicates * _replicate_cost(recipe, cell)
@@ -37,7 +54,6 @@ def _setup_cost(recipe: Recipe, cell: Cell) -> int:
 def _replicate_cost(recipe: Recipe, cell: Cell) -> int:
     two_samples = recipe.sampler == "arms" and recipe.arms == 2
     per_study = 60 if recipe.effect_plugin else 9 if two_samples else 5
-    # A user's test is taken to be slow, which keeps its tasks short whatever it really costs.
     return 20 + per_study * cell.I + len(recipe.user_tests) * (10_000 + 200 * cell.I)
 
 
@@ -97,20 +113,22 @@ def within(blocks: Iterable[Block], share: Share) -> list[Block]:
     ]
 
 
-def deal(config: Config, shards: int) -> list[Share]:
-    """Each shard's share, from the config alone: the dearest piece goes to the lightest shard.
+def deal(config: Config, sharding: Sharding) -> list[Share]:
+    """Each shard's share: the dearest piece goes to the lightest shard.
 
     Large cells are cut up, except with `precision`, where a cell's stages follow one another.
     """
-    recipe, count = config.recipe, config.replicates
-    cells = distinct_cells(config)
-    largest = sum(cost(recipe, cell, count) for cell in cells) // (16 * shards)
+    recipe, shards, cells = config.recipe, sharding.count, distinct_cells(config)
+    left = [config.replicates - sharding.done.get(cell.id, 0) for cell in cells]
+    largest = sum(cost(recipe, *pair) for pair in zip(cells, left, strict=True)) // (16 * shards)
     pieces = []
-    for index, cell in enumerate(cells):
+    for index, (cell, count) in enumerate(zip(cells, left, strict=True)):
         wanted = -(-count * _replicate_cost(recipe, cell) // max(largest, 1))
-        cuts = 1 if config.precision else min(wanted, shards, count)
-        for start, stop in pairwise(count * k // cuts for k in range(cuts + 1)):
-            pieces.append((-cost(recipe, cell, stop - start), index, start, stop))
+        cuts = 1 if config.precision else max(min(wanted, shards, count), 1)
+        edges = [config.replicates - count + count * k // cuts for k in range(1, cuts + 1)]
+        each = cost(recipe, cell, count // cuts) if count else 0
+        # The first piece reaches back to 0, so that any part found damaged has an owner.
+        pieces += [(-each, index, *span) for span in pairwise([0, *edges])]
     shares: list[Share] = [{} for _ in range(shards)]
     loads = [(0, shard) for shard in range(shards)]
     for minus_cost, index, start, stop in sorted(pieces):
@@ -120,18 +138,33 @@ def deal(config: Config, shards: int) -> list[Share]:
     return shares
 
 
-def tasks(recipe: Recipe, blocks: list[Block], workers: int) -> Iterator[list[Block]]:
-    """Cut large blocks and join small ones. Tasks shorten towards the end, so no worker idles."""
-    left = int(seconds(recipe, blocks) * 1e9)
+class Pace:
+    """How many times slower tasks run than `cost` says. It matters only with a user's code."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._learns = bool(recipe.provenance()["plugins"])
+        self.slowdown = 100.0 if self._learns else 1.0
+
+    def observe(self, estimated: float, taken: float) -> None:
+        if self._learns and estimated:  # fall slowly: the next cell may be a slower one
+            self.slowdown = max(taken / estimated, self.slowdown / 2, 0.1)
+
+
+def tasks(recipe: Recipe, blocks: list[Block], workers: int, pace: Pace) -> Iterator[list[Block]]:
+    """Cut large blocks and join small ones, into tasks of up to about a second.
+
+    Tasks shorten towards the end, so that no worker idles.
+    """
+    left = seconds(recipe, blocks) * 1e9
     task: list[Block] = []
-    room = 0
+    room = 0.0
     for block in blocks:
         start, each = block.start, _replicate_cost(recipe, block.cell)
-        worthwhile = 20 * _setup_cost(recipe, block.cell) // each + 1
         while start < block.stop:
             if not task:
-                room = min(max(left // (8 * workers), 20_000_000), 1_000_000_000)
-            stop = min(block.stop, start + max(room // each, worthwhile))
+                room = min(max(left / (8 * workers), 2e7 / pace.slowdown), 1e9 / pace.slowdown)
+            worthwhile = int(20 * _setup_cost(recipe, block.cell) / each / pace.slowdown) + 1
+            stop = start + max(int(room / each), worthwhile)
             if block.stop - stop < worthwhile:
                 stop = block.stop
             task.append(Block(block.cell, start, stop, block.goal))

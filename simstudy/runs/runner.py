@@ -65,11 +65,11 @@ def fill(
 ) -> Ledger:
     """Simulate what is missing of the config, or of shard K of N."""
     jobs = checked_jobs(jobs, scheduler)
-    ledger, journal = Ledger(), None
+    ledger, journal, share = Ledger(), None, None
     if folder:
-        begin(folder, config, shard[1] if shard else None)
         ledger, journal = read_ledger(folder, config, set_aside=True), Journal(folder, config)
-    share = plan.deal(config, shard[1])[shard[0]] if shard else None
+        sharding = begin(folder, config, ledger, shard[1] if shard else None)
+        share = plan.deal(config, sharding)[shard[0]] if shard and sharding else None
 
     with stoppable() as check_signals:
 
@@ -100,17 +100,17 @@ def _work(
     label: str | None,
 ) -> None:
     """Go round until nothing is missing: once more for each stage, and after a worker's death."""
-    crashes, stage, before = 0, 0, None
+    crashes, stage, before, pace = 0, 0, None, plan.Pace(config.recipe)
     while blocks := missing():
         crashes, stage, before = (crashes if blocks == before else 0), stage + 1, blocks
         total = plan.seconds(config.recipe, blocks)
         name = f"{label}, stage {stage}" if label and config.precision else label
         try:
             with (
-                open_pool(jobs, scheduler, short=total < _SHORT) as pool,
+                open_pool(jobs, scheduler, short=total * pace.slowdown < _SHORT) as pool,
                 closing(Progress(name, total)) as progress,
             ):
-                _one_round(config, blocks, pool, keep, progress)
+                _one_round(config, blocks, pool, pace, keep, progress)
         except BrokenExecutor:
             crashes += 1
             if crashes == _MOST_CRASHES:
@@ -125,15 +125,18 @@ def _one_round(
     config: Config,
     blocks: list[plan.Block],
     pool: Pool,
+    pace: plan.Pace,
     keep: Callable[[list[Record]], None],
     progress: Progress,
 ) -> None:
     recipe, cells = config.recipe, {block.cell.id: block.cell for block in blocks}
-    tasks = plan.tasks(recipe, blocks, pool.size)
+    tasks = plan.tasks(recipe, blocks, pool.size, pace)
     with pool.map(delayed(perform)(recipe, task, __version__) for task in tasks) as outcomes:
-        for records, error in outcomes:
+        for records, seconds, error in outcomes:
             keep(records)
             if error:
                 raise error
             costs = (plan.cost(recipe, cells[r.cell_id], r.tally.replicates) for r in records)
-            progress.advance(sum(costs) / 1e9)
+            estimated = sum(costs) / 1e9
+            pace.observe(estimated, seconds)
+            progress.advance(estimated)

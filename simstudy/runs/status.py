@@ -1,17 +1,17 @@
 """How far a run has come, how long the rest will take, and collecting the shards' work."""
 
 import shlex
-import time
 from dataclasses import replace
 from pathlib import Path
 
 from .. import __version__
 from ..design.config import Config
-from ..errors import InputError, SimstudyError, counted, listed
+from ..errors import InputError, counted, listed
 from . import plan
+from .formats import DamagedError, read_table
 from .ledger import Ledger
 from .results import Results, save, summarise
-from .store import SUMMARY, check_folder, read_ledger, require_run
+from .store import MOMENTS, SUMMARY, check_folder, describe, read_ledger, require_run, sharding_for
 from .task import perform
 
 
@@ -21,9 +21,17 @@ def status(folder: Path) -> str:
     if blocks := plan.missing(config, ledger):
         return _incomplete(config, ledger, blocks, shards)
     lines = [_counts(config, ledger, blocks), "The run is complete."]
-    if shards or not (folder / SUMMARY).exists():
+    if not _summarised(folder, config):
         lines.append(f"Write its summaries with: simstudy collect {shlex.quote(str(folder))}")
     return "\n".join(lines)
+
+
+def _summarised(folder: Path, config: Config) -> bool:
+    try:
+        headers = [read_table(folder / name)[1] for name in (SUMMARY, MOMENTS)]
+    except (OSError, DamagedError):
+        return False
+    return all(header["complete"] and header | describe(config) == header for header in headers)
 
 
 def collect(folder: Path, allow_incomplete: bool) -> Results:
@@ -54,7 +62,7 @@ def _counts(config: Config, ledger: Ledger, blocks: list[plan.Block]) -> str:
 
 
 def _incomplete(
-    config: Config, ledger: Ledger, blocks: list[plan.Block], shards: int | None
+    config: Config, ledger: Ledger, blocks: list[plan.Block], shards: plan.Sharding | None
 ) -> str:
     counts = _counts(config, ledger, blocks)
     if not shards:
@@ -68,7 +76,8 @@ def _incomplete(
         if any(plan.within(by_cell.get(cell_id, ()), share) for cell_id in share)
     ]
     return (
-        f"{counts}\nShards to resubmit, of {shards}, unless still running: {listed(late, 20)}\n"
+        f"{counts}\nShards to resubmit, of {shards.count}, unless still running: "
+        f"{listed(late, 20)}\n"
         f"With Slurm: sbatch --array={_ranges(late)} SCRIPT"
     )
 
@@ -84,7 +93,9 @@ def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] |
     """The size of the run and of what is left of it. Writes nothing."""
     check_folder(folder, config)
     ledger = read_ledger(folder, config)
-    share = plan.deal(config, shard[1])[shard[0]] if shard else None
+    share = None
+    if shard:
+        share = plan.deal(config, sharding_for(folder, config, ledger, shard[1]))[shard[0]]
     blocks = plan.missing(config, ledger, share)
     each, bound = f"{config.replicates:,}", ""
     if config.precision:
@@ -110,12 +121,12 @@ def _plugin_slowdown(config: Config, blocks: list[plan.Block]) -> float:
     if not (blocks and config.recipe.provenance()["plugins"]):
         return 1.0
     chosen = blocks[len(blocks) // 6 :: len(blocks) // 3 + 1]
-    trial = [replace(block, start=0, stop=min(1024, config.replicates)) for block in chosen]
+    trial = [replace(block, start=0, stop=min(256, config.replicates)) for block in chosen]
     perform(config.recipe, [replace(trial[0], stop=1)], __version__)  # loads the kernels
-    began = time.perf_counter()
-    if error := perform(config.recipe, trial, __version__)[1]:
-        raise SimstudyError(str(error))
-    return (time.perf_counter() - began) / plan.seconds(config.recipe, trial)
+    outcome = perform(config.recipe, trial, __version__)
+    if outcome.error:
+        raise outcome.error
+    return outcome.seconds / plan.seconds(config.recipe, trial)
 
 
 def _duration(seconds: float) -> str:

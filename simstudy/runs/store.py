@@ -18,6 +18,7 @@ from ..files import write_atomic
 from ..locks import locked
 from .formats import DamagedError, decode_header, encode_header, encode_part, read_part, read_table
 from .ledger import Ledger, Record
+from .plan import Sharding
 
 SUMMARY, MOMENTS, MANIFEST, LOCK = "summary.parquet", "moments.parquet", "run.json", ".lock"
 
@@ -26,8 +27,8 @@ def describe(config: Config) -> dict[str, Any]:
     return {"config": config.resolved(), "provenance": config.recipe.provenance()}
 
 
-def stored_run(folder: Path) -> tuple[Config, int | None] | None:
-    """The config last run in the folder and its number of shards, if it holds a run."""
+def stored_run(folder: Path) -> tuple[Config, Sharding | None] | None:
+    """The config last run in the folder and its sharding, if it holds a run."""
     damaged = None
     for path in (folder / MANIFEST, folder / SUMMARY):
         if not path.is_file():
@@ -36,12 +37,13 @@ def stored_run(folder: Path) -> tuple[Config, int | None] | None:
             is_json = path.name == MANIFEST
             header = decode_header(path.read_bytes(), path) if is_json else read_table(path)[1]
             config = stored_config(header["config"], header["provenance"], str(path))
+            sharding = Sharding(**header["shards"]) if header.get("shards") else None
         except (DamagedError, KeyError, TypeError):
             damaged = damaged or path
             continue
         if damaged:
             warnings.warn(f"{damaged} is damaged; using the config in {path}.", stacklevel=2)
-        return config, header.get("shards")
+        return config, sharding
     if damaged and not (folder / "parts").is_dir():
         raise InputError(f"{damaged} is damaged or not simstudy's. Move it, or use another folder.")
     if damaged:
@@ -49,13 +51,13 @@ def stored_run(folder: Path) -> tuple[Config, int | None] | None:
     return None
 
 
-def require_run(folder: Path) -> tuple[Config, int | None]:
+def require_run(folder: Path) -> tuple[Config, Sharding | None]:
     if not (found := stored_run(folder)):
         raise InputError(f"{folder} holds no run. Give the folder of `simstudy run --out`.")
     return found
 
 
-def check_folder(folder: Path, config: Config) -> tuple[Config, int | None] | None:
+def check_folder(folder: Path, config: Config) -> tuple[Config, Sharding | None] | None:
     """Refuse a config whose results could not be added to the folder's. Returns `stored_run`."""
     if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
         raise InputError(f"{folder} is a file, or inside one. Give a folder for the results.")
@@ -74,17 +76,27 @@ def check_folder(folder: Path, config: Config) -> tuple[Config, int | None] | No
     return found
 
 
-def begin(folder: Path, config: Config, shards: int | None) -> None:
+def sharding_for(folder: Path, config: Config, ledger: Ledger, count: int) -> Sharding:
+    """That of the shards which have begun this config here, or else a new one."""
+    stored, sharding = stored_run(folder) or (None, None)
+    if stored and describe(stored) == describe(config) and sharding and sharding.count == count:
+        return sharding
+    return Sharding.afresh(config, ledger, count)
+
+
+def begin(folder: Path, config: Config, ledger: Ledger, shards: int | None) -> Sharding | None:
     """Record that the folder is now to hold this config's results."""
     with contextlib.suppress(OSError):  # reported when the manifest is written
         folder.mkdir(parents=True, exist_ok=True)
     with locked(folder / LOCK) if folder.is_dir() else contextlib.nullcontext():
         if found := check_folder(folder, config):
             _note_changes(folder, found[0], config)
-        text = encode_header({**describe(config), "shards": shards}, indent=1) + "\n"
-        manifest = folder / MANIFEST
+        sharding = sharding_for(folder, config, ledger, shards) if shards else None
+        fields = {**describe(config), "shards": sharding and vars(sharding)}
+        text, manifest = encode_header(fields, indent=1) + "\n", folder / MANIFEST
         if not manifest.is_file() or manifest.read_bytes() != text.encode():
             write_atomic(manifest, text)
+    return sharding
 
 
 def _note_changes(folder: Path, old: Config, new: Config) -> None:

@@ -5,9 +5,11 @@ import pandas as pd
 
 from ..design.cells import Cell
 from ..design.recipe import Recipe
-from ..engine.tally import THEORY, Tally
+from ..engine.tally import Tally
 from ..theory.effects import Studies
+from ..theory.exact import exact_moments
 from ..theory.hedges import Array
+from ..theory.tests import why_undefined
 
 Finished = list[tuple[Cell, Tally]]
 
@@ -40,13 +42,19 @@ def summary_frame(recipe: Recipe, finished: Finished) -> pd.DataFrame:
 
 
 def _reason(recipe: Recipe, cell: Cell, test: str) -> str:
-    from ..theory.tests import why_undefined  # SciPy, which most summaries do not need
-
     if test not in recipe.built_in_tests:
         return "the function returned NaN"
     if recipe.effect_plugin:
         return "the expansion gives this effect no positive mean and variance of Q"
     return why_undefined(test, Studies.of(cell.pattern))
+
+
+def _exact(cell: Cell) -> list[float]:
+    """Not left to the workers, as NumPy's exp differs in the last place between processors."""
+    if cell.variance_ratio != 1:
+        return [np.nan, np.nan]
+    moments = exact_moments(Studies.of(cell.pattern, cell.repeat), cell.delta, cell.tau2)
+    return [float(f"{value:.8e}") for value in moments]  # the digits that the quadrature holds
 
 
 def moments_frame(recipe: Recipe, finished: Finished) -> pd.DataFrame:
@@ -64,10 +72,10 @@ def moments_frame(recipe: Recipe, finished: Finished) -> pd.DataFrame:
     frame["mean_Q2"], frame["mean_Q2_mcse"] = m2, error_of_mean(m4 - m2 * m2)
     frame["var_Q"] = second * n / (n - 1)
     frame["var_Q_mcse"] = error_of_mean(fourth - second * second * (n - 3) / (n - 1))
-    theory = pd.DataFrame([t.theory or [np.nan] * 4 for _, t in finished], columns=THEORY)
-    frame[list(THEORY[:2])] = theory[list(THEORY[:2])]
-    frame["formula_VarQ"] = theory["formula_EQ2"] - theory["formula_EQ"] * theory["formula_EQ"]
+    mean, square = np.array([tally.formulas or (np.nan, np.nan) for _, tally in finished]).T
+    frame["formula_EQ"], frame["formula_EQ2"] = mean, square
+    frame["formula_VarQ"] = square - mean * mean
     if "gamma_exact" in recipe.tests:
-        frame[list(THEORY[2:])] = theory[list(THEORY[2:])]
+        frame[["exact_EQ", "exact_EQ2"]] = [_exact(cell) for cell, _ in finished]
     frame["variance_ratio"] = frame.pop("variance_ratio")
     return frame

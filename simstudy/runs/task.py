@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+from typing import NamedTuple
 
 from .. import __version__
 from ..design.recipe import Recipe
@@ -11,25 +12,28 @@ from ..errors import SimstudyError
 from .ledger import Record
 from .plan import Block
 
-Outcome = tuple[list[Record], SimstudyError | None]
+
+class Outcome(NamedTuple):
+    records: list[Record]
+    seconds: float
+    error: SimstudyError | None  # what stopped the blocks that have no record
 
 
 def perform(recipe: Recipe, blocks: list[Block], version: str) -> Outcome:
-    """The finished blocks, and the error that stopped the rest, if any."""
     from ..engine.blocks import simulate_block  # a parent that only hands out work needs no Numba
 
-    records: list[Record] = []
-    if version != __version__:
-        return records, SimstudyError(
-            f"A worker has simstudy {__version__}, not {version}. Install the same version on all."
-        )
-    for block in blocks:
-        try:
+    records, began, failure = [], time.perf_counter(), None
+    try:
+        if version != __version__:
+            raise SimstudyError(
+                f"A worker has simstudy {__version__}, not {version}. Install the same on all."
+            )
+        for block in blocks:
             tally = simulate_block(recipe, block.cell, block.start, block.stop)
-        except SimstudyError as error:
-            return records, error
-        records.append(Record(block.cell.id, block.start, tally, block.goal))
-    return records, None
+            records.append(Record(block.cell.id, block.start, tally, block.goal))
+    except SimstudyError as error:
+        failure = error
+    return Outcome(records, time.perf_counter() - began, failure)
 
 
 def start_worker(parent: int) -> None:

@@ -4,18 +4,19 @@ import contextlib
 import os
 import re
 import signal
-import sys
 import warnings
 from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
+from numbers import Integral
 from typing import Any
 
 import joblib
 
-from ..errors import InputError, SimstudyError
+from ..errors import InputError
+from .dask_cluster import active_client, connect, dask_backend, failure, import_dask
 from .task import start_worker
 
 MAX_JOBS = 1024
-_WORKER_WAIT = 24 * 3600  # seconds; workers from dask-jobqueue may sit in the queue
 
 
 def available_cpus() -> int:
@@ -43,7 +44,7 @@ class Pool:
     def map(self, calls: Iterable[Any]) -> Iterator[Iterator[Any]]:
         """The results of `joblib.delayed` calls as they finish. Leaving early stops the rest."""
         if self._client:
-            options = {"backend": _dask_backend(self._client), "n_jobs": -1}
+            options = {"backend": dask_backend(self._client), "n_jobs": -1}
             ahead = max(4 * self.size, 512)  # enough for a cluster that is still growing
         else:
             options = {"backend": "loky", "n_jobs": self._jobs, "inner_max_num_threads": 1}
@@ -57,7 +58,10 @@ class Pool:
             with _ctrl_c_held(self._jobs > 1):
                 results = parallel(calls)
                 stack.callback(_abandon, results)
-            yield results
+            try:
+                yield results
+            except CancelledError as error:  # the scheduler has gone
+                raise failure(error) from None
 
 
 def _abandon(results: Any) -> None:
@@ -89,9 +93,9 @@ def _ctrl_c_held(hold: bool) -> Iterator[None]:
 def open_pool(jobs: int | None, scheduler: str | None, short: bool = False) -> Iterator[Pool]:
     """The pool that the options ask for. By default, a `short` run does not wait for workers."""
     if scheduler:
-        with _connect(scheduler) as client:
+        with connect(scheduler) as client:
             yield Pool(1, client)
-    elif jobs is None and (client := _active_client()):
+    elif jobs is None and (client := active_client()):
         yield Pool(1, client)
     else:
         yield Pool(jobs or (1 if short else available_cpus()))
@@ -101,59 +105,9 @@ def checked_jobs(jobs: int | None, scheduler: str | None = None) -> int | None:
     if jobs is not None and scheduler:
         raise InputError("With a scheduler, the cluster sets the number of workers. Drop jobs.")
     if scheduler:
-        _import_dask()
-    if jobs is not None and not (isinstance(jobs, int) and (jobs == -1 or 1 <= jobs <= MAX_JOBS)):
+        import_dask()
+    if jobs is not None and not (
+        isinstance(jobs, Integral) and (jobs == -1 or 1 <= jobs <= MAX_JOBS)
+    ):
         raise InputError(f"jobs is {jobs!r}. Give a number from 1 to {MAX_JOBS}, or -1 for all.")
-    return available_cpus() if jobs == -1 else jobs
-
-
-def _active_client() -> Any:
-    if "distributed" in sys.modules:
-        with contextlib.suppress(ValueError):
-            return sys.modules["distributed"].default_client()
-    return None
-
-
-def _import_dask() -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "A scheduler needs Dask, which is not installed. "
-            "In the project's folder, run: pip install '.[cluster]'"
-        ) from None
-    return distributed
-
-
-def _connect(address: str) -> Any:
-    try:
-        return _import_dask().Client(address, set_as_default=False)
-    except ValueError as error:
-        raise InputError(f"Bad scheduler '{address}': {error}. Use tcp://HOST:PORT.") from None
-    except (OSError, TypeError) as error:
-        raise SimstudyError(
-            f"No Dask scheduler answers at {address} ({error}). Check that it is running."
-        ) from None
-
-
-def _dask_backend(client: Any) -> Any:
-    if not client.nthreads():
-        warnings.warn("The Dask cluster has no workers yet. Waiting for the first.", stacklevel=2)
-    options = {"client": client, "wait_for_workers_timeout": _WORKER_WAIT}
-    with joblib.parallel_config(backend="dask", **options) as config:
-        backend = config["backend"]
-    submit = backend.submit
-
-    # joblib never hears of a task that Dask itself failed (its workers kept dying, or could not
-    # import simstudy), and would wait for it for ever.
-    def submit_and_watch(task: Any, callback: Any) -> Any:
-        def report(future: Any) -> None:
-            if error := future.exception():
-                callback(SimstudyError(f"Dask could not run a task: {error!r}."))
-
-        future = submit(task, callback)
-        future.add_done_callback(report)
-        return future
-
-    backend.submit = submit_and_watch
-    return backend
+    return available_cpus() if jobs == -1 else jobs and int(jobs)

@@ -18,7 +18,11 @@ from .density import quadrature
 from .effects import Studies
 from .hedges import Array, hedges
 
-_STEP = 0.22  # brings the integrals over t to rounding error, which one dominant study needs
+_STEP = 0.22  # brings the integrals over t to rounding error
+_MOST_CANCELLATION = 1e4
+_Rule = tuple[
+    int, Array, Array, Array
+]  # how many studies; nodes g, their weights and probabilities
 
 
 def exact_moments(studies: Studies, delta: float, tau2: float = 0.0) -> tuple[float, float]:
@@ -26,20 +30,37 @@ def exact_moments(studies: Studies, delta: float, tau2: float = 0.0) -> tuple[fl
     rules = []
     for arms, count in zip(studies.sizes, studies.counts, strict=True):
         g, mass = quadrature(hedges(arms), delta, tau2)
-        rules.append((count, g - delta, hedges(arms).weight(g), mass))
+        rules.append((count, g, hedges(arms).weight(g), mass))
+    mean, second, cancelled = _moments_about(delta, rules)
+    if cancelled < _MOST_CANCELLATION * second:
+        return mean, second
+    # One study has nearly all the weight, and S and T²/W nearly cancel. Q is the same about any
+    # centre, so take each value of that study's g in turn, and centre there.
+    rules.sort(key=lambda rule: rule[2] @ rule[3])
+    count, g, w, mass = rules.pop()
+    rules += [(count - 1, g, w, mass)] * (count > 1)
+    given = [
+        _moments_about(g[k], [*rules, (1, g[k : k + 1], w[k : k + 1], np.ones(1))])[:2]
+        for k in range(len(g))
+    ]
+    return float(mass @ [m for m, _ in given]), float(mass @ [m for _, m in given])
+
+
+def _moments_about(centre: float, rules: list[_Rule]) -> tuple[float, float, float]:
+    """E[Q], E[Q²], and E[S²], from which the last was found by subtraction."""
     t, dt = _laplace_rule(
         sum(count * w.min() for count, _, w, _ in rules),
         sum(count * w.max() for count, _, w, _ in rules),
     )
     log_M00, k01, k02, k03, k04, k10, k11, k12, k20 = sum(
-        (count * _cumulants(gap, w, mass, t) for count, gap, w, mass in rules),
+        (count * _cumulants(g - centre, w, mass, t) for count, g, w, mass in rules),
         np.zeros((9, len(t))),
     )
     TT = k02 + k01 * k01
     STT = k12 + 2 * k11 * k01 + k10 * TT
     TTTT = k04 + 4 * k03 * k01 + 3 * k02 * k02 + k01 * k01 * (6 * k02 + k01 * k01)
-    dt = dt * np.exp(log_M00)
-    return float(k10[0] - dt @ TT), float(k20[0] + k10[0] ** 2 + dt @ (t * TTTT - 2 * STT))
+    dt, SS = dt * np.exp(log_M00), float(k20[0] + k10[0] ** 2)
+    return float(k10[0] - dt @ TT), float(SS + dt @ (t * TTTT - 2 * STT)), SS
 
 
 def _laplace_rule(least_W: float, most_W: float) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """`q_moments`: the checked, public way to the moments of Q."""
 
+import reprlib
 from dataclasses import dataclass
 from numbers import Real
 
@@ -43,7 +44,9 @@ def q_moments(
         ("tau2", tau2, 0, MAX_TAU2),
     ):
         if not (isinstance(value, Real) and low <= float(value) <= high):
-            raise InputError(f"{name} is {value!r}. Give one number from {low} to {high:,}.")
+            raise InputError(
+                f"{name} is {reprlib.repr(value)}. Give one number from {low} to {high:,}."
+            )
     studies = Studies.of(_arms(n_t, n_c))
     if method == "exact":
         return Moments(*exact_moments(studies, float(delta), float(tau2)))
