@@ -5,4 +5,5 @@ import sys
 from simstudy.cli import main
 
 if __name__ == "__main__":
-    sys.exit(main(["reproduce", *sys.argv[1:]]))
+    sys.argv.insert(1, "reproduce")
+    sys.exit(main())

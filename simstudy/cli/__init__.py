@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from ..errors import InputError, SimstudyError
+from ..garbage import collect_less
 from .parser import build_parser
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -18,6 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    if argv is None:  # the process is ours, not that of a program which called us
+        collect_less()
     from . import commands
 
     try:

@@ -68,8 +68,8 @@ def _pattern(cell: Cell, sampler: str) -> Array:
 
 
 def _aligned(size: int, dtype: type) -> Any:
-    """An array that starts on a cache line, so that no vector load straddles two."""
-    block: Any = np.empty(size + 8, dtype)
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    block: Any = np.zeros(size + 8, dtype)
     skip = -block.ctypes.data % 64 // 8
     return block[skip : skip + size]
 

@@ -75,16 +75,26 @@ def spare_bits(word: u64) -> float:
 
 
 @inline
-def log(x: float) -> float:
-    """log x for positive, normal x: x = 2^k m with m near 1, and log m = 2 atanh s."""
+def log_argument(x: float) -> tuple[float, float]:
+    """k and s in log x = k log 2 + 2 atanh s, with |s| < 0.172, for positive and normal x."""
     shifted = as_bits(x) + (_ONE - _ROOT_HALF)
     k = as_float((shifted >> u64(52)) | _TWO_TO_52) - (2.0**52 + 1023)
     m = as_float((shifted & MANTISSA) + _ROOT_HALF)
-    s = (m - 1) / (m + 1)
+    return k, (m - 1) / (m + 1)
+
+
+@inline
+def log_series(k: float, s: float) -> float:
     z = s * s
     zz, c = z * z, _LOG
     series = (c[0] + z * c[1]) + zz * ((c[2] + z * c[3]) + zz * ((c[4] + z * c[5]) + zz * c[6]))
     return k * 0.6931471805599453 + s * (2 + z * series)
+
+
+@inline
+def log(x: float) -> float:
+    k, s = log_argument(x)
+    return log_series(k, s)
 
 
 @inline

@@ -3,26 +3,14 @@
 import math
 
 from ..theory.hedges import Array
-from .jit import helper, kernel
+from .jit import kernel
 from .streams import LANES, Words, seed_lanes
 from .variates import CHI2, NORMAL, WORK_SIZE, normal_and_chi2
 
-# Further rows of the work array: a study's numerator and sum of squares, then running sums.
-_GAP, _SQUARES, _W, _T, _S, _FIXED = (WORK_SIZE + row * LANES for row in range(6))
-SCRATCH_SIZE = WORK_SIZE + 6 * LANES
-
-
-@helper
-def _two_samples(state: Words, work: Array, study: Array) -> None:
-    """Replace the first sample's draws by the standardized difference and the pooled squares."""
-    sd_t, variance_t, nu_c, sd_c = study[5], study[6], study[7], study[8]
-    for lane in range(LANES):
-        work[_GAP + lane] = sd_t * work[NORMAL + lane]
-        work[_SQUARES + lane] = variance_t * work[CHI2 + lane]
-    normal_and_chi2(state, work, nu_c)
-    for lane in range(LANES):
-        work[NORMAL + lane] = work[_GAP + lane] - sd_c * work[NORMAL + lane]
-        work[CHI2 + lane] += work[_SQUARES + lane]
+# The work array holds the first sample's rows, the second's, and then g and the running sums.
+_SECOND = WORK_SIZE
+_G, _W, _T, _S, _FIXED = (2 * WORK_SIZE + row * LANES for row in range(5))
+SCRATCH_SIZE = 2 * WORK_SIZE + 5 * LANES
 
 
 @kernel("void(u8[::1], i8, f8[:,::1], i8, f8, u8[::1], f8[::1], f8[:,::1], f8[:,::1])")
@@ -41,6 +29,7 @@ def simulate(
 
     pattern  (sizes, 9): J√ν, A, B, share of the fixed weights; ν, SD of the mean and variance of
              the first sample; ν and SD of the mean of the second, with an SD of 0 if there is none
+    work     zeros, which stand for the second sample if there is none
     out      (3, replicates), a whole number of LANES
     effects  (I, replicates) to keep each g, or empty
     """
@@ -50,14 +39,16 @@ def simulate(
             work[_W + index] = 0.0
         for i in range(repeat * len(pattern)):
             study = pattern[i % len(pattern)]
-            scale, A, B, share, sd = study[0], study[1], study[2], study[3], study[5]
+            scale, A, B, share = study[0], study[1], study[2], study[3]
+            sd, variance, second_sd = study[5], study[6], study[8]
             normal_and_chi2(state, work, study[4])
-            if study[8] > 0:
-                _two_samples(state, work, study)
-                sd = 1.0
+            if second_sd > 0:
+                normal_and_chi2(state, work[_SECOND:], study[7])
             for lane in range(LANES):
+                noise = sd * work[NORMAL + lane] - second_sd * work[_SECOND + NORMAL + lane]
+                squares = variance * work[CHI2 + lane] + work[_SECOND + CHI2 + lane]
                 # g = top/root and w = squares/bottom, with one division for the two.
-                top, squares = scale * (delta + sd * work[NORMAL + lane]), work[CHI2 + lane]
+                top = scale * (delta + noise)
                 root, bottom = math.sqrt(squares), A * squares + B * top * top
                 inverse = 1 / (root * bottom)
                 g, w = top * bottom * inverse, squares * root * inverse
@@ -66,11 +57,11 @@ def simulate(
                 work[_T + lane] += w * gap
                 work[_S + lane] += w * gap * gap
                 work[_FIXED + lane] += share * gap
-                work[_GAP + lane] = g
+                work[_G + lane] = g
             if len(effects):
                 kept = effects[i, start:]
                 for lane in range(LANES):
-                    kept[lane] = work[_GAP + lane]
+                    kept[lane] = work[_G + lane]
         Q, weighted, fixed = out[0, start:], out[1, start:], out[2, start:]
         for lane in range(LANES):
             shift = work[_T + lane] / work[_W + lane]

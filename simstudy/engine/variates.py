@@ -14,7 +14,18 @@ and take the exact test, one by one.
 import math
 
 from ..theory.hedges import Array
-from .elementary import as_bits, as_float, circle, log, spare_bits, trailing_zeros, u64, uniform
+from .elementary import (
+    as_bits,
+    as_float,
+    circle,
+    log,
+    log_argument,
+    log_series,
+    spare_bits,
+    trailing_zeros,
+    u64,
+    uniform,
+)
 from .jit import helper
 from .streams import LANES, Words, next_words
 
@@ -26,12 +37,14 @@ WORK_SIZE = 4 * LANES
 @helper
 def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
     """Fill the rows NORMAL and CHI2 of `work`, for any whole ν ≥ 0."""
-    # Short loops: merged into one, its long chains of dependent operations stall the processor.
+    # Short loops with one division or root each: merged, their long chains of dependent operations
+    # stall the processor. Until the last loop, the rows hold what the next one needs.
     for lane in range(LANES):
         for_radius, for_angle = next_words(state, lane)
         work[_WORD + lane], work[_PROPOSAL + lane] = as_float(for_radius), as_float(for_angle)
+        work[CHI2 + lane], work[NORMAL + lane] = log_argument(uniform(for_radius))
     for lane in range(LANES):
-        work[NORMAL + lane] = math.sqrt(-2 * log(uniform(as_bits(work[_WORD + lane]))))
+        work[NORMAL + lane] = math.sqrt(-2 * log_series(work[CHI2 + lane], work[NORMAL + lane]))
     for lane in range(LANES):
         radius = work[NORMAL + lane]
         across, up = circle(as_bits(work[_PROPOSAL + lane]))

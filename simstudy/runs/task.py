@@ -9,6 +9,7 @@ from typing import NamedTuple
 from .. import __version__
 from ..design.recipe import Recipe
 from ..errors import SimstudyError
+from ..garbage import collect_less
 from .ledger import Record
 from .plan import Block
 
@@ -39,6 +40,7 @@ def perform(recipe: Recipe, blocks: list[Block], version: str) -> Outcome:
 def start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and exit if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_less()
 
     def watch() -> None:
         while os.getppid() == parent:
