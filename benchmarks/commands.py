@@ -7,8 +7,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from subprocess import Popen
 
 import numpy_baseline
 import psutil
@@ -18,37 +20,57 @@ from simstudy.design.config import read_config
 from simstudy.paper.published import CONFIGS, REPLICATES
 
 SIMSTUDY = [sys.executable, "-m", "simstudy"]
+RUN = [*SIMSTUDY, "run", "grid.yaml"]
 SMALL = {"replicates": 1000, "grid": {"I": 5, "N": 20}}
 
 
-def call(command: list[object], config: object = None, **environment: str) -> float:
-    """Run a command in an empty folder, and return the most megabytes that one process held."""
+@contextlib.contextmanager
+def started(command: list[object], config: object = None, **environment: str) -> Iterator[Popen]:
+    """A command running in an empty folder. Leaving the block waits for it."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "grid.yaml").write_text(json.dumps(config))
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = psutil.Popen(
-            [*map(str, command)], cwd=folder, env=os.environ | environment, **quiet
-        )
-        peak = 0
-        while True:
-            with contextlib.suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, *(member.memory_info().rss for member in family))
-            with contextlib.suppress(psutil.TimeoutExpired):
-                if process.wait(0.25):
-                    sys.exit(f"failed: {command}")
-                return peak / 2**20
+        with Popen([*map(str, command)], cwd=folder, env=os.environ | environment, **quiet) as job:
+            yield job
+        if job.returncode:
+            sys.exit(f"failed: {command}")
 
 
-def run(config: object, *options: object, **environment: str) -> float:
-    return call([*SIMSTUDY, "run", "grid.yaml", *options], config, **environment)
+def call(command: list[object], config: object = None, **environment: str) -> None:
+    with started(command, config, **environment):
+        pass
+
+
+def run(config: object, *options: object, **environment: str) -> None:
+    call([*RUN, *options], config, **environment)
+
+
+def peak_megabytes(job: Popen) -> float:
+    """The most that the job or any one of its workers held."""
+    peak = 0
+    while job.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            family = [psutil.Process(job.pid), *psutil.Process(job.pid).children(recursive=True)]
+            peak = max(peak, *(member.memory_info().rss for member in family))
+        time.sleep(0.25)
+    return peak / 2**20
 
 
 def workers() -> None:
+    """Two unrelated processes with half the work each show what the machine can give."""
     run(SMALL)
-    config = {"replicates": 20_000_000, "grid": {"I": [20, 50], "N": [20, 40], "delta": [0, 1]}}
-    one, two = race(*(partial(run, config, "--jobs", n) for n in (1, 2)), rounds=3)
-    print(f"5.6 billion studies: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}×")
+    config = {"replicates": 24_000_000, "grid": {"I": [20, 50], "N": [20, 40], "delta": [0, 1]}}
+
+    def unrelated() -> None:
+        half = [*RUN, "--jobs", 1, "--replicates", 12_000_000]
+        with started(half, config), started(half, config):
+            pass
+
+    one, two, apart = race(
+        *(partial(run, config, "--jobs", n) for n in (1, 2)), unrelated, rounds=3
+    )
+    print(f"6.7 billion studies: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}×.")
+    print(f"Two unrelated processes give {one / apart:.2f}×.")
 
 
 def memory() -> None:
@@ -57,7 +79,8 @@ def memory() -> None:
     for replicates in (1000, 100_000, 1_000_000):
         began = time.perf_counter()
         config = {"replicates": replicates, "grid": {"I": [5, 10], "N": sizes, "delta": effects}}
-        peak = run(config, "--jobs", 2)
+        with started([*RUN, "--jobs", 2], config) as job:
+            peak = peak_megabytes(job)
         row(f"{replicates:,}", f"{time.perf_counter() - began:.0f}", f"{peak:.0f}")
 
 
