@@ -61,14 +61,19 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def write_atomic(path: Path, data: bytes | str) -> None:
-    scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    data = data.encode() if isinstance(data, str) else data
+    target = Path(os.path.realpath(path))  # a link stays a link
+    scratch = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+            path.write_bytes(data)
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
         with scratch.open("wb") as file:
-            file.write(data.encode() if isinstance(data, str) else data)
+            file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(scratch, path)
+        os.replace(scratch, target)
     except OSError as error:
         raise SimstudyError(
             f"Cannot write {path}: {error.strerror}. Files written earlier are intact. "

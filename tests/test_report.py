@@ -1,5 +1,6 @@
 import html
 import io
+import os
 import re
 import shutil
 import subprocess
@@ -186,6 +187,18 @@ def test_latex_compiles_and_keeps_names(named, runs, write):
     assert log.returncode == 0 and "Overfull" not in log.stdout, log.stdout
     text = subprocess.run(["pdftotext", "t.pdf", "-"], capture_output=True, text=True).stdout
     assert NAME[1:] in text  # TeX draws an underscore as a rule
+
+
+def test_output_goes_through_links_and_pipes(named, cli, write):
+    expected = cli("table", NAME).out
+    Path("link.md").symlink_to(write("", "paper.md"))
+    cli("table", NAME, "--out", "link.md")
+    assert Path("link.md").is_symlink() and Path("paper.md").read_text() == expected
+    os.mkfifo("pipe.md")
+    reader = os.open("pipe.md", os.O_RDONLY | os.O_NONBLOCK)
+    cli("table", NAME, "--out", "pipe.md")
+    assert os.read(reader, 2**16).decode() == expected
+    os.close(reader)
 
 
 def test_a_one_arm_effect(cli):
