@@ -46,6 +46,7 @@ def facet_grid(
     for k, (ax, panel, part) in enumerate(zip(used, panels, parts, strict=True)):
         ax.update_datalim([(span[0], 0), (span[-1], 0)], updatey=False)  # alike in every panel
         ax.autoscale_view()
+        ax.locator_params("y", nbins=6 if rows < 5 else 4)
         title = wrapped([chosen.setting(*pair) for pair in panel.items()], inner)
         ax.set_title(title, pad=6 + 1.3 * CROSS_ROW * max(crosses))
         if part.frame.empty:
