@@ -119,8 +119,7 @@ def _test(
     w = np.array([hedges(sizes).weight(x) for sizes, x in zip(arms, g, strict=True)])
     Q, pooled = map(float, cochran_q(g, w))
     unbiased = float(np.average(g, weights=[fixed_weight(sizes) for sizes in arms]))
-    n_t, n_c = np.array(arms, dtype=float).T
-    metafor_weights = 1 / (1 / n_t + 1 / n_c + g * g / (2 * (n_t + n_c)))
+    metafor_weights = 1 / np.array([study.usual_variance for study in studies])
 
     reference = Reference(Studies.of(arms), "published")
     nulls = reference.moments(["chi2", "chi2_fractional", "gamma"], np.array([pooled]))

@@ -28,6 +28,11 @@ class Study:
     g: float
     variance: float  # as the file gives it beside g, or NaN
 
+    @property
+    def usual_variance(self) -> float:
+        """The large-sample variance of g, which is metafor's default."""
+        return 1 / self.n_t + 1 / self.n_c + self.g * self.g / (2 * (self.n_t + self.n_c))
+
 
 @dataclass
 class Group:
@@ -71,8 +76,7 @@ class Group:
 
 
 def _variance_ratio(s: Study) -> float:
-    usual = 1 / s.n_t + 1 / s.n_c + s.g * s.g / (2 * (s.n_t + s.n_c))
-    return 1 if math.isnan(s.variance) else s.variance / usual
+    return 1 if math.isnan(s.variance) else s.variance / s.usual_variance
 
 
 def read_groups(

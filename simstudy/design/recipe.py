@@ -32,6 +32,11 @@ class Recipe:
     def tests(self) -> tuple[str, ...]:
         return self.built_in_tests + tuple(name for name, _ in self.user_tests)
 
+    @property
+    def plugins(self) -> list[Plugin]:
+        tests = [plugin for _, plugin in self.user_tests]
+        return [*tests, self.effect_plugin] if self.effect_plugin else tests
+
     def settings(self) -> dict[str, Any]:
         """The recipe's keys of a config."""
         users = [{name: plugin.reference} for name, plugin in self.user_tests]
@@ -47,11 +52,10 @@ class Recipe:
 
     def provenance(self) -> dict[str, Any]:
         """What else decides the results, kept so that reading them never runs a user's code."""
-        plugins = [plugin for _, plugin in self.user_tests] + [self.effect_plugin]
         return {
             "stream_scheme": self.stream_scheme,
             "arms": self.arms,
-            "plugins": {plugin.reference: plugin.digest for plugin in plugins if plugin},
+            "plugins": {plugin.reference: plugin.digest for plugin in self.plugins},
         }
 
     @property

@@ -5,9 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, listed, suggest
+from ..errors import InputError, listed
 from . import labels
-from .selection import MEASURES, RATES, Selection, Source, Where, check_factors, select
+from .selection import (
+    MEASURES,
+    RATES,
+    Selection,
+    Source,
+    Where,
+    check_choices,
+    check_factors,
+    select,
+)
 from .tables import WRITERS, Column, Table
 from .text import Text, join, math, number, text
 
@@ -31,9 +40,7 @@ def table(
     default the tests go across and all else that varies goes down. `where` keeps some values of
     some factors, like {"I": [5, 10], "alpha": 0.05}.
     """
-    for word, choices in ((format, WRITERS), (value, (*MEASURES, "moments"))):
-        if word not in choices:
-            raise InputError(f"Unknown choice '{word}'. {suggest(str(word), choices)}")
+    check_choices((format, WRITERS), (value, (*MEASURES, "moments")))
     down, across = ([x] if isinstance(x, str) else list(x or ()) for x in (rows, columns))
     return WRITERS[format](pivot(select(results, value, where), down or None, across or None))
 
@@ -95,11 +102,10 @@ def blocks(keys: pd.DataFrame) -> set[int]:
 def _layout(
     chosen: Selection, rows: list[str] | None, columns: list[str] | None
 ) -> tuple[list[str], list[str]]:
-    check_factors(*(rows or []), *(columns or []))
-    for factor in (*(rows or []), *(columns or [])):
-        if not chosen.levels(factor):
-            raise InputError(f"These results have no factor '{factor}'. Leave it out.")
-    free = [factor for factor in chosen.varying() if factor not in (rows or []) + (columns or [])]
+    placed = [*(rows or []), *(columns or [])]
+    check_factors(*placed)
+    chosen.require(placed)
+    free = [factor for factor in chosen.varying() if factor not in placed]
     if columns is None:
         columns = sorted(free, key=lambda f: f == "test") if rows else ["test"]
     if rows is None:

@@ -4,11 +4,11 @@ import warnings
 
 from matplotlib.figure import Figure
 
-from ..errors import InputError, listed, suggest
+from ..errors import InputError, listed
 from .facets import facet_grid, most_columns
 from .labels import CELL_FACTORS
 from .overview import heat_map, nested_loop
-from .selection import MEASURES, Selection, Source, Where, check_factors, select
+from .selection import MEASURES, Selection, Source, Where, check_choices, check_factors, select
 from .style import WIDTHS, journal_style, wrapped
 from .text import text
 
@@ -38,17 +38,13 @@ def plot(
     they can show the whole grid. `width` is "single" or "double" column. The default `title`
     lists the settings that are fixed.
     """
-    for word, choices in ((y, MEASURES), (kind, _KINDS), (width, WIDTHS)):
-        if word not in choices:
-            raise InputError(f"Unknown choice '{word}'. {suggest(str(word), choices)}")
+    check_choices((y, MEASURES), (kind, _KINDS), (width, WIDTHS))
     check_factors(x, color, row, col)
     if kind in ("nested", "heatmap") and (color or row or col):
         raise InputError(f"A '{kind}' plot shows every factor. Drop color, row and col.")
     chosen, inches = select(results, y, where), WIDTHS[width]
     placed = [factor for factor in (x, color, row, col) if factor]
-    for factor in placed:
-        if not chosen.levels(factor):
-            raise InputError(f"These results have no factor '{factor}'. Leave it out.")
+    chosen.require(placed)
     if "alpha" not in (*placed, *(where or {})) and (levels := chosen.levels("alpha")):
         chosen = chosen.at(alpha=0.05 if 0.05 in levels else levels[0])
 

@@ -1,7 +1,7 @@
 """Choosing what to show: one measure of a run, filtered, as a frame with a row per point."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -49,6 +49,11 @@ class Selection:
             return [name for name in self.names if name in present]
         return self.frame[factor].dropna().drop_duplicates().sort_values().tolist()
 
+    def require(self, factors: list[str]) -> None:
+        for factor in factors:
+            if not self.levels(factor):
+                raise InputError(f"These results have no factor '{factor}'. Leave it out.")
+
     def varying(self, factors: tuple[str, ...] = FACTORS) -> list[str]:
         return [factor for factor in factors if self.frame[factor].nunique() > 1]
 
@@ -81,6 +86,12 @@ class Selection:
 
     def description(self) -> Text:
         return join([self.label, *self.constants()])
+
+
+def check_choices(*pairs: tuple[str, Collection[str]]) -> None:
+    for word, choices in pairs:
+        if word not in choices:
+            raise InputError(f"Unknown choice '{word}'. {suggest(str(word), choices)}")
 
 
 def check_factors(*factors: str | None) -> None:
@@ -176,9 +187,9 @@ def _matching(column: pd.Series, wanted: Any) -> Any:
             found = column == value
         else:
             try:
-                found = np.isclose(column, float(Fraction(str(value))), rtol=1e-5, atol=0)
-                exact = column == float(Fraction(str(value)))
-                found = exact if exact.any() else found
+                number = float(Fraction(str(value)))
+                exact = column == number
+                found = exact if exact.any() else np.isclose(column, number, rtol=1e-5, atol=0)
             except (ValueError, ZeroDivisionError, OverflowError):
                 found = np.zeros(len(column), dtype=bool)
         if not found.any():

@@ -17,7 +17,7 @@ _LATEX = str.maketrans(
 )
 _TO_PLAIN = {symbol: character for character, symbol in _SYMBOLS.items()}
 _TO_PLAIN |= {r"\bar{N}": "mean N", r"\bar{Q}": "mean Q", r"\overline{Q^2}": "mean Q²"}
-_TO_PLAIN |= {r"\bar{X}": "mean", r"\hat{g}": "ĝ", r"\mathrm": "", "{": "", "}": ""}
+_TO_PLAIN |= {r"\hat{g}": "ĝ", r"\mathrm": "", "{": "", "}": ""}
 _MATH = re.compile("|".join(map(re.escape, sorted(_TO_PLAIN, key=len, reverse=True))))
 
 

@@ -142,7 +142,7 @@ class Pace:
     """How many times slower tasks run than `cost` says. It matters only with a user's code."""
 
     def __init__(self, recipe: Recipe) -> None:
-        self._learns = bool(recipe.provenance()["plugins"])
+        self._learns = bool(recipe.plugins)
         self.slowdown = 100.0 if self._learns else 1.0
 
     def observe(self, estimated: float, taken: float) -> None:

@@ -84,7 +84,7 @@ def fill(
             _work(config, lambda: plan.missing(config, ledger, share), keep, jobs, scheduler, label)
             if journal:
                 journal.save()
-        except BaseException:
+        except BaseException:  # not `finally`: the signal may come during the save above
             if journal:
                 journal.save()
             raise

@@ -91,11 +91,11 @@ def _ranges(numbers: list[int]) -> str:
 
 def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] | None) -> str:
     """The size of the run and of what is left of it. Writes nothing."""
-    check_folder(folder, config)
+    found = check_folder(folder, config)
     ledger = read_ledger(folder, config)
     share = None
     if shard:
-        share = plan.deal(config, sharding_for(folder, config, ledger, shard[1]))[shard[0]]
+        share = plan.deal(config, sharding_for(found, config, ledger, shard[1]))[shard[0]]
     blocks = plan.missing(config, ledger, share)
     each, bound = f"{config.replicates:,}", ""
     if config.precision:
@@ -118,7 +118,7 @@ def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] |
 
 def _plugin_slowdown(config: Config, blocks: list[plan.Block]) -> float:
     """Nothing is known of a user's code, so time it on a few cells."""
-    if not (blocks and config.recipe.provenance()["plugins"]):
+    if not (blocks and config.recipe.plugins):
         return 1.0
     chosen = blocks[len(blocks) // 6 :: len(blocks) // 3 + 1]
     trial = [replace(block, start=0, stop=min(256, config.replicates)) for block in chosen]

@@ -21,13 +21,14 @@ from .ledger import Ledger, Record
 from .plan import Sharding
 
 SUMMARY, MOMENTS, MANIFEST, LOCK = "summary.parquet", "moments.parquet", "run.json", ".lock"
+StoredRun = tuple[Config, Sharding | None]
 
 
 def describe(config: Config) -> dict[str, Any]:
     return {"config": config.resolved(), "provenance": config.recipe.provenance()}
 
 
-def stored_run(folder: Path) -> tuple[Config, Sharding | None] | None:
+def stored_run(folder: Path) -> StoredRun | None:
     """The config last run in the folder and its sharding, if it holds a run."""
     damaged = None
     for path in (folder / MANIFEST, folder / SUMMARY):
@@ -51,13 +52,13 @@ def stored_run(folder: Path) -> tuple[Config, Sharding | None] | None:
     return None
 
 
-def require_run(folder: Path) -> tuple[Config, Sharding | None]:
+def require_run(folder: Path) -> StoredRun:
     if not (found := stored_run(folder)):
         raise InputError(f"{folder} holds no run. Give the folder of `simstudy run --out`.")
     return found
 
 
-def check_folder(folder: Path, config: Config) -> tuple[Config, Sharding | None] | None:
+def check_folder(folder: Path, config: Config) -> StoredRun | None:
     """Refuse a config whose results could not be added to the folder's. Returns `stored_run`."""
     if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
         raise InputError(f"{folder} is a file, or inside one. Give a folder for the results.")
@@ -76,9 +77,9 @@ def check_folder(folder: Path, config: Config) -> tuple[Config, Sharding | None]
     return found
 
 
-def sharding_for(folder: Path, config: Config, ledger: Ledger, count: int) -> Sharding:
-    """That of the shards which have begun this config here, or else a new one."""
-    stored, sharding = stored_run(folder) or (None, None)
+def sharding_for(found: StoredRun | None, config: Config, ledger: Ledger, count: int) -> Sharding:
+    """That of the shards which have begun this config in the stored run, or else a new one."""
+    stored, sharding = found or (None, None)
     if stored and describe(stored) == describe(config) and sharding and sharding.count == count:
         return sharding
     return Sharding.afresh(config, ledger, count)
@@ -91,7 +92,7 @@ def begin(folder: Path, config: Config, ledger: Ledger, shards: int | None) -> S
     with locked(folder / LOCK) if folder.is_dir() else contextlib.nullcontext():
         if found := check_folder(folder, config):
             _note_changes(folder, found[0], config)
-        sharding = sharding_for(folder, config, ledger, shards) if shards else None
+        sharding = sharding_for(found, config, ledger, shards) if shards else None
         fields = {**describe(config), "shards": sharding and vars(sharding)}
         text, manifest = encode_header(fields, indent=1) + "\n", folder / MANIFEST
         if not manifest.is_file() or manifest.read_bytes() != text.encode():
