@@ -5,13 +5,14 @@ import subprocess
 from functools import partial
 from pathlib import Path
 
-import numba
 import numpy as np
 import numpy_baseline
 from timing import header, race, row
 
 import simstudy
+from simstudy.engine.jit import kernel
 from simstudy.engine.streams import LANES, STATE_SIZE, Words, next_words
+from simstudy.methods import curve_tests
 from simstudy.theory import density, hedges
 from simstudy.theory import exact as exact_moments
 
@@ -19,7 +20,7 @@ STUDIES = 40_000_000  # per timing of ours; the baseline gets a tenth
 UNEQUAL = [24, 32, 36, 40, 168]
 
 
-@numba.njit
+@kernel("void(u8[::1], u8[::1], i8)")
 def raw_words(state: Words, sink: Words, rounds: int) -> None:
     for _ in range(rounds):
         for lane in range(LANES):
@@ -64,7 +65,7 @@ def engine() -> None:
 
 def cold(action: partial[object]) -> None:
     caches = hedges.hedges, hedges._correction, hedges._coefficients, density._spread_limits
-    for cached in (*caches, exact_moments._panel):
+    for cached in (*caches, exact_moments._panel, curve_tests._table):
         cached.cache_clear()
     action()
 

@@ -2,8 +2,8 @@
 
     python benchmarks/run.py [SECTION ...]
 
-Sections: engine, exact, workers, memory, paper, studies, limits, effects. Run it on an idle machine
-with at least two CPUs. It prints Markdown; the docs hold the current figures.
+Run it on an idle machine with at least two CPUs. It prints Markdown;
+the docs hold the current figures.
 """
 
 import os
@@ -18,9 +18,11 @@ from pathlib import Path
 import accuracy
 import commands
 import kernels
+import release
 
 SECTIONS = {
     "engine": kernels.engine,
+    "engine-then": release.engine,
     "exact": kernels.exact,
     "workers": commands.workers,
     "memory": commands.memory,
@@ -39,7 +41,7 @@ def processor() -> str:
 
 if __name__ == "__main__":
     if not SECTIONS.keys() >= set(sys.argv[1:]):
-        sys.exit(__doc__)
+        sys.exit(f"{__doc__}\nSections: {', '.join(SECTIONS)}")
     print(f"{processor()}, {os.cpu_count()} CPUs, Python {platform.python_version()}")
     for name in sys.argv[1:] or SECTIONS:
         print(f"\n## {name}\n", flush=True)

@@ -6,7 +6,8 @@ The names in `__all__` are the public interface. Every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from .system.version import __version__ as __version__
+
 __all__ = [
     "Effect",
     "InputError",
@@ -20,21 +21,21 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from .analysis.homogeneity import homogeneity_test
-    from .errors import InputError, SimstudyError
+    from .api.homogeneity import homogeneity_test
     from .report.pivot import table
     from .report.plot import plot
     from .runs.results import load
     from .runs.runner import run
+    from .system.errors import InputError, SimstudyError
     from .theory.effects import Effect
     from .theory.moments import q_moments
 
 # Imported on first use, so that `--help` and the workers load only what they need.
 _HOMES = {
     "Effect": "theory.effects",
-    "InputError": "errors",
-    "SimstudyError": "errors",
-    "homogeneity_test": "analysis.homogeneity",
+    "InputError": "system.errors",
+    "SimstudyError": "system.errors",
+    "homogeneity_test": "api.homogeneity",
     "load": "runs.results",
     "plot": "report.plot",
     "q_moments": "theory.moments",

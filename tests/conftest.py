@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from simstudy.cli import main
+from simstudy.runs import task
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -44,3 +45,27 @@ def write(tmp_path):
         return tmp_path / name
 
     return save
+
+
+class Simulated(list):
+    """The (start, stop) of each block that this process simulates, and the methods of each."""
+
+    def __init__(self):
+        self.methods = []
+
+    def clear(self):
+        super().clear()
+        self.methods.clear()
+
+
+@pytest.fixture
+def simulated(monkeypatch):
+    calls, real = Simulated(), task.simulate_block
+
+    def spy(recipe, block):
+        calls.append((block.start, block.stop))
+        calls.methods.append(tuple(recipe.methods[method].name for method in block.methods))
+        return real(recipe, block)
+
+    monkeypatch.setattr(task, "simulate_block", spy)
+    return calls

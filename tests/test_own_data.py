@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from support import DATA, Z, python
 
 from simstudy import InputError, homogeneity_test
-from simstudy.analysis.numbers import readings
 from simstudy.paper.published import DATA as PAPER
+from simstudy.reading.numbers import readings
 
 PLACEBO = (PAPER / "placebo.csv").read_text()
 HEADER = PLACEBO.split("\n")[0]

@@ -58,6 +58,7 @@ def test_the_comparison_rejects_wrong_undefined_cells(paper, undefined, kind):
     summary = results.summary.assign(undefined=undefined)
     if not undefined:  # studies so large that the test cannot be undefined
         summary["arms"] = "50+50"
+        results = replace(results, moments=results.moments.assign(arms="50+50"))
     entries = comparison.compare_table("null_equal", replace(results, summary=summary))
     rates = [e for e in entries if e["kind"] == kind and e["entry"].startswith("gamma")]
     assert rates and not any(entry["agrees"] for entry in rates)

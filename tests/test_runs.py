@@ -3,21 +3,19 @@
 import errno
 import json
 import os
-import shutil
 
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ALL_TESTS, DATA, assert_same
+from support import ALL_TESTS, assert_same
 
 import simstudy
 from simstudy import InputError
 from simstudy.design.config import read_config
-from simstudy.engine import blocks
-from simstudy.engine.tally import Tally
-from simstudy.runs import formats, plan
+from simstudy.methods.tally import Tally
+from simstudy.runs import costs, formats, plan, shards
 from simstudy.runs.ledger import Ledger, Record
 from simstudy.runs.workers import available_cpus
 
@@ -28,19 +26,6 @@ CONFIG = {"replicates": 1000, "tests": ALL_TESTS, "grid": GRID}
 @pytest.fixture(scope="module")
 def whole():
     return simstudy.run(CONFIG, jobs=1)
-
-
-@pytest.fixture
-def simulated(monkeypatch):
-    """The (start, stop) of each block that this process simulates."""
-    calls, real = [], blocks.simulate_block
-
-    def spy(recipe, cell, start, stop):
-        calls.append((start, stop))
-        return real(recipe, cell, start, stop)
-
-    monkeypatch.setattr(blocks, "simulate_block", spy)
-    return calls
 
 
 def test_two_jobs(whole):
@@ -72,7 +57,7 @@ def test_stored_files(whole):
     assert_same(simstudy.load("run"), whole)
     pd.testing.assert_frame_equal(pd.read_parquet("run/summary.parquet"), whole.summary)
     header = json.loads(pq.read_schema("run/moments.parquet").metadata[b"simstudy"])
-    assert header["format_version"] == 1 and "numba" in header["versions"]
+    assert header["format_version"] == 2 and "numba" in header["versions"]
     assert_same(simstudy.run(header["config"]), whole)
     assert pq.read_table("run/summary.parquet")["rate"].null_count == sum(
         whole.summary.undefined > 0
@@ -115,23 +100,26 @@ def test_three_shards(whole, cli, write):
 
 
 @given(st.lists(st.integers(2, 400), min_size=1, max_size=6), st.integers(1, 40))
-def test_shards_cover_every_replicate_once_and_are_balanced(Is, shards):
+def test_shards_cover_every_replicate_once_and_are_balanced(Is, count):
     config = read_config({"replicates": 10**8, "grid": {"I": Is, "N": [20, 30]}})
-    pace = plan.Pace(config.recipe)
+    pace = costs.Pace(config.recipe)
     dealt = [
         plan.missing(config, Ledger(), share)
-        for share in plan.deal(config, plan.Sharding(shards, {}))
+        for share in shards.deal(config, shards.Sharding(count, {}))
     ]
     pieces = [
-        b for share in dealt for task in plan.tasks(config.recipe, share, 4, pace) for b in task
+        b
+        for share in dealt
+        for task in costs.cut_tasks(config.recipe, share, 4, pace)
+        for b in task
     ]
     for cell in config.cells:
         starts, stops = zip(
             *sorted((b.start, b.stop) for b in pieces if b.cell == cell), strict=True
         )
         assert (*starts, 10**8) == (0, *stops)
-    costs = [plan.seconds(config.recipe, share) for share in dealt]
-    assert max(costs) <= (1 + 1 / 16) * sum(costs) / shards + 0.1  # one piece, and its set-up
+    loads = [costs.estimated_seconds(config.recipe, share) for share in dealt]
+    assert max(loads) <= (1 + 1 / 16) * sum(loads) / count + 0.1  # one piece, and its set-up
 
 
 def test_shards_share_a_top_up_evenly(cli, write, simulated):
@@ -150,9 +138,9 @@ def test_shards_share_a_top_up_evenly(cli, write, simulated):
 def test_tasks_shrink_for_a_slow_test(write):
     write("f = len", "f.py")
     config = read_config({"replicates": 10**6, "tests": "f.py:f", "grid": {"I": 10, "N": 20}})
-    pace = plan.Pace(config.recipe)
-    pace.observe(plan.cost(config.recipe, config.cells[0], 1000) / 1e9, 10.0)  # 10 ms each
-    (block,) = next(plan.tasks(config.recipe, plan.missing(config, Ledger()), 2, pace))
+    pace, blocks = costs.Pace(config.recipe), plan.missing(config, Ledger())
+    pace.observe(costs.estimated_seconds(config.recipe, blocks) / 1000, 10.0)  # 10 ms each
+    (block,) = next(costs.cut_tasks(config.recipe, blocks, 2, pace))
     assert 50 < block.stop < 200
 
 
@@ -161,13 +149,13 @@ def test_overlapping_records_are_never_counted_twice(spans):
     ledger = Ledger()
     for start, count in spans:
         bits = sum(1 << r for r in range(start, start + count))
-        ledger.add(Record("cell", start, Tally(count, (bits,), (), ())))
-    total = ledger.total("cell", 10)
-    lacking = sum(1 << r for gap in ledger.gaps("cell", 10) for r in range(*gap))
-    assert (total.rejections[0] if total else 0) + lacking == 2**10 - 1
+        ledger.add(Record("cell", "test", start, Tally(count, {"bits": bits})))
+    total = ledger.total("cell", "test", 10)
+    lacking = sum(1 << r for gap in ledger.gaps("cell", "test", 10) for r in range(*gap))
+    assert (total.counts["bits"] if total else 0) + lacking == 2**10 - 1
 
 
-@pytest.mark.parametrize("change", [{"seed": 1}, {"sampler": "pooled"}, {"tests": ["chi2"]}])
+@pytest.mark.parametrize("change", [{"seed": 1}, {"sampler": "pooled"}, {"alpha": 0.01}])
 def test_a_conflicting_config_is_refused(whole, change):
     simstudy.run(CONFIG, out="run")
     with pytest.raises(InputError, match=f"{next(iter(change))} is .* there and .* here"):
@@ -230,16 +218,6 @@ def test_a_full_disk(whole, cli, write, monkeypatch, simulated, tmp_path):
     cli(*options)
     assert set(simulated) == {(600, 1000)}
     assert_same(simstudy.load("run"), whole)
-
-
-def test_a_stored_run_of_format_1_opens_and_grows(cli, simulated):
-    stored = simstudy.load(shutil.copytree(DATA / "run_v1", "run"))
-    cli("collect", "run")
-    assert_same(simstudy.load("run"), stored)
-    config = stored.metadata["config"]
-    grown = simstudy.run(config, out="run", replicates=1000, jobs=1)
-    assert set(simulated) == {(600, 1000)}
-    assert_same(grown, simstudy.run(config, replicates=1000))  # so the streams are unchanged
 
 
 PRECISE = {

@@ -1,5 +1,4 @@
 import mpmath
-import numba
 import numpy as np
 import pytest
 import twins
@@ -8,12 +7,13 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import P_LEAST
 
-from simstudy.design.cells import Cell
 from simstudy.design.recipe import Recipe
 from simstudy.engine import elementary
-from simstudy.engine.draws import draw
+from simstudy.engine.jit import kernel
 from simstudy.engine.streams import LANES, STATE_SIZE, next_words, seed_lanes
+from simstudy.engine.tiles import to_rows
 from simstudy.engine.variates import CHI2, NORMAL, WORK_SIZE, normal_and_chi2
+from simstudy.models.cells import Cell
 
 KEY = np.array([1, 2, 3], dtype=np.uint64)
 words = st.integers(0, 2**64 - 1)
@@ -27,26 +27,36 @@ def fit(sample, distribution):
     return min(stats.chisquare(counts, np.diff([0, *EDGES, 1]) * len(sample)).pvalue, *tails)
 
 
-@numba.njit
-def variates(nu, count):
-    state, work = np.empty(STATE_SIZE, np.uint64), np.empty(WORK_SIZE)
-    out = np.empty((2, count // LANES, LANES))
-    for k in range(count // LANES):
+@kernel("void(f8, u8[::1], u8[::1], f8[::1], f8[:,:,::1])")
+def fill_variates(nu, key, state, work, out):
+    for k in range(out.shape[1]):
         if k % 8 == 0:  # so that both first draws and later ones are tested
-            seed_lanes(state, KEY, k * LANES)
+            seed_lanes(state, key, k * LANES)
         normal_and_chi2(state, work, nu)
         for lane in range(LANES):
             out[0, k, lane], out[1, k, lane] = work[NORMAL + lane], work[CHI2 + lane]
+
+
+def variates(nu, count):
+    out = np.empty((2, count // LANES, LANES))
+    fill_variates(nu, KEY, np.empty(STATE_SIZE, np.uint64), np.empty(WORK_SIZE), out)
     return out.reshape(2, -1)
+
+
+@kernel("void(u8[::1], i8, u8[::1], u8[:,::1])")
+def fill_words(key, first, state, out):
+    seed_lanes(state, key, first)
+    for lane in range(LANES):
+        for k in range(0, out.shape[1], 2):
+            out[lane, k], out[lane, k + 1] = next_words(state, lane)
 
 
 @given(st.lists(words, min_size=3, max_size=3), st.integers(0, 10**10))
 def test_each_lane_is_numpys_sfc64(key, first):
-    state = np.empty(STATE_SIZE, np.uint64)
-    seed_lanes(state, np.array(key, np.uint64), first)
+    ours = np.empty((LANES, 10), np.uint64)
+    fill_words(np.array(key, np.uint64), first, np.empty(STATE_SIZE, np.uint64), ours)
     for lane in range(LANES):
-        ours = [word for _ in range(5) for word in next_words(state, lane)]
-        assert ours == twins.generator(key, first + lane).random_raw(10).tolist()
+        assert (ours[lane] == twins.generator(key, first + lane).random_raw(10)).all()
 
 
 def test_elementary_functions_are_in_full_double_precision():
@@ -87,8 +97,10 @@ def test_no_degrees_of_freedom_give_zero():
     [((2, 3), 0.5, 0.0), ((1, 4), -1.0, 0.0), ((10, 30), 2.0, 0.2), ((6,), 0.5, 0.1)],
 )
 def test_g_is_a_scaled_noncentral_t(sampler, arms, delta, tau2):
-    batches = draw(Recipe(sampler=sampler), Cell(4, (arms,), None, delta, tau2), 0, 500_000, True)
-    g = np.concatenate([batch.effects for batch in batches])
+    batches = Recipe(effect="smd" if arms[1:] else "paired", sampler=sampler).model.draw(
+        Cell(4, (arms,), None, delta, tau2), 0, 500_000, True
+    )
+    g = np.concatenate([to_rows(batch.effects, batch.count) for batch in batches])
     nu, n_eff, J, *_ = twins.constants(arms)
     sigma = np.sqrt(1 / n_eff + tau2)
     assert fit(g.ravel(), stats.nct(nu, delta / sigma, scale=J * sigma)) > P_LEAST
@@ -103,6 +115,8 @@ def test_unequal_variances_match_raw_observations():
     pooled = np.sqrt((n_t * t.var(1) + n_c * c.var(1)) / (n_t + n_c - 2))
     expected = twins.constants((n_t, n_c))[2] * (t.mean(1) - c.mean(1)) / pooled
     for ratio, same in ((4.0, True), (3.5, False)):
-        batches = draw(Recipe(), Cell(2, ((n_t, n_c),), None, 0.8, 0.0, ratio), 0, count, True)
-        g = np.concatenate([batch.effects.ravel() for batch in batches])
+        batches = Recipe().model.draw(
+            Cell(2, ((n_t, n_c),), None, 0.8, 0.0, (("variance_ratio", ratio),)), 0, count, True
+        )
+        g = np.concatenate([to_rows(batch.effects, batch.count).ravel() for batch in batches])
         assert (stats.ks_2samp(g, expected).pvalue > P_LEAST) == same

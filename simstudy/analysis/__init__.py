@@ -1,1 +1,1 @@
-"""Reading a user's studies and testing them for homogeneity."""
+"""One meta-analysis, by the same methods as a grid."""

@@ -5,8 +5,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..errors import InputError, SimstudyError
-from ..garbage import collect_less
+from ..system.errors import InputError, SimstudyError
+from ..system.garbage import collect_less
 from .parser import build_parser
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

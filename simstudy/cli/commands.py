@@ -8,8 +8,8 @@ from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
 
-from ..errors import InputError, counted
-from ..files import write_atomic
+from ..system.errors import InputError, counted
+from ..system.files import write_atomic
 
 _MOST_ROWS = 60  # of a run's table on the screen
 
@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> None:
         print(f"Finished {name}. When all are done, run: simstudy collect {quoted}")
     else:
         results = run_whole(*options, arguments.config.stem)
-        if len(config.cells) * len(config.recipe.alpha) <= _MOST_ROWS:
+        if len(config.cells) * len(config.recipe.options.alpha) <= _MOST_ROWS:
             from ..report.pivot import table
 
             print(table(results))
@@ -121,7 +121,7 @@ def report(arguments: Namespace) -> None:
 
 
 def test(arguments: Namespace) -> None:
-    from ..analysis.homogeneity import homogeneity_test
+    from ..api.homogeneity import homogeneity_test
 
     if arguments.plot:
         from ..report.forest import forest_plot

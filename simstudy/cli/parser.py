@@ -6,10 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
+from ..models.factors import FACTORS
+from ..report.views import ALPHA, TEST, VIEWS
+from ..system.version import __version__
 
 _MAX_SHARDS = 10_000
-_MEASURES = "rate (default), level, power, level_error, mean_error, second_error, variance_error"
+_MEASURES = ", ".join(VIEWS)
+_FACTORS = ", ".join([*FACTORS, ALPHA.name, TEST.name])
 
 
 def _count(text: str) -> int:
@@ -108,7 +111,7 @@ def _reporting(command: Any) -> None:
     factor = partial(add, metavar="FACTOR")
     add("folder", type=Path, metavar="DIR")
     add("--y", default="rate", metavar="MEASURE", help=_MEASURES)
-    factor("--x", help="I, N, q, delta, tau2, variance_ratio, alpha or test")
+    factor("--x", help=_FACTORS)
     factor("--color", help="default: test")
     factor("--row", help="a row of panels for each value")
     factor("--col", help="a column of panels for each value")

@@ -1,1 +1,1 @@
-"""YAML in, validated immutable cells out."""
+"""YAML in, validated cells out."""

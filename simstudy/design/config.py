@@ -1,20 +1,24 @@
 """A whole config: read, checked and resolved, before any work is done."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import SimstudyError, suggest
-from ..theory.effects import BUILT_IN, Effect
-from .cells import Cell
+from ..methods.method import Options
+from ..methods.registry import TESTS
+from ..models.cells import Cell
+from ..models.factors import FACTORS
+from ..models.registry import MODELS
+from ..system.errors import listed
+from .choices import Code, LiveCode, StoredCode, read_methods, require_reference
 from .fields import Field, read_yaml
-from .grid import FACTORS, Block, read_grid
-from .plugins import Plugin, find_plugin
-from .recipe import TESTS, Recipe
+from .grid import Grid, read_grid
+from .recipe import Recipe
 
 MAX_REPLICATES = 10**10
+_MOST_LEVELS = 20
 _CHOICES = {
     "sampler": ("arms", "pooled"),
     "null_estimate": ("inverse_variance", "fixed_weights"),
@@ -23,7 +27,6 @@ _CHOICES = {
 _KEYS = ("seed", "replicates", "precision", "alpha", "tests", "effect", *_CHOICES, "grid")
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
-_Finder = Callable[[Field, str], tuple[Plugin, int]]  # gives a plug-in and an effect's arms
 
 
 @dataclass(frozen=True)
@@ -37,14 +40,17 @@ class Config:
     recipe: Recipe
     replicates: int  # with `precision`, the most that a cell gets
     precision: Precision | None
-    blocks: list[Block]
-    cells: tuple[Cell, ...]
+    grid: Grid
+
+    @property
+    def cells(self) -> tuple[Cell, ...]:
+        return self.grid.cells
 
     def resolved(self) -> dict[str, Any]:
         """The config with every default and range written out. It can be run as it is."""
         precision = {"precision": vars(self.precision)} if self.precision else {}
         counts = {"replicates": self.replicates, **precision}
-        return {**self.recipe.settings(), **counts, "grid": self.blocks}
+        return {**self.recipe.settings(), **counts, "grid": self.grid.blocks}
 
 
 def read_config(source: ConfigSource, replicates: int | str | None = None) -> Config:
@@ -53,64 +59,70 @@ def read_config(source: ConfigSource, replicates: int | str | None = None) -> Co
         root, folder = read_yaml(source), Path(source).parent
     else:
         root, folder = Field(source, "config"), Path()
-
-    def find(field: Field, kind: str) -> tuple[Plugin, int]:
-        try:
-            plugin = find_plugin(field.text(), folder)
-            loaded = plugin.load()
-        except SimstudyError as error:
-            field.fail(str(error))
-        if not (isinstance(loaded, Effect) if kind == "simstudy.Effect" else callable(loaded)):
-            field.fail(f"'{field.text()}' is a {type(loaded).__name__}. Name a {kind}.")
-        return plugin, getattr(loaded, "arms", 0)
-
-    return _read(root, find, None if replicates is None else Field(replicates, "replicates"))
+    override = None if replicates is None else Field(replicates, "replicates")
+    return _read(root, LiveCode(folder), override)
 
 
 def stored_config(resolved: Mapping[str, Any], provenance: Mapping[str, Any], name: str) -> Config:
-    """The config of a stored run, whose plug-ins are known by their digests and never loaded."""
-
-    def find(field: Field, kind: str) -> tuple[Plugin, int]:
-        return Plugin(field.text(), provenance["plugins"][field.text()]), provenance["arms"]
-
-    config = _read(Field(resolved, name), find, None)
+    """The config of a stored run. Reading it runs no code of the user's."""
+    config = _read(Field(resolved, name), StoredCode(provenance), None)
     return replace(config, recipe=replace(config.recipe, stream_scheme=provenance["stream_scheme"]))
 
 
-def _read(root: Field, find: _Finder, override: Field | None) -> Config:
+def _read(root: Field, code: Code, override: Field | None) -> Config:
     misplaced = dict.fromkeys(FACTORS, "Indent it under `grid:`.")
     given = root.entries(_KEYS, ["grid"] if override else ["replicates", "grid"], misplaced)
     for field in filter(None, (given.get("replicates"), override)):
         replicates = field.integer(1, MAX_REPLICATES)
-    recipe = _recipe(given, find)
+    recipe = _with_methods(_draws(given, code), given, code)
     precision = None
     if "precision" in given:
         precision = _precision(given["precision"], replicates, overridden=override is not None)
-    return Config(recipe, replicates, precision, *read_grid(given["grid"], recipe))
+    return Config(recipe, replicates, precision, read_grid(given["grid"], recipe.model))
 
 
-def _recipe(given: dict[str, Field], find: _Finder) -> Recipe:
-    chosen: dict[str, Any] = {k: given[k].choice(v) for k, v in _CHOICES.items() if k in given}
+def _draws(given: dict[str, Field], code: Code) -> Recipe:
+    """A recipe with the keys that decide the draws: the seed, the effect and the sampler."""
+    recipe = Recipe()
     if "seed" in given:
-        chosen["seed"] = given["seed"].integer(0, 2**128 - 1)
-    if "alpha" in given:
-        chosen["alpha"] = tuple(sorted({_level(field) for field in given["alpha"].items(20)}))
-    if "tests" in given:
-        chosen["built_in_tests"], chosen["user_tests"] = _tests(given["tests"], find)
-    effect = chosen["effect"] = given["effect"].text() if "effect" in given else "smd"
-    if effect in BUILT_IN:
-        chosen["arms"] = BUILT_IN[effect]
+        recipe = replace(recipe, seed=given["seed"].integer(0, 2**128 - 1))
+    effect = given["effect"].text() if "effect" in given else recipe.effect
+    if effect in MODELS:
+        recipe = replace(recipe, effect=effect, arms=MODELS[effect].arms)
     else:
-        _require_reference(given["effect"], list(BUILT_IN))
-        chosen["effect_plugin"], chosen["arms"] = find(given["effect"], "simstudy.Effect")
-        if "gamma_exact" in chosen.get("built_in_tests", ()):
-            given["tests"].fail("gamma_exact is for the effects smd and paired only. Remove it.")
-    if effect != "smd":
-        if chosen.setdefault("expansion", "derived") == "published":
-            given["expansion"].fail("'published' holds for the effect smd only. Use 'derived'.")
-        if chosen.get("sampler") == "pooled":
-            given["sampler"].fail("'pooled' is for the effect smd only. Remove the key.")
-    return Recipe(**chosen)
+        require_reference(given["effect"], list(MODELS))
+        plugin, arms = code.effect(given["effect"])
+        recipe = replace(recipe, effect=effect, effect_plugin=plugin, arms=arms)
+    return replace(recipe, sampler=_choice(given, "sampler", recipe.model.samplers, effect))
+
+
+def _with_methods(recipe: Recipe, given: dict[str, Field], code: Code) -> Recipe:
+    """The recipe with the config's methods and their options."""
+    model, alpha = recipe.model, Options.alpha
+    if "alpha" in given:
+        alpha = tuple(sorted({_level(field) for field in given["alpha"].items(_MOST_LEVELS)}))
+    options = Options(
+        alpha=alpha,
+        null_estimate=_choice(given, "null_estimate", _CHOICES["null_estimate"], model.name),
+        expansion=_choice(given, "expansion", model.expansions, model.name),
+    )
+    tests = recipe.chosen_tests
+    if "tests" in given:
+        tests = read_methods(given["tests"], TESTS, model, code)
+    return replace(recipe, options=options, chosen_tests=tests)
+
+
+def _choice(given: dict[str, Field], key: str, allowed: tuple[str, ...], effect: str) -> str:
+    """The key's value, which must be one that the effect allows. The first is the default."""
+    if key not in given:
+        return allowed[0]
+    value = given[key].choice(_CHOICES[key])
+    if value not in allowed:
+        given[key].fail(
+            f"'{value}' does not hold for the effect {effect}. "
+            f"Use {listed(map(repr, allowed))}, or remove the key."
+        )
+    return value
 
 
 def _level(field: Field) -> float:
@@ -118,38 +130,6 @@ def _level(field: Field) -> float:
     if not 1e-12 <= level <= 0.999:
         field.fail(f"{field.text()} is not allowed. Give a level from 1e-12 to 0.999, like 0.05.")
     return level
-
-
-def _tests(tests: Field, find: _Finder) -> tuple[tuple[str, ...], tuple[tuple[str, Plugin], ...]]:
-    built_in, users = set(), {}
-    for field in tests.items(50):
-        if field.is_mapping:
-            named = [(name, value) for name, (_, value) in field.pairs().items()]
-        elif field.text() in TESTS:
-            built_in.add(field.text())
-            continue
-        else:
-            _require_reference(field, list(TESTS))
-            named = [(field.text().rpartition(":")[2], field)]
-        if not named:
-            field.fail("the entry is empty. Name a test.")
-        for name, value in named:
-            if name in TESTS or name in users:
-                value.fail(f"the name '{name}' is taken. Give another: `- my name: file.py:test`.")
-            if len(name) > 60 or not name.isprintable():
-                value.fail(f"the name {name[:70]!r} must be one line of at most 60 characters.")
-            users[name] = find(value, "function")[0]
-    return tuple(test for test in TESTS if test in built_in), tuple(sorted(users.items()))
-
-
-def _require_reference(field: Field, built_in: list[str]) -> None:
-    if "," in field.text() and ":" not in field.text():
-        field.fail(f"unknown value '{field.text()}'. Put a list in brackets: [a, b].")
-    if ":" not in field.text():
-        field.fail(
-            f"unknown value '{field.text()}'. {suggest(field.text(), built_in)} "
-            "Or name your own, as file.py:name."
-        )
 
 
 def _precision(field: Field, most: int, overridden: bool) -> Precision:

@@ -1,58 +1,94 @@
 """The `grid` of a config: blocks of factor values, checked and crossed into cells."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from itertools import product
 from math import floor, prod
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..theory.effects import MAX_DELTA, MAX_N, MAX_TAU2, MIN_N, Arms
-from .cells import Cell
+from ..models.cells import Cell, Pattern
+from ..models.factors import CORE, DELTA, FACTORS, SHARE, SIZE, STUDIES, TAU2, Factor
+from ..models.model import Model
+from ..theory.limits import Arms
 from .fields import Field
-from .recipe import Recipe
 
 MAX_CELLS = 100_000
-MAX_STUDIES = 10_000
 MAX_PATTERN = 1_000
-_DEFAULTS = {"q": Fraction(1, 2), "delta": 0, "tau2": 0, "variance_ratio": 1}
-FACTORS = ("I", "N", *_DEFAULTS)
-
-Block = dict[str, list[Any]]
-_Value = tuple[Any, Field]  # a number, or for N a tuple of them, and where it was given
 
 
-def read_grid(grid: Field, recipe: Recipe) -> tuple[list[Block], tuple[Cell, ...]]:
-    """The blocks with every value written out, and their distinct cells in a fixed order."""
+@dataclass(frozen=True)
+class Grid:
+    blocks: list[dict[str, list[Any]]]  # with every value written out, in JSON's types
+    cells: tuple[Cell, ...]  # distinct, and in an order that does not depend on the blocks'
+    further: tuple[Factor, ...]  # the factors beyond the core that get a column in the results
+
+
+class _Given(NamedTuple):
+    value: Any  # a number, or for N a tuple of them
+    place: Field
+
+
+_Block = dict[Factor, list[_Given]]
+
+
+def read_grid(grid: Field, model: Model) -> Grid:
+    """Check the blocks of a grid against the model, and cross each into cells."""
     blocks, count = [], 0
     for field in grid.items(MAX_CELLS):
-        block = _read_block(field, recipe, MAX_CELLS - count)
+        block = _read_block(field, model, MAX_CELLS - count)
         count += prod(map(len, block.values()))
         blocks.append(block)
-    cells = {cell for block in blocks for cell in _cross(block, recipe.arms)}
-    return [_written_out(block, recipe) for block in blocks], tuple(sorted(cells, key=Cell.order))
+    further = tuple(
+        factor
+        for factor in FACTORS.values()
+        if factor not in CORE and any(factor in block for block in blocks)
+    )
+
+    def order(cell: Cell) -> tuple[object, ...]:
+        others = [cell[factor] for factor in further]
+        return cell.I, cell.N, cell.q or 0, cell.pattern, others, cell.delta, cell.tau2
+
+    cells = {cell for block in blocks for cell in _cross(block, model)}
+    written = [_written_out(block, model) for block in blocks]
+    return Grid(written, tuple(sorted(cells, key=order)), further)
 
 
-def _read_block(field: Field, recipe: Recipe, room: int) -> dict[str, list[_Value]]:
-    given = field.entries(FACTORS, required=["I", "N"])
-    block: dict[str, list[_Value]] = {}
-    for name in FACTORS:
-        block[name] = _values(given[name], name) if name in given else [(_DEFAULTS[name], field)]
+def _read_block(field: Field, model: Model, room: int) -> _Block:
+    """The checked values of the factors that the block names, and of those that all blocks have."""
+    required = [name for name, factor in FACTORS.items() if factor.default is None]
+    given = field.entries(list(FACTORS), required)
+    block: _Block = {}
+    for name, factor in FACTORS.items():
+        if name in given:
+            block[factor] = _values(given[name], factor)
+        elif factor.always:
+            block[factor] = [_Given(factor.default, field)]
         if prod(map(len, block.values())) > room:
-            sizes = " × ".join(f"{len(v):,} of {key}" for key, v in block.items() if len(v) > 1)
+            sizes = " × ".join(f"{len(v):,} of {f.name}" for f, v in block.items() if len(v) > 1)
             field.fail(
                 f"this block ({sizes or 'one cell'}) takes the grid past the limit of "
                 f"{MAX_CELLS:,} cells. Use fewer values, or split the study."
             )
-    block["q"] = [(_as_meant(q), place) for q, place in block["q"]]
-    if "q" in given and recipe.arms == 1:
-        given["q"].fail(f"the effect '{recipe.effect}' has one arm. Remove q.")
-    for name, (allowed, mend) in _rules(recipe).items():
-        for value, place in block[name]:
-            for number in value if isinstance(value, tuple) else (value,):
-                if not allowed(number):
-                    place.fail(f"{float(number):.12g} is not allowed. {mend}")
+    block[SHARE] = [_Given(_as_meant(q), place) for q, place in block[SHARE]]
+    if SHARE.name in given and model.arms == 1:
+        given[SHARE.name].fail(f"the effect '{model.name}' has one arm. Remove q.")
+    for name in given:
+        _check(FACTORS[name], block[FACTORS[name]], model)
     return block
+
+
+def _check(factor: Factor, values: list[_Given], model: Model) -> None:
+    """A factor that the model does not take may only stand at its default."""
+    is_taken = factor in (*CORE, *model.factors)
+    limits = model.limits.get(factor.name, factor.limits)
+    for value, place in values:
+        for number in value if isinstance(value, tuple) else (value,):
+            if not is_taken and number != factor.default:
+                place.fail(f"{float(number):.12g} is not allowed. {factor.untaken}")
+            if not limits.allows(number):
+                place.fail(f"{float(number):.12g} is not allowed. {limits.mend}")
 
 
 def _as_meant(q: Fraction) -> Fraction:
@@ -61,44 +97,21 @@ def _as_meant(q: Fraction) -> Fraction:
     return simple if float(simple) == float(q) else q
 
 
-def _rules(recipe: Recipe) -> dict[str, tuple[Callable[[Fraction], bool], str]]:
-    delta, tau2 = (1e50, 1e100) if recipe.effect_plugin else (MAX_DELTA, MAX_TAU2)
-    ratio: tuple[Callable[[Fraction], bool], str] = (
-        lambda x: Fraction(1, 10_000) <= x <= 10_000,
-        "Give a ratio of variances from 0.0001 to 10,000.",
-    )
-    if recipe.effect != "smd" or recipe.sampler != "arms":
-        ratio = lambda x: x == 1, "Unequal variances need `effect: smd` and `sampler: arms`."
-    return {
-        "I": (
-            lambda x: x.denominator == 1 and 2 <= x <= MAX_STUDIES,
-            f"Give a whole number of studies from 2 to {MAX_STUDIES:,}.",
-        ),
-        "N": (
-            lambda x: x.denominator == 1 and MIN_N <= x <= MAX_N,
-            f"Give a study's total size as a whole number from {MIN_N} to {MAX_N:,}.",
-        ),
-        "q": (lambda x: 0 < x < 1, "It leaves an arm empty. Give a share between 0 and 1."),
-        "delta": (lambda x: abs(x) <= delta, f"Give an effect from -{delta} to {delta}."),
-        "tau2": (lambda x: 0 <= x <= tau2, f"Give a variance from 0 to {tau2:,}."),
-        "variance_ratio": ratio,
-    }
-
-
-def _values(field: Field, name: str) -> list[_Value]:
-    values: list[_Value] = []
+def _values(field: Field, factor: Factor) -> list[_Given]:
+    """A factor's values, with ranges written out."""
+    values: list[_Given] = []
     numbers = 0
     for item in field.items(MAX_CELLS):
         if item.is_mapping:
             new: list[Any] = _range(item)
-        elif item.is_list and name == "N":
+        elif item.is_list and factor is SIZE:
             new = [tuple(size.number() for size in item.items(MAX_PATTERN))]
         else:
             new = [item.number()]
         numbers += len(new[0]) if isinstance(new[0], tuple) else len(new)
         if numbers > MAX_CELLS:
             field.fail(f"more than the limit of {MAX_CELLS:,} values. Use fewer.")
-        values += [(value, item) for value in new]
+        values += [_Given(value, item) for value in new]
     return values
 
 
@@ -117,32 +130,48 @@ def _range(field: Field) -> list[Fraction]:
     return [first + k * step for k in range(count)]
 
 
-def _cross(block: dict[str, list[_Value]], arms: int) -> list[Cell]:
-    rest = list(
-        product(*([float(x) for x, _ in block[k]] for k in ("delta", "tau2", "variance_ratio")))
-    )
-    cells = []
-    for (sizes, place), (q, _) in product(block["N"], block["q"]):
+def _cross(block: _Block, model: Model) -> Iterator[Cell]:
+    """A cell for every combination of the block's values."""
+    deltas, tau2s = ([float(value) for value, _ in block[factor]] for factor in (DELTA, TAU2))
+    rest = list(product(deltas, tau2s, _further_settings(block)))
+    for (sizes, place), (q, _) in product(block[SIZE], block[SHARE]):
         sizes = tuple(map(int, sizes)) if isinstance(sizes, tuple) else (int(sizes),)
-        pattern = tuple(_split(N, q) if arms == 2 else (N,) for N in _shortest_period(sizes))
-        for study in pattern:
-            if 0 in study:
-                place.fail(
-                    f"N = {sum(study)} with q = {float(q):g} leaves an arm empty. "
-                    "Raise N, or move q towards 0.5."
-                )
-        for I, _ in block["I"]:
+        pattern = _pattern(sizes, q if model.arms == 2 else None, place)
+        share = float(q) if model.arms == 2 else None
+        for I, _ in block[STUDIES]:
             if I % len(sizes):
                 place.fail(
                     f"a pattern of {len(sizes)} sizes does not divide I = {I}. "
                     f"Make I a multiple of {len(sizes)}, or give the pattern a block of its own."
                 )
-            cells += [Cell(int(I), pattern, float(q) if arms == 2 else None, *x) for x in rest]
-    return cells
+            yield from (Cell(int(I), pattern, share, *values) for values in rest)
+
+
+def _further_settings(block: _Block) -> list[tuple[tuple[str, Any], ...]]:
+    """Every combination of the factors beyond the core, without those at their defaults."""
+    factors = [factor for factor in block if factor not in CORE]
+    columns = [[float(value) for value, _ in block[factor]] for factor in factors]
+    return [
+        tuple((f.name, value) for f, value in zip(factors, row, strict=True) if value != f.default)
+        for row in product(*columns)
+    ]
+
+
+def _pattern(sizes: tuple[int, ...], q: Fraction | None, place: Field) -> Pattern:
+    """The arms of the studies with these total sizes. Without q, each study has one arm."""
+    pattern = tuple(_split(N, q) if q else (N,) for N in _shortest_period(sizes))
+    for arms in pattern:
+        if q and 0 in arms:
+            place.fail(
+                f"N = {sum(arms)} with q = {float(q):g} leaves an arm empty. "
+                "Raise N, or move q towards 0.5."
+            )
+    return pattern
 
 
 @lru_cache(maxsize=4096)
 def _split(N: int, q: Fraction) -> Arms:
+    """n_T and n_C, with the control arm rounded half up."""
     control = floor(N * q + Fraction(1, 2))
     return N - control, control
 
@@ -153,18 +182,18 @@ def _shortest_period(sizes: tuple[int, ...]) -> tuple[int, ...]:
     return next(sizes[:k] for k in range(1, n + 1) if not n % k and sizes[:k] * (n // k) == sizes)
 
 
-def _written_out(block: dict[str, list[_Value]], recipe: Recipe) -> Block:
+def _written_out(block: _Block, model: Model) -> dict[str, list[Any]]:
     """The block in JSON's types, such that reading it again gives the same cells."""
 
-    def plain(name: str, value: Any) -> Any:
+    def plain(factor: Factor, value: Any) -> Any:
         if isinstance(value, tuple):
             return [int(size) for size in value]
-        if name == "q" and Fraction(repr(float(value))) != value:
+        if factor is SHARE and Fraction(repr(float(value))) != value:
             return str(value)  # 1/6 as a float could round an arm the other way
-        return int(value) if name in ("I", "N") else float(value)
+        return int(value) if factor.whole else float(value)
 
     return {
-        name: [plain(name, value) for value, _ in values]
-        for name, values in block.items()
-        if name != "q" or recipe.arms == 2
+        factor.name: [plain(factor, value) for value, _ in values]
+        for factor, values in block.items()
+        if factor is not SHARE or model.arms == 2
     }

@@ -2,52 +2,90 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from .plugins import Plugin
+from ..methods.method import Method, Options
+from ..methods.q_sums import Q_SUMS
+from ..methods.registry import TESTS
+from ..methods.testing import Test
+from ..methods.users import user_test
+from ..models.model import Model
+from ..models.registry import MODELS
+from ..models.user_effect import UserEffect
+from ..system.plugins import Plugin
 
-TESTS = ("chi2", "chi2_fractional", "gamma", "gamma_known", "gamma_exact")
+DEFAULT_SEED = 2009
 # Raise this if the draws ever have to change, so that old and new replicates are never added up.
 STREAM_SCHEME = 1
 
 
+class Choice(NamedTuple):
+    """A method that a config lists: built in, or with a plug-in, a user's."""
+
+    name: str
+    plugin: Plugin | None = None
+
+    def written_out(self) -> str | dict[str, str]:
+        return {self.name: self.plugin.reference} if self.plugin else self.name
+
+
+DEFAULT_TESTS = (Choice("chi2"), Choice("chi2_fractional"), Choice("gamma"))
+
+
 @dataclass(frozen=True)
 class Recipe:
-    """Stored tallies can be added together only if their recipes are the same."""
+    """Plain data, which travels to workers. The model and the methods are made from it."""
 
-    seed: int = 2009
-    alpha: tuple[float, ...] = (0.05, 0.1)
-    built_in_tests: tuple[str, ...] = TESTS[:3]
-    user_tests: tuple[tuple[str, Plugin], ...] = ()
-    sampler: str = "arms"
-    null_estimate: str = "inverse_variance"
-    expansion: str = "published"
+    seed: int = DEFAULT_SEED
     effect: str = "smd"
     effect_plugin: Plugin | None = None
     arms: int = 2
+    sampler: str = "arms"
+    options: Options = Options()  # noqa: RUF009 (it is immutable)
+    chosen_tests: tuple[Choice, ...] = DEFAULT_TESTS
     stream_scheme: int = STREAM_SCHEME
 
-    @property
-    def tests(self) -> tuple[str, ...]:
-        return self.built_in_tests + tuple(name for name, _ in self.user_tests)
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def model(self) -> Model:
+        if self.effect_plugin:
+            return UserEffect(self.seed, self.effect_plugin, self.arms)
+        return MODELS[self.effect](self.seed, self.sampler)
+
+    @cached_property
+    def tests(self) -> dict[str, Test]:
+        """The tests in the order of the results, by the id of their work in the store."""
+        tests = (user_test(name, own) if own else TESTS[name] for name, own in self.chosen_tests)
+        return {test.id(self.options): test for test in tests}
+
+    @cached_property
+    def q_sums_id(self) -> str:
+        return Q_SUMS.id(self.options)
+
+    @cached_property
+    def methods(self) -> dict[str, Method]:
+        """All that is tallied in a cell, by the id of its work in the store."""
+        return {self.q_sums_id: Q_SUMS, **self.tests}
 
     @property
     def plugins(self) -> list[Plugin]:
-        tests = [plugin for _, plugin in self.user_tests]
-        return [*tests, self.effect_plugin] if self.effect_plugin else tests
+        plugins = [choice.plugin for choice in self.chosen_tests]
+        return [plugin for plugin in (*plugins, self.effect_plugin) if plugin]
 
     def settings(self) -> dict[str, Any]:
         """The recipe's keys of a config."""
-        users = [{name: plugin.reference} for name, plugin in self.user_tests]
         return {
             "seed": self.seed,
-            "alpha": list(self.alpha),
-            "tests": [*self.built_in_tests, *users],
+            "alpha": list(self.options.alpha),
+            "tests": [choice.written_out() for choice in self.chosen_tests],
             "effect": self.effect,
             "sampler": self.sampler,
-            "null_estimate": self.null_estimate,
-            "expansion": self.expansion,
+            "null_estimate": self.options.null_estimate,
+            "expansion": self.options.expansion,
         }
 
     def provenance(self) -> dict[str, Any]:
@@ -59,6 +97,12 @@ class Recipe:
         }
 
     @property
-    def id(self) -> str:
-        text = json.dumps([self.settings(), self.provenance()], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+    def draws_id(self) -> str:
+        """Names all that decides the draws. Recipes that share it can share stored work."""
+        code = self.effect_plugin and self.effect_plugin.digest
+        return short_hash([self.seed, self.effect, code, self.sampler, self.stream_scheme])
+
+
+def short_hash(content: Any) -> str:
+    """Sixteen hex digits that stand for anything JSON can hold."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,1 +1,1 @@
-"""Random streams and Numba kernels: cells in, tallies out."""
+"""Random streams, variates, exact sums and compiling. Knows no model or method."""

@@ -1,4 +1,4 @@
-"""Deciding most replicates from a table, without an incomplete gamma function.
+"""Deciding most replicates from a table, without an incomplete gamma or beta function.
 
 A test's critical value is a smooth function of the replicate's pooled effect. The table brackets
 it on each of a few dozen bins. A replicate inside a bracket, off the table or near a region where
@@ -9,88 +9,105 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..theory.hedges import Array
-from ..theory.tests import critical_value
+from .bits import trailing_zeros, u64
 from .jit import kernel
 
 Counts = NDArray[np.int64]
 
-_SLACK = 1e-6  # relative; covers the error of the gamma quantile and of interpolated moments
+_SLACK = 1e-6  # relative; covers the error of the quantiles and of interpolated moments
 
 
-@kernel("i8(f8[::1], f8[::1], f8, f8, f8, f8[:,::1], f8[:,::1], i8[::1], i8[::1])")
+@kernel("i8(f8[::1], f8[::1], f8, f8, f8, f8[:,::1], f8[:,::1], f8[:,::1], i8[::1], i8[::1])")
 def _look_up(
     Q: Array,
     pooled: Array,
     origin: float,
     per_unit: float,
     floor: float,
-    low: Array,
-    high: Array,
+    start: Array,
+    rise: Array,
+    margin: Array,
     counts: Counts,
     doubtful: Counts,
 ) -> int:
     """Count rejections per level, and then undefined replicates; list the others; say how many.
 
-    floor      no Q under it is rejected or undefined anywhere on the table
-    low, high  (bins + 2, levels); the first and last rows are off the table, and a row of NaN is
-               a bin where the test is undefined
+    floor   no Q under it is rejected or undefined anywhere on the table
+    start   (bins + 2, levels): the critical value where a bin starts. The first and last rows are
+            off the table, and a row of NaN is a bin where the test is undefined
+    rise    how much it rises over the bin
+    margin  how far it can stray from that straight line
     """
-    levels, last_row = low.shape[1], low.shape[0] - 1
-    candidates = np.uint64(0)
-    for r in range(len(Q)):  # most replicates end here, with no branch to mispredict
-        position = (pooled[r] - origin) * per_unit + 1
-        doubtful[candidates] = r
-        candidates += np.uint64((Q[r] >= floor) | (position < 1) | (position >= last_row))
+    levels, last_row = start.shape[1], start.shape[0] - 1
     found = 0
-    for k in range(candidates):
-        r = doubtful[k]
-        row = int(min(max((pooled[r] - origin) * per_unit + 1, 0.0), last_row))
-        inside = False
-        for a in range(levels):
-            inside |= (Q[r] >= low[row, a]) & (Q[r] <= high[row, a])
-        if inside:
-            doubtful[found] = r
-            found += 1
-        elif low[row, 0] != low[row, 0]:
-            counts[levels] += 1
-        else:
+    for first in range(0, len(Q), 64):
+        group_Q, group_pooled = Q[first : first + 64], pooled[first : first + 64]
+        candidates = u64(0)  # a bit for each replicate of the group; most end in this loop
+        for bit in range(len(group_Q)):
+            position = (group_pooled[bit] - origin) * per_unit + 1
+            matters = (group_Q[bit] >= floor) | (position < 1) | (position >= last_row)
+            candidates |= u64(matters) << u64(bit)
+        while candidates:
+            r = u64(first + trailing_zeros(candidates))
+            candidates &= candidates - u64(1)
+            position = min(max((pooled[r] - origin) * per_unit + 1, 0.0), last_row)
+            row = u64(position)
+            along = position - row
+            inside = False
             for a in range(levels):
-                counts[a] += Q[r] > high[row, a]
+                inside |= abs(Q[r] - (start[row, a] + along * rise[row, a])) <= margin[row, a]
+            if inside:
+                doubtful[found] = r
+                found += 1
+            elif np.isnan(start[row, 0]):
+                counts[levels] += 1
+            else:
+                for a in range(levels):
+                    counts[a] += Q[r] > start[row, a] + along * rise[row, a]
     return found
 
 
-def _bracket(values: Array) -> tuple[Array, Array]:
-    """Bounds between each two nodes, along the first axis; NaN if a node nearby has no value.
+def _margins(values: Array) -> Array:
+    """How far a function can stray from each chord, down the rows; NaN near a missing value.
 
-    A smooth function strays from its chord by an eighth of its second difference. We allow all of
-    the larger of the two nearest.
+    A smooth function strays by an eighth of its second difference. We allow all of the larger of
+    the two nearest.
     """
-    with np.errstate(invalid="ignore"):
-        bend = np.abs(values[2:] - 2 * values[1:-1] + values[:-2])
-        bend = np.concatenate([bend[:1], bend, bend[-1:]])
-        left, right = values[:-1], values[1:]
-        margin = np.maximum(bend[:-1], bend[1:]) + _SLACK * np.abs(left)
-        return np.minimum(left, right) - margin, np.maximum(left, right) + margin
+    bend = np.abs(values[2:] - 2 * values[1:-1] + values[:-2])
+    bend = np.concatenate([bend[:1], bend, bend[-1:]])
+    return np.maximum(bend[:-1], bend[1:]) + _SLACK * np.abs(values[:-1])
 
 
 class CriticalTable:
-    """One test's brackets between evenly spaced nodes, from its moments there."""
+    """One test's brackets between evenly spaced nodes.
 
-    def __init__(self, nodes: Array, mean: Array, variance: Array, alpha: Array) -> None:
-        self._origin = float(nodes[0])
-        self._per_unit = (len(nodes) - 1) / float(nodes[-1] - nodes[0])
-        low, high = _bracket(critical_value(alpha, mean[:, None], variance[:, None]))
-        least, most = _bracket(np.column_stack([mean, variance]))
-        defined = (least > 0).all(1) & np.isfinite(low + high).all(1)
-        self._low = np.full((len(nodes) + 1, len(alpha)), -np.inf)
-        self._high = np.full_like(self._low, np.inf)
-        self._low[1:-1][defined], self._high[1:-1][defined] = low[defined], high[defined]
-        missing = np.isnan(variance)
-        self._low[1:-1][(most < 0).any(1) | (missing[:-1] & missing[1:])] = np.nan
-        self._floor = float(np.nan_to_num(self._low[1:-1], nan=-np.inf).min())
+    `critical` has a row per node and a column per level. `positive` has a row per node too, and
+    holds the quantities that must all be positive for the test to be defined.
+    """
+
+    def __init__(self, nodes: Array, critical: Array, positive: Array) -> None:
+        with np.errstate(invalid="ignore"):
+            margin, rise, leeway = _margins(critical), np.diff(critical, axis=0), _margins(positive)
+            least = np.minimum(positive[:-1], positive[1:]) - leeway
+            most = np.maximum(positive[:-1], positive[1:]) + leeway
+        defined = (least > 0).all(1) & np.isfinite(margin).all(1)
+        missing = np.isnan(positive.sum(1))
+        undefined = (most < 0).any(1) | (missing[:-1] & missing[1:])
+
+        # An infinite margin leaves every replicate of a bin in doubt.
+        shape = (len(nodes) + 1, critical.shape[1])
+        starts, rises, margins = np.zeros(shape), np.zeros(shape), np.full(shape, np.inf)
+        bins = slice(1, -1)
+        starts[bins][defined] = critical[:-1][defined]
+        rises[bins][defined] = rise[defined]
+        margins[bins][defined] = margin[defined]
+        starts[bins][undefined] = np.nan
+        lowest = (starts + np.minimum(rises, 0) - margins)[bins].min()
+        floor = -np.inf if np.isnan(lowest) else float(lowest)
+        per_unit = (len(nodes) - 1) / float(nodes[-1] - nodes[0])
+        self._table = float(nodes[0]), per_unit, floor, starts, rises, margins
 
     def count(self, Q: Array, pooled: Array, counts: Counts) -> Counts:
         """Add the clear cases to `counts`, and return the indices of the others."""
         doubtful = np.empty(len(Q), dtype=np.int64)
-        table = self._origin, self._per_unit, self._floor, self._low, self._high
-        return doubtful[: _look_up(Q, pooled, *table, counts, doubtful)]
+        return doubtful[: _look_up(Q, pooled, *self._table, counts, doubtful)]

@@ -4,15 +4,9 @@ The polynomials are Chebyshev fits whose error is below half a unit in the last 
 """
 
 import math
-from typing import Any
 
-import numpy as np
-from numba import types
-from numba.extending import intrinsic
-
+from .bits import as_bits, as_float, u64
 from .jit import inline
-
-u64 = np.uint64
 
 _LOG = (
     0.666666666666667,
@@ -38,30 +32,6 @@ _TWO_TO_52 = u64(0x4330000000000000)
 MANTISSA = u64(2**52 - 1)
 
 
-def _bit_cast(source: Any, target: Any) -> Any:
-    def typed(_context: Any, _value: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
-
-        return target(source), generate
-
-    return intrinsic(typed)
-
-
-as_float = _bit_cast(types.uint64, types.float64)
-as_bits = _bit_cast(types.float64, types.uint64)
-
-
-def _trailing_zeros(_context: Any, _word: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
-
-    return types.int64(types.uint64), generate
-
-
-trailing_zeros: Any = intrinsic(_trailing_zeros)
-
-
 @inline
 def uniform(word: u64) -> float:
     """The top 52 bits as the midpoint of one of 2^52 equal parts of (0, 1)."""
@@ -85,6 +55,7 @@ def log_argument(x: float) -> tuple[float, float]:
 
 @inline
 def log_series(k: float, s: float) -> float:
+    """k log 2 + 2 atanh s."""
     z = s * s
     zz, c = z * z, _LOG
     series = (c[0] + z * c[1]) + zz * ((c[2] + z * c[3]) + zz * ((c[4] + z * c[5]) + zz * c[6]))
@@ -93,6 +64,7 @@ def log_series(k: float, s: float) -> float:
 
 @inline
 def log(x: float) -> float:
+    """The natural logarithm of a positive, normal x."""
     k, s = log_argument(x)
     return log_series(k, s)
 

@@ -8,7 +8,7 @@ What is drawn from which word is part of the stored format: see docs/results.md.
 import numpy as np
 from numpy.typing import NDArray
 
-from .elementary import u64
+from .bits import u64
 from .jit import helper, inline
 
 Words = NDArray[np.uint64]
@@ -28,6 +28,7 @@ def _mix(z: u64) -> u64:
 
 @inline
 def _step(a: u64, b: u64, c: u64, counter: u64) -> tuple[u64, u64, u64, u64]:
+    """One step of SFC64: its word, and the next a, b and c."""
     word = a + b + counter
     return word, b ^ (b >> u64(11)), c + (c << u64(3)), ((c << u64(24)) | (c >> u64(40))) + word
 

@@ -1,44 +1,76 @@
-"""Sums of Q, Q², Q³ and Q⁴ with no rounding, so that they do not depend on how a run is split."""
+"""Sums with no rounding, so that they do not depend on how a run is split.
 
-from fractions import Fraction
+A sum is a Python integer, in units of 2^−1075. The kernel peels the leading 47 bits off every
+value at once, adds those as integers, and repeats on what is left.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..theory.hedges import Array
-from .elementary import MANTISSA, as_bits, u64
+from .bits import as_bits, as_float, u64
 from .jit import kernel
 
-_HALF = 26  # each half of a mantissa can be added 2^37 times before its word overflows
+UNIT_BITS = 1075
+_CHUNK = 2**15  # so many integers of 47 bits fit in one of 63
+_MOST_LAYERS = 48  # of 47 bits each, which span all doubles
+_SMALLEST = 2.0**-960  # from here up, no part of a value is subnormal
+_NO_SIGN = u64(2**63 - 1)
 
 
-@kernel("void(f8[::1], u8[:,:,::1])")
-def _add_powers(Q: Array, bins: NDArray[np.uint64]) -> None:
-    """Add each power's mantissa, in two halves, to the bin of its exponent."""
-    for r in range(len(Q)):
-        power = 1.0
-        for k in range(4):
-            power *= Q[r]
-            exponent = (as_bits(power) >> u64(52)) & u64(2047)
-            mantissa = (as_bits(power) & MANTISSA) | u64(2**52)
-            bins[k, exponent, 0] += mantissa >> u64(_HALF)
-            bins[k, exponent, 1] += mantissa & u64(2**_HALF - 1)
+@kernel("i8(f8[::1], i8, f8[::1], i8[::1], i8[::1])")
+def _peel_powers(
+    values: Array, power: int, rest: Array, totals: NDArray[np.int64], shifts: NDArray[np.int64]
+) -> int:
+    """Fill the layers whose `totals << shifts` add up to Σ values^power. Returns their number."""
+    for r in range(len(values)):
+        x = values[r]
+        square = x * x
+        cube = square * x
+        term = x if power == 1 else square if power == 2 else cube if power == 3 else cube * x
+        rest[r] = term if abs(term) >= _SMALLEST else 0.0
+    largest = u64(0)
+    for r in range(len(values)):
+        largest = max(largest, as_bits(rest[r]) & _NO_SIGN)
+    layers = 0
+    while largest and layers < len(totals):
+        # Adding the anchor rounds a value to a multiple of the anchor's last bit.
+        exponent = (largest >> u64(52)) + u64(6)
+        anchor = as_float((exponent << u64(52)) | u64(2**51))
+        total, largest = u64(0), u64(0)
+        for r in range(len(values)):
+            rounded = rest[r] + anchor
+            total += as_bits(rounded) - as_bits(anchor)
+            rest[r] -= rounded - anchor
+            largest = max(largest, as_bits(rest[r]) & _NO_SIGN)
+        totals[layers], shifts[layers] = np.int64(total), exponent
+        layers += 1
+    return layers
 
 
-class PowerSums:
-    """For Q ≥ 0 with a finite fourth power. Powers under 2^−1022 count as 0."""
+def exact_sum(values: Array, power: int = 1) -> int:
+    """Σ values^power, for powers 1 to 4. Terms must be under 1e300; those under 1e-289 are 0."""
+    totals, shifts = np.empty((2, _MOST_LAYERS), np.int64)
+    rest, result = np.empty(min(len(values), _CHUNK)), 0
+    for start in range(0, len(values), _CHUNK):
+        layers = _peel_powers(values[start : start + _CHUNK], power, rest, totals, shifts)
+        for total, shift in zip(totals[:layers].tolist(), shifts[:layers].tolist(), strict=True):
+            result += total << shift
+    return result
 
-    def __init__(self) -> None:
-        self._bins = np.zeros((4, 2048, 2), dtype=np.uint64)
 
-    def add(self, Q: Array) -> None:
-        _add_powers(Q, self._bins)
+def to_float(total: int) -> float:
+    """The double nearest to an exact sum."""
+    return total / (1 << UNIT_BITS)
 
-    def totals(self) -> tuple[Fraction, ...]:
-        totals = []
-        for bins in self._bins:
-            used = np.flatnonzero(bins[1:, 0]) + 1
-            terms = zip(used.tolist(), bins[used].tolist(), strict=True)
-            total = sum(((high << _HALF) + low) << exponent for exponent, (high, low) in terms)
-            totals.append(Fraction(total, 1 << 1075))
-        return tuple(totals)
+
+def to_text(total: int) -> str:
+    """An exact sum as a hexadecimal integer times a power of two, like `0x3p-1` for 1.5."""
+    zeros = (total & -total).bit_length() - 1 if total else UNIT_BITS
+    return f"{total >> zeros:#x}p{zeros - UNIT_BITS}"
+
+
+def from_text(text: str) -> int:
+    """The exact sum that `to_text` wrote."""
+    digits, exponent = text.split("p")
+    return int(digits, 16) << (int(exponent) + UNIT_BITS)

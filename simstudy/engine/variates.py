@@ -14,18 +14,8 @@ and take the exact test, one by one.
 import math
 
 from ..theory.hedges import Array
-from .elementary import (
-    as_bits,
-    as_float,
-    circle,
-    log,
-    log_argument,
-    log_series,
-    spare_bits,
-    trailing_zeros,
-    u64,
-    uniform,
-)
+from .bits import as_bits, as_float, trailing_zeros, u64
+from .elementary import circle, log, log_argument, log_series, spare_bits, uniform
 from .jit import helper
 from .streams import LANES, Words, next_words
 

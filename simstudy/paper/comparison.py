@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..methods.method import Options
+from ..methods.registry import TESTS
+from ..models.cells import Pattern
 from ..report.tables import Table, plain_table
 from ..report.text import text
 from ..runs.results import Results
 from ..theory.effects import Studies
 from ..theory.hedges import hedges
-from ..theory.tests import Reference
 from .published import EXAMPLE_REPLICATES, REPLICATES, WRONG_ENTRIES, printed
 from .samples import Example
 
@@ -60,20 +62,19 @@ def _rate(shown: str, ours: float, n: int, theirs: int) -> dict[str, Any]:
     return _simulated(shown, ours, math.sqrt(ours * (1 - ours) / n), combined)
 
 
-def _can_be_undefined(row: Any) -> bool:
-    """Whether the gamma test has no variance somewhere within 6 SD of the pooled effect."""
-    arms = tuple(map(int, row.arms.split("+")))
-    reach = 6 / math.sqrt(row.I * hedges(arms).weight(row.delta))
+def _can_be_undefined(row: Any, pattern: Pattern) -> bool:
+    """Whether the test has no variance somewhere within 6 SD of equal studies' pooled effect."""
+    if len(pattern) > 1:
+        return False
+    reach = 6 / math.sqrt(row.I * hedges(pattern[0]).weight(row.delta))
     theta = np.linspace(row.delta - reach, row.delta + reach, 200)
-    _, variance = Reference(Studies.of([arms], row.I), "published").moments([row.test], theta)[
-        row.test
-    ]
-    return not (variance > 0).all()
+    test: Any = TESTS[row.test]
+    return not (test.curve(Studies.of(pattern, row.I), theta, Options()).variance > 0).all()
 
 
-def _test_entry(shown: str, row: Any, theirs: int) -> dict[str, Any]:
+def _test_entry(shown: str, row: Any, pattern: Pattern, theirs: int) -> dict[str, Any]:
     if shown == "NA":
-        agrees = row.undefined > 0 or (" " not in row.arms and _can_be_undefined(row))
+        agrees = row.undefined > 0 or _can_be_undefined(row, pattern)
         return {"kind": "NA", "ours": row.rate, "undefined": row.undefined, "agrees": agrees}
     entry = _rate(shown, row.rejections / row.replicates, row.replicates, theirs)
     entry["agrees"] &= row.undefined < _RARE * row.replicates
@@ -98,7 +99,8 @@ def compare_table(name: str, results: Results) -> list[dict[str, Any]]:
         for column in table.columns.drop(keys):
             shown = getattr(line, column)
             if (cell, column) in rates:
-                entry = _test_entry(shown, rates[cell, column], theirs)
+                pattern = results._design.patterns[ours.arms]
+                entry = _test_entry(shown, rates[cell, column], pattern, theirs)
             elif column.startswith("formula"):
                 entry = _formula(shown, getattr(ours, column))
             else:

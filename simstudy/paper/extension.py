@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..design.recipe import TESTS
 from ..report.pivot import blocks
 from ..report.tables import Column, Table
 from ..report.text import math, text
 from ..runs.results import Results
-from .tables import key_columns, key_to, numbers, result_table, symbol_of
+from .tables import ALL_TESTS, key_columns, key_to, numbers, result_table, symbol_of
 
 NOTE = "Extension, not in the paper."
 _BANDS = {"10 to 16": (10, 16), "20 to 30": (20, 30), "40 or more": (40, np.inf)}
@@ -26,10 +25,11 @@ def with_levels(power: Results, null: Results) -> Results:
 def extension_tables(runs: dict[str, Results]) -> dict[str, Table]:
     null = runs["extension_null"]
     caption = f"{NOTE} Achieved levels; u marks unequal study sizes with mean $N$."
-    levels = result_table(null, caption, ["I", "N", "q", "delta"], list(TESTS), [])
+    levels = result_table(null, caption, ["I", "N", "q", "delta"], ALL_TESTS, [])
     sizes = levels.columns[1].cells
-    for k in np.flatnonzero(null.moments["arms"].str.contains(" ")):
-        sizes[k] += "u"
+    for k, arms in enumerate(null.moments["arms"]):
+        if len(null._design.patterns[arms]) > 1:
+            sizes[k] += "u"
     return {
         "extension/level_error": _level_error(null.summary),
         "extension/power_and_level": _power_and_level(runs["extension_power"].summary),
@@ -63,7 +63,7 @@ def _level_error(summary: pd.DataFrame) -> Table:
     replicates = frame["replicates"].max()
     caption = (
         f"{NOTE} Achieved minus nominal level at 0.05, over the cells where a test is defined. "
-        f"{key_to(list(TESTS))} With {replicates:,} replicates, a level of 0.05 has a standard "
+        f"{key_to(ALL_TESTS)} With {replicates:,} replicates, a level of 0.05 has a standard "
         f"error of {np.sqrt(0.05 * 0.95 / replicates):.4f}."
     )
     return Table(math(caption), columns, data, 2, blocks(data[["N", "test"]]))
@@ -83,7 +83,7 @@ def _power_and_level(summary: pd.DataFrame) -> Table:
             columns.append(Column(column.header, column.cells, symbol_of(test)))
     caption = (
         rf"{NOTE} Power at the nominal level 0.05 and $\delta = 0.5$, beside the level achieved at "
-        rf"$\tau^2 = 0$. {key_to(list(TESTS))} The standard error is at most "
+        rf"$\tau^2 = 0$. {key_to(ALL_TESTS)} The standard error is at most "
         f"{null['mcse'].max():.4f} for a level and {frame['mcse'].max():.4f} for a power."
     )
     return Table(math(caption), columns, data, len(keys), blocks(data[keys]))

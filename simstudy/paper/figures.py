@@ -31,7 +31,7 @@ def _errors(results: Results, measure: str) -> Figure:
     axes = figure.subplots(1, 3, sharey=True)
     panels = [("N", "I", "delta", 0.5), ("I", "N", "delta", 0.5), ("delta", "N", "I", 20)]
     for k, (ax, (x, color, fixed, value)) in enumerate(zip(axes, panels, strict=True)):
-        part = chosen.at(**{fixed: value})
+        part = chosen.at({fixed: value})
         abscissa, series = Abscissa(part, x), Series(part, color)
         draw_lines(ax, part, abscissa, series, 2.0)
         ax.set_xlabel(abscissa.label)
@@ -47,10 +47,10 @@ def _errors(results: Results, measure: str) -> Figure:
             "borderpad": 0.3,
         }
         tight |= {"frameon": True, "fancybox": False}
-        add_legend(ax, entries, 2.2, loc="upper center", title=labels.symbol(color).figure, **tight)
+        add_legend(ax, entries, 2.2, loc="upper center", title=part.symbol(color).figure, **tight)
     low, high = axes[0].get_ylim()
     axes[0].set(ylabel=chosen.label.figure, ylim=(low, high + 0.24 * (high - low)))
-    add_legend(figure, series.test_entries(), _WIDTH, loc="outside lower center")
+    add_legend(figure, series.method_entries(), _WIDTH, loc="outside lower center")
     return figure
 
 
@@ -61,12 +61,12 @@ def _levels(results: Results, x: str, color: str, **where: Any) -> Figure:
     for k, (ax, alpha) in enumerate(
         zip(figure.subplots(1, 2), chosen.levels("alpha"), strict=True)
     ):
-        part = chosen.at(alpha=alpha)
+        part = chosen.at({"alpha": alpha})
         draw_lines(ax, part, abscissa, series, 2.9)
         ax.set_xlabel(abscissa.label)
         ax.set_ylabel(chosen.label.figure)
         ax.set_title(_title(k, part, ["alpha", "I" if x == "delta" else "delta"]), loc="left")
-    entries = series.colour_entries() + series.test_entries() + guide_entries(chosen)
+    entries = series.colour_entries() + series.method_entries() + guide_entries(chosen)
     add_legend(figure, entries, _WIDTH, loc="outside lower center")
     return figure
 

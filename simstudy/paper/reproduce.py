@@ -11,14 +11,14 @@ import pandas as pd
 from joblib import delayed
 
 from ..design.config import Config, read_config
-from ..files import write_atomic
 from ..report.page import Item, page, versions
 from ..report.tables import SUFFIXES, WRITERS, Table, to_csv, to_markdown
 from ..report.text import text
 from ..runs.results import Results
 from ..runs.runner import run_whole
-from ..runs.signals import stoppable
 from ..runs.workers import Pool, available_cpus, checked_jobs
+from ..system.files import write_atomic
+from ..system.signals import stoppable
 from . import comparison, tables
 from .extension import extension_tables, with_levels
 from .figures import FIGURES, make_figure

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import digamma, gammainc, polygamma
 
-from ..analysis.homogeneity import Homogeneity, homogeneity_test
-from ..design.cells import Cell
+from ..api.homogeneity import Homogeneity, homogeneity_test
 from ..design.recipe import Recipe
-from ..theory.effects import Studies
+from ..methods.curve_tests import CurveTest
+from ..models.cells import Cell
 from ..theory.hedges import Array
-from ..theory.tests import Reference
 from .published import DATA
 
 
@@ -27,9 +26,7 @@ class Example:
 
 
 def _sample_q(recipe: Recipe, cell: Cell, replicates: int) -> Array:
-    from ..engine.draws import draw  # Numba, which only the workers need
-
-    return np.concatenate([batch.Q for batch in draw(recipe, cell, 0, replicates)])
+    return np.concatenate([batch.Q for batch in recipe.model.draw(cell, 0, replicates)])
 
 
 def work_example(name: str, replicates: int) -> Example:
@@ -63,9 +60,11 @@ def ks_distances(recipe: Recipe, cell: Cell, replicates: int) -> dict[str, float
         )
         half_df -= (math.log(2) + digamma(half_df) - mean_log) / polygamma(1, half_df)
     fits = {"fitted_gamma": (shape, mean / shape), "fitted_chi2": (half_df, 2)}
-    reference = Reference(Studies.of(cell.pattern, cell.repeat), recipe.expansion)
-    tests = reference.moments(list(recipe.built_in_tests), np.array([cell.delta]))
-    fits |= {test: (m * m / v, v / m) for test, ((m,), (v,)) in tests.items()}
+    for test in recipe.tests.values():
+        assert isinstance(test, CurveTest)
+        curve = test.curve(recipe.model.studies(cell), np.array([cell.delta]), recipe.options)
+        m, v = curve.mean[0], curve.variance[0]
+        fits[test.name] = m * m / v, v / m
     distances = {name: ks_distance(Q, *parameters) for name, parameters in fits.items()}
     return {"I": cell.I, "N": cell.N, "delta": cell.delta, **distances}
 

@@ -5,10 +5,12 @@ from fractions import Fraction
 import pandas as pd
 
 from ..design.config import Config
+from ..models.factors import DELTA, FACTORS, SHARE, SIZE, STUDIES, TAU2
 from ..report import labels
 from ..report.pivot import blocks
 from ..report.tables import Column, Table
 from ..report.text import Text, join, math, number, text
+from ..report.views import ALPHA
 from ..runs.results import Results
 from .published import DATA, EXAMPLES
 from .samples import Example
@@ -27,6 +29,7 @@ _MEANINGS = {
     "gamma_known": r"the gamma test with known $\delta$",
     "gamma_exact": "the gamma test with exact moments",
 }
+ALL_TESTS = list(_SYMBOLS)
 _THREE = ["chi2", "gamma", "chi2_fractional"]
 _MEANS = ["formula_EQ", "mean_Q", "formula_EQ2", "mean_Q2"]
 _ALL_MOMENTS = [*_MEANS, "formula_VarQ", "var_Q"]
@@ -84,7 +87,7 @@ def numbers(header: Text, values: pd.Series, digits: int, group: str = "") -> Co
 
 
 def key_columns(frame: pd.DataFrame, keys: list[str]) -> list[Column]:
-    return [Column(labels.symbol(key), [*map(labels.level, frame[key])]) for key in keys]
+    return [Column(labels.symbol(FACTORS[key]), [*map(labels.level, frame[key])]) for key in keys]
 
 
 def result_table(
@@ -119,17 +122,17 @@ def design_table(caption: str, *configs: Config) -> Table:
     for cell in sorted(cells, key=lambda cell: cell.N):
         each = ", ".join(str(sum(arms)) for arms in cell.pattern)
         sizes.setdefault(f"{cell.N:g} ({each})" if cell.pattern[1:] else each, set()).add(cell.I)
-    rows = [(labels.axis_label("I"), ", ".join(map(str, every_I)))]
+    rows = [(labels.axis_label(STUDIES), ", ".join(map(str, every_I)))]
     for Is in sorted({tuple(sorted(Is)) for Is in sizes.values()}, key=len, reverse=True):
-        name = labels.axis_label("N")
+        name = labels.axis_label(SIZE)
         name += math(rf", for $I \leq {Is[-1]}$ only") if len(Is) < len(every_I) else ""
         these = [size for size, found in sizes.items() if found == set(Is)]
         rows += [(name, x) for x in (these if "(" in these[0] else [", ".join(these)])]
-    for factor in ("q", "delta", "tau2"):
-        values = sorted({getattr(cell, factor) for cell in cells})
-        shown = [str(Fraction(x)) if factor == "q" else f"{x:g}" for x in values]
+    for factor in (SHARE, DELTA, TAU2):
+        values = sorted({cell[factor] for cell in cells})
+        shown = [str(Fraction(x)) if factor is SHARE else f"{x:g}" for x in values]
         rows.append((labels.axis_label(factor), ", ".join(shown)))
-    rows.append((labels.axis_label("alpha"), ", ".join(map(str, configs[0].recipe.alpha))))
+    rows.append((labels.axis_label(ALPHA), ", ".join(map(str, configs[0].recipe.options.alpha))))
     rows.append((text("Replicates per cell"), f"{configs[0].replicates:,}"))
     names = [name for name, _ in rows]
     once = [text("") if k and name == names[k - 1] else name for k, name in enumerate(names)]

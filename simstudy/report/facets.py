@@ -4,10 +4,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..errors import InputError
+from ..system.errors import InputError
 from .lines import CROSS_ROW, Abscissa, Series, draw_lines, guide_entries
 from .selection import Selection
 from .style import add_legend, new_figure, wrapped
+from .views import METHOD
 
 MOST_ROWS = 8
 
@@ -34,14 +35,14 @@ def facet_grid(
     inner = (width - 0.6) / columns - 0.12
     abscissa, series = Abscissa(chosen, x), Series(chosen, color, (x, row, col))
     each = min(max(0.8 * inner, 1.45 if rows < 5 else 1.0), 2.7) + 0.25
-    if "test" in (row, col):
+    if METHOD in (row, col):
         each += 0.15 * max(name.figure.count("\n") for name in chosen.names.values())
     labelled = 1 + (len(panels) < rows * columns)  # a short last row leaves labels in two rows
     figure = new_figure(width, rows * each + 0.6 + labelled * abscissa.extra_height(inner))
     share: Any = "row" if row == "alpha" else col != "alpha"
     axes = figure.subplots(rows, columns, sharey=share, squeeze=False).ravel()
     span, used = list(abscissa.place.values()), axes[: len(panels)]
-    parts = [chosen.at(**panel) for panel in panels]
+    parts = [chosen.at(panel) for panel in panels]
     crosses = [draw_lines(*pair, abscissa, series, inner) for pair in zip(used, parts, strict=True)]
     for k, (ax, panel, part) in enumerate(zip(used, panels, parts, strict=True)):
         ax.update_datalim([(span[0], 0), (span[-1], 0)], updatey=False)  # alike in every panel
@@ -60,7 +61,7 @@ def facet_grid(
     for ax in axes[len(panels) :]:
         ax.remove()
     entries = series.colour_entries() if color != x else []
-    entries += series.test_entries()
+    entries += series.method_entries()
     if entries := entries + guide_entries(chosen):
         add_legend(figure, entries, width, loc="outside lower center")
     return figure

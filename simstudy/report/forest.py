@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import gamma
 
-from ..analysis.display import format_p
-from ..analysis.homogeneity import Homogeneity
-from ..errors import InputError
-from .labels import name_of_test
-from .lines import look_of_test
-from .selection import Z
+from ..analysis.homogeneity import Analysis
+from ..system.errors import InputError
+from . import labels
+from .lines import look_of_method
+from .points import Z
+from .printout import format_p
 from .style import TARGET, WIDTHS, journal_style, new_figure
 from .text import text
 
@@ -20,7 +20,7 @@ _MOST_LABELS = 60
 _MOST_GROUPS = 20
 
 
-def forest_plot(results: list[Homogeneity]) -> Figure:
+def forest_plot(results: list[Analysis]) -> Figure:
     if len(results) > _MOST_GROUPS:
         raise InputError(f"{len(results)} groups, and a plot holds {_MOST_GROUPS}. Split the file.")
     heights = [max(0.15 * r.I + 0.9, 3.3) if r.I <= _MOST_LABELS else 4 for r in results]
@@ -37,7 +37,7 @@ def _short(name: str) -> str:
     return text(name if len(name) <= 34 else name[:33] + "…").figure
 
 
-def _forest(ax: Axes, result: Homogeneity) -> None:
+def _forest(ax: Axes, result: Analysis) -> None:
     labelled = result.I <= _MOST_LABELS
     studies = result.studies if labelled else sorted(result.studies, key=lambda s: s["g"])
     g, w = np.array([(study["g"], study["weight"]) for study in studies]).T
@@ -59,7 +59,7 @@ def _forest(ax: Axes, result: Homogeneity) -> None:
     ax.set_title(_short(result.group or ""), loc="left")
 
 
-def _null_distribution(ax: Axes, result: Homogeneity) -> None:
+def _null_distribution(ax: Axes, result: Analysis) -> None:
     curves: dict[str, Any] = {}
     for test, moments in result.moments.items():
         mean, variance = moments.values()
@@ -71,8 +71,8 @@ def _null_distribution(ax: Axes, result: Homogeneity) -> None:
     # With two or three studies the density has no peak, but rises without bound towards zero.
     top = 1.1 * max(c.pdf(c.ppf(np.linspace(0.3, 0.6, 50))).max() for c in curves.values())
     for test, curve in curves.items():
-        label = name_of_test(test).figure + f", $p$ = {format_p(result.p_values[test] or 0)}"
-        look = look_of_test(test)
+        label = labels.method(test).figure + f", $p$ = {format_p(result.p_values[test] or 0)}"
+        look = look_of_method(test)
         shown = np.where(curve.pdf(Q) <= top, curve.pdf(Q), np.nan)
         ax.plot(Q, shown, label=label, color=look["color"], linestyle=look["linestyle"])
     near = low - (high - low) / 2 < result.Q < high + (high - low) / 2

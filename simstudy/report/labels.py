@@ -1,35 +1,17 @@
-"""What factors, tests and their values are called in tables and figures."""
+"""What factors, methods and their values are called in tables and figures."""
 
 import re
 import textwrap
+from collections.abc import Collection
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+from ..methods.registry import TESTS
+from ..models.factors import Factor
 from .text import Text, math, text
 
-# name: (symbol, what it is)
-_FACTORS = {
-    "I": ("$I$", "Number of studies"),
-    "N": ("$N$", "Study size"),
-    "q": ("$q$", "Share in the control arm"),
-    "delta": (r"$\delta$", "True effect"),
-    "tau2": (r"$\tau^2$", "Between-study variance"),
-    "variance_ratio": (r"$\sigma_T^2/\sigma_C^2$", "Variance ratio"),
-    "alpha": (r"$\alpha$", "Nominal level"),
-    "test": ("Test", ""),
-}
-_MEAN_SIZE = (r"$\bar{N}$", "Mean study size")
-FACTORS = tuple(_FACTORS)
-CELL_FACTORS = FACTORS[:-2]
 _LINE = 20  # characters of a user's name on one line of a figure
-_TESTS = {
-    "chi2": r"Standard $\chi^2$",
-    "chi2_fractional": r"Fractional $\chi^2$",
-    "gamma": "Gamma",
-    "gamma_known": r"Gamma, known $\delta$",
-    "gamma_exact": "Exact gamma",
-}
 MOMENT_LABELS = {
     "mean_Q": r"$\bar{Q}$",
     "formula_EQ": r"$\mathrm{E}_f(Q)$",
@@ -40,21 +22,23 @@ MOMENT_LABELS = {
     "var_Q": "$s^2(Q)$",
     "formula_VarQ": r"$\mathrm{Var}_f(Q)$",
 }
-APPROXIMATIONS = {"chi2": _TESTS["chi2"], "expansion": "Expansion", "exact": "Exact"}
+APPROXIMATIONS = {"chi2": TESTS["chi2"].label, "expansion": "Expansion", "exact": "Exact"}
 
 
-def symbol(factor: str, unequal: bool = False) -> Text:
-    return math((_MEAN_SIZE if unequal and factor == "N" else _FACTORS[factor])[0])
+def symbol(factor: Factor) -> Text:
+    """A factor's short name, for a column or beside a value."""
+    return math(factor.symbol)
 
 
-def axis_label(factor: str, unequal: bool = False) -> Text:
-    sign, words = _MEAN_SIZE if unequal and factor == "N" else _FACTORS[factor]
-    return math(f"{words} {sign}".strip())
+def axis_label(factor: Factor) -> Text:
+    """A factor's meaning and its symbol."""
+    return math(f"{factor.meaning} {factor.symbol}".strip())
 
 
-def name_of_test(name: str) -> Text:
-    if name in _TESTS:
-        return math(_TESTS[name])
+def method(name: str, own: Collection[str] = ()) -> Text:
+    """A built-in method's label. The user's `own` methods keep their names."""
+    if name in TESTS and name not in own:
+        return math(TESTS[name].label)
     return replace(text(name), figure=text("\n".join(textwrap.wrap(name, _LINE))).figure)
 
 

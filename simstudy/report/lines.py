@@ -10,19 +10,20 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
-from ..design.recipe import TESTS
-from ..errors import InputError
+from ..methods.registry import TESTS
+from ..system.errors import InputError
 from . import labels
-from .selection import RATES, Selection
+from .selection import Selection
 from .style import COLOURS, DASHES, MARKERS, TARGET, inches
 from .text import Text, text
+from .views import METHOD
 
 Entries = list[tuple[Artist, Text]]
 CROSS_ROW = 4  # points between rows of crosses
 _LANES = 4
 _MOST_MARKERS = 25  # on one line; with more points, intervals become a band
-_SLOTS = {test: k for k, test in enumerate(TESTS)} | {"expansion": 2, "exact": 4}
-_TEST_DASHES = (DASHES[0], "-", *DASHES[1:4], *DASHES[5:])
+_SLOTS = {name: test.rank for name, test in TESTS.items()} | {"expansion": 2, "exact": 4}
+_METHOD_DASHES = (DASHES[0], "-", *DASHES[1:4], *DASHES[5:])
 
 
 def _look(k: int, dashes: Any, filled: bool) -> dict[str, Any]:
@@ -35,41 +36,43 @@ def _look(k: int, dashes: Any, filled: bool) -> dict[str, Any]:
     }
 
 
-def look_of_test(test: str, users: Sequence[str] = ()) -> dict[str, Any]:
-    """A built-in test looks the same in every figure; users' tests take the looks after those."""
-    k = _SLOTS[test] if test in _SLOTS else len(TESTS) + users.index(test)
+def look_of_method(method: str, users: Sequence[str] = ()) -> dict[str, Any]:
+    """A built-in test looks the same in every figure; other methods take the looks after those."""
+    k = _SLOTS[method] if method in _SLOTS else len(TESTS) + users.index(method)
     return _look(k, DASHES[k % len(DASHES)], k % 2 == 0)
 
 
 class Series:
     """How the lines of a figure differ. The colour and marker follow one factor.
 
-    If that is not the test, then dashes and the marker's fill tell the tests apart, unless
-    the test is one of the factors shown `elsewhere`.
+    If that is not the method, then dashes and the marker's fill tell the methods apart, unless
+    the method is one of the factors shown `elsewhere`.
     """
 
     def __init__(
-        self, chosen: Selection, color: str = "test", elsewhere: tuple[str | None, ...] = ()
+        self, chosen: Selection, color: str = METHOD, elsewhere: tuple[str | None, ...] = ()
     ) -> None:
         self._chosen, self.color = chosen, color
         self._levels = chosen.levels(color)
-        self._tests = chosen.levels("test") if "test" not in (color, *elsewhere) else []
+        self._methods = chosen.levels(METHOD) if METHOD not in (color, *elsewhere) else []
         if len(self._levels) > len(MARKERS):
             raise InputError(
                 f"{color} has {len(self._levels)} values, and {len(MARKERS)} colours is the most "
                 f"that can be told apart. Keep some with --where {color}=A,B,C."
             )
 
-    def style(self, level: Any, test: str | None = None) -> dict[str, Any]:
-        if self.color == "test":
-            return look_of_test(level, [name for name in self._chosen.names if name not in _SLOTS])
-        if test and self._tests[1:]:
-            j = self._tests.index(test)
-            return _look(self._levels.index(level), _TEST_DASHES[j % len(DASHES)], j % 2 == 1)
+    def style(self, level: Any, method: str | None = None) -> dict[str, Any]:
+        if self.color == METHOD:
+            return look_of_method(
+                level, [name for name in self._chosen.names if name not in _SLOTS]
+            )
+        if method and self._methods[1:]:
+            j = self._methods.index(method)
+            return _look(self._levels.index(level), _METHOD_DASHES[j % len(DASHES)], j % 2 == 1)
         return _look(self._levels.index(level), "-", True)
 
     def colour_entries(self, **changes: Any) -> Entries:
-        if self._tests[1:]:
+        if self._methods[1:]:
             changes["linestyle"] = "none"
         return [
             (Line2D([], [], **self.style(level) | changes), self._chosen.setting(self.color, level))
@@ -77,28 +80,29 @@ class Series:
             if self._levels[1:]  # a lone one is in the title
         ]
 
-    def test_entries(self) -> Entries:
+    def method_entries(self) -> Entries:
         return [
-            (Line2D([], [], **self.style(self._levels[0], test)), self._chosen.names[test])
-            for test in self._tests
-            if self._tests[1:]
+            (Line2D([], [], **self.style(self._levels[0], method)), self._chosen.names[method])
+            for method in self._methods
+            if self._methods[1:]
         ]
 
 
 def guide_entries(chosen: Selection) -> Entries:
     """The legend's entries for the nominal level and for undefined points, where there are any."""
     entries: Entries = []
-    if chosen.measure in RATES:
-        entries.append((Line2D([], [], **TARGET), text("Nominal level")))
+    if chosen.view.ideal:
+        entries.append((Line2D([], [], **TARGET), text(chosen.view.ideal)))
     if chosen.frame["value"].isna().any():
         entries.append((Line2D([], [], color="0.3", marker="x", ls="none"), text("Undefined")))
     return entries
 
 
-def draw_targets(ax: Axes, chosen: Selection) -> None:
-    frame = chosen.frame
-    for target in frame["alpha" if chosen.measure in RATES[:3] else "target"].dropna().unique():
-        ax.axhline(target, **TARGET)
+def draw_ideals(ax: Axes, chosen: Selection) -> None:
+    """A grey line at each ideal value. Powers get one at the nominal level."""
+    is_rate = chosen.view.table == "summary" and chosen.view.name != "level_error"
+    for ideal in chosen.frame["alpha" if is_rate else "ideal"].dropna().unique():
+        ax.axhline(ideal, **TARGET)
 
 
 def mark_undefined(ax: Axes, positions: Any, lane: int, colour: str) -> None:
@@ -115,12 +119,12 @@ class Abscissa:
     def __init__(self, chosen: Selection, factor: str) -> None:
         self.factor, levels = factor, chosen.levels(factor)
         self._names = [chosen.name(factor, level) for level in levels]
-        self.label = labels.axis_label(factor, chosen.unequal).figure
+        self.label = labels.axis_label(chosen.factor(factor)).figure
         self.symbol = chosen.symbol(factor).figure
         self.is_named = isinstance(levels[0], str)
         self._places = np.arange(len(levels)) if self.is_named else np.array(levels, dtype=float)
         self.place = dict(zip(levels, self._places, strict=True))
-        is_ratio = factor in ("I", "N", "variance_ratio") and not self.is_named
+        is_ratio = chosen.factors[factor].log_axis and not self.is_named
         self._log = is_ratio and levels[-1] >= 4 * levels[0] and np.ptp(np.diff(levels)) > 0
 
     def extra_height(self, width: float) -> float:
@@ -156,20 +160,20 @@ class Abscissa:
 def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: float) -> int:
     """One panel, `width` inches wide. Returns the number of rows of crosses above it.
 
-    Only x, the colour's factor and the test may vary in `chosen`.
+    Only x, the colour's factor and the method may vary in `chosen`.
     """
-    if x.factor == "alpha" and chosen.measure != "level_error":
+    if x.factor == "alpha" and chosen.view.name != "level_error":
         ax.plot(list(x.place), list(x.place), **TARGET)
     else:
-        draw_targets(ax, chosen)
-    keys = [series.color] if "test" in (series.color, x.factor) else [series.color, "test"]
+        draw_ideals(ax, chosen)
+    keys = [series.color] if METHOD in (series.color, x.factor) else [series.color, METHOD]
     frame = chosen.frame.assign(x=[x.place[value] for value in chosen.frame[x.factor]])
     lane = 0
     lines = frame.sort_values("x").groupby(keys, observed=True)
     for k, (key, line) in enumerate(lines):
         style = series.style(*key)
         at, value, low, high = line[["x", "value", "low", "high"]].to_numpy(float).T
-        if x.factor == "test" != series.color:  # side by side, so that no bar hides another
+        if x.factor == METHOD != series.color:  # side by side, so that no bar hides another
             at = at + 0.5 * ((k + 0.5) / len(lines) - 0.5)
         if len(at) > _MOST_MARKERS:
             ax.fill_between(at, low, high, color=style["color"], alpha=0.18, linewidth=0)
@@ -177,7 +181,7 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
         else:
             bars = np.repeat(at, 3), np.ravel([low, high, np.full_like(at, np.nan)], order="F")
             ax.plot(*bars, color=style["color"], linewidth=0.7, solid_capstyle="butt", zorder=3)
-        if x.factor == "test":
+        if x.factor == METHOD:
             style["linestyle"] = "none"
         ax.plot(at, value, **style)
         mark_undefined(ax, at[np.isnan(value)], lane, style["color"])

@@ -10,19 +10,19 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..errors import InputError
+from ..system.errors import InputError
 from . import labels
-from .labels import FACTORS
 from .lines import (
     Entries,
     Series,
-    draw_targets,
+    draw_ideals,
     guide_entries,
     mark_undefined,
 )
-from .selection import RATES, Selection
+from .selection import Selection
 from .style import add_legend, inches, new_figure
 from .text import Text, join, text
+from .views import METHOD
 
 _MOST_SQUARES = 2_000_000
 
@@ -36,18 +36,18 @@ def _scenarios(chosen: Selection, factors: list[str]) -> tuple[pd.DataFrame, Any
 
 def nested_loop(chosen: Selection, inner: str | None, width: float) -> Figure:
     """Every cell in turn, over a staircase for each factor. `inner` changes fastest."""
-    factors = sorted(chosen.varying(FACTORS[:-1]), key=lambda f: (f == inner, f != "alpha"))
+    factors = sorted(chosen.varying(chosen.settings), key=lambda f: (f == inner, f != "alpha"))
     scenarios, place = _scenarios(chosen, factors)
     count, below = len(scenarios), 0.4 * scenarios.shape[1]
     figure = new_figure(width, 2.9 + below)
     ax, steps = figure.subplots(2, 1, sharex=True, height_ratios=[2.6, below])
     series, edges, lane = Series(chosen), np.arange(count + 1), 0
-    draw_targets(ax, chosen)
-    for test in chosen.levels("test"):
-        mine = (chosen.frame["test"] == test).to_numpy()
+    draw_ideals(ax, chosen)
+    for method in chosen.levels(METHOD):
+        mine = (chosen.frame[METHOD] == method).to_numpy()
         value, low, high = values = np.full((3, count), np.nan)
         values[:, place[mine]] = chosen.frame.loc[mine, ["value", "low", "high"]].to_numpy().T
-        style, (x, y, low, high) = series.style(test), _flat_steps(edges, value, low, high)
+        style, (x, y, low, high) = series.style(method), _flat_steps(edges, value, low, high)
         ax.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
         ax.plot(x, y, color=style["color"], linestyle=style["linestyle"], linewidth=0.8)
         mark_undefined(ax, np.flatnonzero(np.isnan(value)) + 0.5, lane, style["color"])
@@ -73,19 +73,19 @@ def _flat_steps(edges: Any, *heights: Any) -> list[Any]:
 
 
 def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
-    """A panel for each test, with half the factors down and half across. `x` changes fastest."""
-    factors = sorted(chosen.varying(FACTORS[:-1]), key=lambda f: f == x)
+    """A panel for each method, with half the factors down and half across. `x` changes fastest."""
+    factors = sorted(chosen.varying(chosen.settings), key=lambda f: f == x)
     half = len(factors) // 2
-    fixed = [f for f in FACTORS[:-1] if f not in factors and chosen.levels(f)]
+    fixed = [f for f in chosen.settings if f not in factors and chosen.levels(f)]
     rows, in_row = _scenarios(chosen, factors[:half] or fixed[:1])
     columns, in_column = _scenarios(chosen, factors[half:] or fixed[1:2])
-    tests = chosen.levels("test")
-    if len(rows) * len(columns) * len(tests) > _MOST_SQUARES:
+    methods = chosen.levels(METHOD)
+    if len(rows) * len(columns) * len(methods) > _MOST_SQUARES:
         raise InputError("The grid is too ragged for a heat map. Use --kind nested, or --where.")
     row_names, column_names = _names(chosen, rows), _names(chosen, columns)
     room = width - 1.2 - max(map(inches, row_names))
-    across = min(len(tests), 3, max(int(room / max(0.36 * len(columns), 1.3)), 1))
-    down = -(-len(tests) // across)
+    across = min(len(methods), 3, max(int(room / max(0.36 * len(columns), 1.3)), 1))
+    down = -(-len(methods) // across)
     panel = room / across - 0.1, min(max(0.2 * len(rows), 0.8), max(7.5 / down - 0.3, 1.0))
     upright = max(map(inches, column_names)) + 0.04 > panel[0] / len(columns)
     height = down * (panel[1] + 0.28) + 0.6 + upright * max(map(inches, column_names))
@@ -93,35 +93,35 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
     axes = figure.subplots(down, across, squeeze=False).ravel()
 
     frame = chosen.frame
-    around_target = bool(frame["target"].notna().all())
-    shade = frame["value"] - frame["target"] if around_target else frame["value"]
-    # One wild test should not wash out the rest: the colour bar's points mark what lies beyond.
+    around_ideal = bool(frame["ideal"].notna().all())
+    shade = frame["value"] - frame["ideal"] if around_ideal else frame["value"]
+    # One wild method should not wash out the rest: the colour bar's points mark what lies beyond.
     reach = float(shade.abs().quantile(0.95)) if shade.abs().max() > 0 else 1.0
-    scale = Normalize(-reach, reach) if around_target else Normalize(0, 1)
-    colours = mpl.colormaps["RdBu_r" if around_target else "viridis"]
+    scale = Normalize(-reach, reach) if around_ideal else Normalize(0, 1)
+    colours = mpl.colormaps["RdBu_r" if around_ideal else "viridis"]
     square = panel[0] / len(columns), panel[1] / len(rows)
     entries: dict[str, Entries] = {}
-    for k, (ax, test) in enumerate(zip(axes, tests, strict=False)):
-        mine = (frame["test"] == test).to_numpy()
+    for k, (ax, method) in enumerate(zip(axes, methods, strict=False)):
+        mine = (frame[METHOD] == method).to_numpy()
         grid = np.full((len(rows), len(columns)), np.nan)
         grid[in_row[mine], in_column[mine]] = shade[mine]
         image = ax.imshow(grid, cmap=colours, norm=scale, aspect="auto", interpolation="none")
         points = frame[mine].assign(x=in_column[mine], y=in_row[mine], shade=shade[mine])
-        entries |= _annotate(ax, points, image, square, 3 if chosen.measure in RATES else 1)
-        ax.set_title(chosen.names[test].figure if tests[1:] else "")
+        entries |= _annotate(ax, points, image, square, 3 if chosen.view.table == "summary" else 1)
+        ax.set_title(chosen.names[method].figure if methods[1:] else "")
         ax.set(xticks=[], yticks=[])
         if k % across == 0:
-            _ticks(ax.yaxis, rows, row_names, panel[1], 0)
-        if k + across >= len(tests):
-            _ticks(ax.xaxis, columns, column_names, panel[0], 90 * upright)
-    for ax in axes[len(tests) :]:
+            _ticks(ax.yaxis, _symbols(chosen, rows), row_names, panel[1], 0)
+        if k + across >= len(methods):
+            _ticks(ax.xaxis, _symbols(chosen, columns), column_names, panel[0], 90 * upright)
+    for ax in axes[len(methods) :]:
         ax.remove()
-    is_level = around_target and chosen.measure in RATES
+    is_level = around_ideal and chosen.view.table == "summary"
     figure.colorbar(
         image,
-        ax=axes[: len(tests)],
+        ax=axes[: len(methods)],
         label="Shade: achieved − nominal level" if is_level else chosen.label.figure,
-        extend="both" if around_target else "neither",
+        extend="both" if around_ideal else "neither",
         fraction=0.14 / width,
         aspect=10 * min(height, 3.5),
         pad=0.02,
@@ -136,10 +136,14 @@ def _names(chosen: Selection, keys: pd.DataFrame) -> list[Text]:
     return [join([*map(chosen.name, keys, row)]) for row in keys.itertuples(index=False)]
 
 
-def _ticks(axis: Any, keys: pd.DataFrame, names: list[Text], length: float, turn: int) -> None:
+def _symbols(chosen: Selection, keys: pd.DataFrame) -> Text:
+    return join([labels.symbol(chosen.factors[factor]) for factor in keys])
+
+
+def _ticks(axis: Any, label: Text, names: list[Text], length: float, turn: int) -> None:
     every = int(np.ceil(len(names) * 0.125 / length))
     axis.set_ticks(range(0, len(names), every), [n.figure for n in names[::every]], rotation=turn)
-    axis.set_label_text(join([labels.symbol(factor) for factor in keys]).figure)
+    axis.set_label_text(label.figure)
 
 
 def _annotate(
@@ -155,8 +159,8 @@ def _annotate(
             if number != "nan":
                 ax.text(x, y, number, ha="center", va="center", size=7, color=ink, in_layout=False)
     elif min(square) > 0.05:
-        marks["+"] = points["low"] > points["target"], "Too high, beyond Monte Carlo error"
-        marks["_"] = points["high"] < points["target"], "Too low, beyond Monte Carlo error"
+        marks["+"] = points["low"] > points["ideal"], "Too high, beyond Monte Carlo error"
+        marks["_"] = points["high"] < points["ideal"], "Too low, beyond Monte Carlo error"
     entries: dict[str, Entries] = {}
     for marker, (marked, meaning) in marks.items():
         if marked.any():

@@ -5,20 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, listed
+from ..system.errors import InputError, listed
 from . import labels
 from .selection import (
-    MEASURES,
-    RATES,
     Selection,
     Source,
     Where,
     check_choices,
-    check_factors,
     select,
 )
 from .tables import WRITERS, Column, Table
 from .text import Text, join, math, number, text
+from .views import METHOD, MOMENTS, VIEWS
 
 _MOST_COLUMNS = 200
 _MARK = Text("*", "$^{*}$", "*")
@@ -40,17 +38,18 @@ def table(
     default the tests go across and all else that varies goes down. `where` keeps some values of
     some factors, like {"I": [5, 10], "alpha": 0.05}.
     """
-    check_choices((format, WRITERS), (value, (*MEASURES, "moments")))
+    check_choices((format, WRITERS), (value, (*VIEWS, MOMENTS.name)))
     down, across = ([x] if isinstance(x, str) else list(x or ()) for x in (rows, columns))
     return WRITERS[format](pivot(select(results, value, where), down or None, across or None))
 
 
 def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) -> Table:
+    """The selection as a table. `rows` and `columns` are factors as the user named them."""
     rows, columns = _layout(chosen, rows, columns)
-    order = pd.Categorical(chosen.frame["test"], chosen.levels("test"), ordered=True)
-    frame = chosen.frame.assign(test=order).sort_values([*rows, *columns])
-    frame["differs"] = (chosen.measure in RATES) & (
-        (frame["target"] < frame["low"]) | (frame["target"] > frame["high"])
+    order = pd.Categorical(chosen.frame[METHOD], chosen.levels(METHOD), ordered=True)
+    frame = chosen.frame.assign(method=order).sort_values([*rows, *columns])
+    frame["differs"] = (chosen.view.table == "summary") & (
+        (frame["ideal"] < frame["low"]) | (frame["ideal"] > frame["high"])
     )
     keys = frame[rows].drop_duplicates().reset_index(drop=True)
     frame["row"] = frame.groupby(rows, observed=True).ngroup()
@@ -62,12 +61,12 @@ def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) 
         Column(
             chosen.symbol(factor),
             [chosen.name(factor, x) for x in keys[factor]],
-            align="l" if factor == "test" else "r",
+            align="l" if factor == METHOD else "r",
         )
         for factor in rows
     ]
-    data: dict[str, Any] = {factor: keys[factor] for factor in rows}
-    digits, marked = (4 if chosen.measure in RATES else 2), frame["differs"].any()
+    data: dict[str, Any] = {chosen.factors[factor].name: keys[factor] for factor in rows}
+    digits, marked = chosen.view.digits, frame["differs"].any()
     for levels, part in parts:
         part = part.set_index("row")
         cells = [text("")] * len(keys)
@@ -77,15 +76,15 @@ def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) 
         header = settings[-1] if settings else chosen.label
         shown.append(Column(header, cells, join(settings[:-1]) if settings[1:] else None))
         name = " ".join(
-            x if factor == "test" else f"{factor}={labels.level(x).plain}"
+            x if factor == METHOD else f"{factor}={labels.level(x).plain}"
             for factor, x in zip(columns, levels, strict=True)
         )
-        name = name or chosen.measure
+        name = name or chosen.view.name
         name += " (test)" if name in data else ""
         data |= {name: part["value"], f"{name} mcse": part["mcse"]}
-        if chosen.measure in RATES and frame["target"].notna().any():
+        if chosen.view.table == "summary" and frame["ideal"].notna().any():
             data[f"{name} differs"] = part["differs"].where(
-                part[["target", "value"]].notna().all(axis=1)
+                part[["ideal", "value"]].notna().all(axis=1)
             )
     return Table(_caption(chosen, frame), shown, pd.DataFrame(data), len(rows), blocks(keys))
 
@@ -102,16 +101,16 @@ def blocks(keys: pd.DataFrame) -> set[int]:
 def _layout(
     chosen: Selection, rows: list[str] | None, columns: list[str] | None
 ) -> tuple[list[str], list[str]]:
-    placed = [*(rows or []), *(columns or [])]
-    check_factors(*placed)
-    chosen.require(placed)
+    """The factors down the side and across the top, with any that the user left open filled in."""
+    placed = chosen.placed([*(rows or []), *(columns or [])])
+    rows, columns = rows and placed[: len(rows)], columns and placed[-len(columns) :]
     free = [factor for factor in chosen.varying() if factor not in placed]
     if columns is None:
-        columns = sorted(free, key=lambda f: f == "test") if rows else ["test"]
+        columns = sorted(free, key=lambda f: f == METHOD) if rows else [METHOD]
     if rows is None:
         rows = [factor for factor in free if factor not in columns]
-        rows = rows or [next(f for f in ("I", "N", "delta", "tau2", "test") if f not in columns)]
-    if unplaced := [factor for factor in free if factor not in rows + columns]:
+        rows = rows or [next(f for f in ("I", "N", "delta", "tau2", METHOD) if f not in columns)]
+    if unplaced := [chosen.factors[factor].name for factor in free if factor not in rows + columns]:
         raise InputError(
             f"{listed(unplaced)} also varies, and results are never averaged. Add it to the rows "
             f"or columns, or fix it with --where {unplaced[0]}=VALUE."
@@ -129,11 +128,13 @@ def _cell(value: float, mcse: float, differs: bool, digits: int, marked: bool) -
 def _caption(chosen: Selection, frame: pd.DataFrame) -> Text:
     caption = chosen.description()
     caption += ". Monte Carlo standard errors are in parentheses."
-    if chosen.measure == "moments":
+    if chosen.view.name == "moments":
         exact = ", and $\\mathrm{E}$ alone an exact moment" * ("exact_EQ" in chosen.names)
         caption += math(f" The subscript $f$ marks the expansion under the null{exact}.")
     if frame["differs"].any():
         caption += " A star marks a level whose 95% interval excludes the nominal level."
     if frame["value"].isna().any():
-        caption += " NA: undefined" + (" in some replicates." if chosen.measure in RATES else ".")
+        caption += " NA: undefined" + (
+            " in some replicates." if chosen.view.table == "summary" else "."
+        )
     return caption

@@ -4,16 +4,17 @@ import warnings
 
 from matplotlib.figure import Figure
 
-from ..errors import InputError, listed
+from ..system.errors import InputError, listed
 from .facets import facet_grid, most_columns
-from .labels import CELL_FACTORS
 from .overview import heat_map, nested_loop
-from .selection import MEASURES, Selection, Source, Where, check_choices, check_factors, select
+from .selection import Selection, Source, Where, check_choices, select
 from .style import WIDTHS, journal_style, wrapped
 from .text import text
+from .views import METHOD, VIEWS
 
 _KINDS = ("auto", "lines", "nested", "heatmap")
-_X_ORDER = ("tau2", "N", "I", "variance_ratio", "delta", "q")
+# Of factors with equally many values, the x axis goes to the lowest here. Further ones count as 0.
+_X_RANK = {"tau2": -3, "N": -2, "I": -1, "delta": 1, "q": 2}
 _DEFAULT_ROWS = 5
 
 
@@ -38,15 +39,14 @@ def plot(
     they can show the whole grid. `width` is "single" or "double" column. The default `title`
     lists the settings that are fixed.
     """
-    check_choices((y, MEASURES), (kind, _KINDS), (width, WIDTHS))
-    check_factors(x, color, row, col)
+    check_choices((y, VIEWS), (kind, _KINDS), (width, WIDTHS))
     if kind in ("nested", "heatmap") and (color or row or col):
         raise InputError(f"A '{kind}' plot shows every factor. Drop color, row and col.")
     chosen, inches = select(results, y, where), WIDTHS[width]
+    x, color, row, col = chosen.placed([x, color, row, col])
     placed = [factor for factor in (x, color, row, col) if factor]
-    chosen.require(placed)
     if "alpha" not in (*placed, *(where or {})) and (levels := chosen.levels("alpha")):
-        chosen = chosen.at(alpha=0.05 if 0.05 in levels else levels[0])
+        chosen = chosen.at({"alpha": 0.05 if 0.05 in levels else levels[0]})
 
     if kind in ("auto", "lines"):
         x_factor, color, row, col, left_over = _arrange(chosen, x, color, row, col, inches)
@@ -54,7 +54,7 @@ def plot(
             kind = "nested"
         else:  # never an average: what has no place is held at one value, and the title says so
             for factor in left_over:
-                chosen = chosen.at(**{factor: chosen.levels(factor)[0]})
+                chosen = chosen.at({factor: chosen.levels(factor)[0]})
             if left_over:
                 warnings.warn(
                     f"No place is left for {listed(left_over)}, so only the first value is shown. "
@@ -67,7 +67,7 @@ def plot(
         elif kind == "heatmap":
             figure = heat_map(chosen, x, inches)
         else:
-            figure = facet_grid(chosen, x_factor, color or "test", row, col, inches)
+            figure = facet_grid(chosen, x_factor, color or METHOD, row, col, inches)
         parts = chosen.constants() if title is None else [*map(text, title.split())]
         if parts:
             figure.suptitle(wrapped(parts, inches - 0.2, ", " if title is None else " "))
@@ -83,13 +83,14 @@ def _arrange(
     width: float,
 ) -> tuple[str, str | None, str | None, str | None, list[str]]:
     """Fill the places that the user left open. Also returns the factors that found none."""
-    free = [f for f in chosen.varying((*CELL_FACTORS, "alpha")) if f not in (x, color, row, col)]
+    free = [f for f in chosen.varying(chosen.settings) if f not in (x, color, row, col)]
     size = {factor: len(chosen.levels(factor)) for factor in free}
     if not x:
         ranked = sorted(
-            (f for f in _X_ORDER if f in free), key=lambda f: (f != "tau2" or size[f] < 3, -size[f])
+            (factor for factor in free if factor != "alpha"),
+            key=lambda f: (f != "tau2" or size[f] < 3, -size[f], _X_RANK.get(f, 0)),
         )
-        x = next(f for f in (*ranked, "test", "N", "I", "q") if f not in (color, row, col))
+        x = next(f for f in (*ranked, METHOD, "N", "I", "q") if f not in (color, row, col))
         free = [factor for factor in free if factor != x]
     free.sort(key=lambda factor: (factor != "alpha", size[factor]))
 
@@ -99,7 +100,7 @@ def _arrange(
             free.remove(found)
         return found
 
-    if not color and ("test" in (x, row, col) or len(chosen.levels("test")) == 1):
+    if not color and (METHOD in (x, row, col) or len(chosen.levels(METHOD)) == 1):
         color = take(6)
     if not row and len(free) > (not col):
         row = take(_DEFAULT_ROWS)

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, listed
 from ..runs.results import Results
+from ..system.errors import InputError, listed
 from . import labels
 from .page import Item, Picture, page, versions
 from .pivot import pivot
@@ -14,6 +14,7 @@ from .selection import select
 from .style import render
 from .tables import Column, Table, plain_table
 from .text import text
+from .views import METHOD
 
 _MOST_ROWS = 2000
 _INTERVALS = "Bars and bands are 95% Monte Carlo intervals."
@@ -61,7 +62,7 @@ def _figures(results: Results, measures: list[str]) -> list[Item]:
     wanted: list[tuple[str, str, dict[str, Any]]] = []
     for measure in measures:
         wanted += [(measure, "auto", {"alpha": alpha}) for alpha in levels]
-        if len(select(results, measure).varying(labels.CELL_FACTORS)) > 1:
+        if len(select(results, measure).varying(results._design.factors)) > 1:
             wanted.append((measure, "heatmap", {"alpha": 0.05 if 0.05 in levels else levels[0]}))
     if "level" in measures:
         wanted += [("mean_error", "auto", {}), ("second_error", "auto", {})]
@@ -80,7 +81,7 @@ def _figures(results: Results, measures: list[str]) -> list[Item]:
 
 def _table(results: Results, measure: str) -> Item:
     chosen = select(results, measure)
-    rows = len(chosen.frame) // len(chosen.levels("test"))
+    rows = len(chosen.frame) // len(chosen.levels(METHOD))
     if rows > _MOST_ROWS:
         return f"{chosen.label.plain}: {rows:,} rows. {_TOO_LONG}"
     return pivot(chosen, None, None)
@@ -91,13 +92,20 @@ def _undefined(results: Results) -> Item:
     rows = summary[(summary["undefined"] > 0) & (summary["alpha"] == summary["alpha"].min())]
     if rows.empty:
         return "Every test was defined in every replicate."
-    factors = [f for f in labels.CELL_FACTORS if f in ("I", "N") or summary[f].nunique() > 1]
+    design = results._design
+    factors = [
+        f for name, f in design.factors.items() if name in ("I", "N") or summary[name].nunique() > 1
+    ]
     caption = "A rate is not given if its test was undefined in any replicate."
     if len(rows) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS:,} of {len(rows):,} such cases."
         rows = rows[:_MOST_ROWS]
-    columns = [Column(labels.symbol(f), [*map(labels.level, rows[f])]) for f in factors] + [
-        Column(text("Test"), [*map(labels.name_of_test, rows["test"])], align="l"),
+    columns = [Column(labels.symbol(f), [*map(labels.level, rows[f.name])]) for f in factors] + [
+        Column(
+            text("Test"),
+            [labels.method(name, design.own_methods) for name in rows["test"]],
+            align="l",
+        ),
         Column(text("Undefined"), [text(f"{n:,}") for n in rows["undefined"]]),
         Column(text("Replicates"), [text(f"{n:,}") for n in rows["replicates"]]),
         Column(text("Reason"), [*map(text, rows["reason"])], align="l"),

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 
-from ..errors import InputError
-from ..files import write_atomic
+from ..system.errors import InputError
+from ..system.files import write_atomic
 from .text import Text, join, text
 
 WIDTHS = {"single": 85 / 25.4, "double": 175 / 25.4}  # inches

@@ -9,7 +9,7 @@ from typing import Any
 
 import joblib
 
-from ..errors import InputError, SimstudyError
+from ..system.errors import InputError, SimstudyError
 
 _WORKER_WAIT = 24 * 3600  # seconds; workers from dask-jobqueue may sit in the queue
 

@@ -2,29 +2,28 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..engine.tally import Tally
-from ..errors import InputError
+from ..engine.sums import from_text, to_text
+from ..methods.tally import Tally
+from ..system.errors import InputError
 from .ledger import Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEY = b"simstudy"
 _PART = pa.schema(
     [
         ("cell", pa.string()),
+        ("method", pa.string()),
         ("start", pa.int64()),
         ("replicates", pa.int64()),
-        ("rejections", pa.list_(pa.int64())),
-        ("undefined", pa.list_(pa.int64())),
-        ("sums", pa.list_(pa.string())),
-        ("formulas", pa.list_(pa.float64())),
+        ("counts", pa.map_(pa.string(), pa.int64())),
+        ("sums", pa.map_(pa.string(), pa.string())),
+        ("constants", pa.map_(pa.string(), pa.float64())),
     ]
 )
 
@@ -68,40 +67,44 @@ def read_table(path: Path) -> tuple[pa.Table, dict[str, Any]]:
         raise DamagedError from error
 
 
-def _checksum(columns: dict[str, list[Any]], recipe_id: str) -> str:
-    return hashlib.sha256(json.dumps([recipe_id, columns]).encode()).hexdigest()
+def _checksum(columns: dict[str, list[Any]], folder_id: str) -> str:
+    return hashlib.sha256(json.dumps([folder_id, columns]).encode()).hexdigest()
 
 
-def encode_part(records: Iterable[Record], recipe_id: str) -> bytes:
-    rows = [
-        (
-            r.cell_id,
-            r.start,
-            t.replicates,
-            t.rejections,
-            t.undefined,
-            [*map(str, t.sums)],
-            t.formulas,
-        )
-        for r, t in ((record, record.tally) for record in records)
-    ]
-    columns = dict(zip(_PART.names, map(list, zip(*rows, strict=True)), strict=True))
-    fields = {"recipe": recipe_id, "sha256": _checksum(columns, recipe_id)}
+def encode_part(records: list[Record], draws_id: str) -> bytes:
+    """A part: a Parquet file with a row for each record."""
+    tallies = [record.tally for record in records]
+    columns: dict[str, list[Any]] = {
+        "cell": [record.cell_id for record in records],
+        "method": [record.method_id for record in records],
+        "start": [record.start for record in records],
+        "replicates": [tally.replicates for tally in tallies],
+        "counts": [[*tally.counts.items()] for tally in tallies],
+        "sums": [[(name, to_text(x)) for name, x in tally.sums.items()] for tally in tallies],
+        "constants": [[*tally.constants.items()] for tally in tallies],
+    }
+    fields = {"draws": draws_id, "sha256": _checksum(columns, draws_id)}
     return encode_table(pa.table(columns, schema=_PART), fields)
 
 
-def read_part(path: Path, recipe_id: str) -> list[Record]:
+def checked_rows(path: Path) -> list[dict[str, Any]]:
+    """The rows of a part of any format, whose checksum covers its folder's name too."""
     table, header = read_table(path)
     try:
         columns = table.to_pydict()
-        intact = header["sha256"] == _checksum(columns, recipe_id)
+        intact = header["sha256"] == _checksum(columns, path.parent.name)
     except (pa.ArrowException, ValueError, KeyError, TypeError) as error:
         raise DamagedError from error
     if not intact:
         raise DamagedError
-    return [
-        Record(
-            cell, start, Tally(n, (*hits,), (*undefined,), (*map(Fraction, sums),), (*formulas,))
-        )
-        for cell, start, n, hits, undefined, sums, formulas in zip(*columns.values(), strict=True)
-    ]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def read_part(path: Path) -> list[Record]:
+    """The records of a part in the current format."""
+    records = []
+    for row in checked_rows(path):
+        sums = {name: from_text(text) for name, text in row["sums"]}
+        tally = Tally(row["replicates"], dict(row["counts"]), sums, dict(row["constants"]))
+        records.append(Record(row["cell"], row["method"], row["start"], tally))
+    return records

@@ -1,4 +1,4 @@
-"""Which replicates of which cells are done."""
+"""Which replicates are done, for each cell and method."""
 
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -6,19 +6,21 @@ from dataclasses import dataclass
 from functools import reduce
 from operator import add
 
-from ..engine.tally import Tally
+from ..methods.tally import Tally
 
 Span = tuple[int, int]
 
 
 @dataclass(frozen=True, slots=True)
 class Record:
-    """A tally of the replicates from `start`. Only records made for one `goal` are merged.
+    """One method's tally of a cell's replicates from `start`.
 
-    A cell that stops at a precision is judged at each stage's count, so no record may span one.
+    Only records made for one `goal` are merged. A cell that stops at a precision is judged at
+    each stage's count, so no record may span one.
     """
 
     cell_id: str
+    method_id: str
     start: int
     tally: Tally
     goal: int | None = None
@@ -30,46 +32,45 @@ class Record:
 
 class Ledger:
     def __init__(self) -> None:
-        self._cells: dict[str, list[Record]] = {}
+        self._records: dict[tuple[str, str], list[Record]] = {}  # by cell and method
 
     def __iter__(self) -> Iterator[Record]:
-        return (record for records in self._cells.values() for record in records)
+        return (record for records in self._records.values() for record in records)
 
     def add(self, new: Record) -> None:
-        others = []
-        for old in self._cells.get(new.cell_id, []):
-            if (
-                new.goal
-                and old.goal == new.goal
-                and (old.stop == new.start or new.stop == old.start)
-            ):
-                new = Record(
-                    new.cell_id, min(old.start, new.start), old.tally + new.tally, new.goal
-                )
+        """Enter a record, joined to those that it touches."""
+        key, others = (new.cell_id, new.method_id), []
+        for old in self._records.get(key, []):
+            touches = old.stop == new.start or new.stop == old.start
+            if touches and new.goal and old.goal == new.goal:
+                new = Record(*key, min(old.start, new.start), old.tally + new.tally, new.goal)
             else:
                 others.append(old)
-        self._cells[new.cell_id] = [*others, new]  # one step, in case a signal interrupts
+        self._records[key] = [*others, new]  # one step, in case a signal interrupts
 
-    def gaps(self, cell_id: str, count: int) -> list[Span]:
-        """What is missing of the first `count` replicates."""
-        chosen = self._cover(cell_id, count)
-        spans = zip(
-            [0, *(r.stop for r in chosen)], [*(r.start for r in chosen), count], strict=True
-        )
-        return [(start, stop) for start, stop in spans if start < stop]
+    def gaps(self, cell_id: str, method_id: str, count: int) -> list[Span]:
+        """What the method lacks of the cell's first `count` replicates."""
+        gaps, reached = [], 0
+        for record in self._cover(cell_id, method_id, count):
+            if reached < record.start:
+                gaps.append((reached, record.start))
+            reached = record.stop
+        return [*gaps, (reached, count)] if reached < count else gaps
 
-    def total(self, cell_id: str, count: int) -> Tally | None:
-        """The tally of what is there of the first `count` replicates."""
-        chosen = self._cover(cell_id, count)
+    def total(self, cell_id: str, method_id: str, count: int) -> Tally | None:
+        """The method's tally of what is there of the cell's first `count` replicates."""
+        chosen = self._cover(cell_id, method_id, count)
         return reduce(add, (record.tally for record in chosen)) if chosen else None
 
-    def _cover(self, cell_id: str, count: int) -> list[Record]:
+    def _cover(self, cell_id: str, method_id: str, count: int) -> list[Record]:
         """The disjoint records that hold most of them. Two runs at once leave overlapping ones."""
-        records = [record for record in self._cells.get(cell_id, []) if record.stop <= count]
+        records = [r for r in self._records.get((cell_id, method_id), []) if r.stop <= count]
+        if len(records) < 2:
+            return records
         records.sort(key=lambda record: record.stop)
         stops = [record.stop for record in records]
         before = [bisect_right(stops, record.start) for record in records]
-        best = [0]
+        best = [0]  # the most replicates that the first k records can cover
         for record, k in zip(records, before, strict=True):
             best.append(max(best[-1], best[k] + record.tally.replicates))
         chosen, k = [], len(records)

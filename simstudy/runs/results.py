@@ -4,7 +4,7 @@ import os
 import platform
 import warnings
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,16 +12,27 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from .. import __version__
-from ..design.config import Config
-from ..errors import InputError
-from ..files import write_atomic
-from ..locks import locked
+from ..design.config import Config, stored_config
+from ..models.cells import Pattern
+from ..models.factors import CORE, Factor
+from ..system.errors import InputError
+from ..system.files import write_atomic
+from ..system.locks import locked
+from ..system.version import __version__
 from . import plan
 from .formats import FORMAT_VERSION, DamagedError, encode_table, read_table
 from .ledger import Ledger
 from .store import LOCK, MANIFEST, MOMENTS, SUMMARY, describe, stored_run
 from .summary import moments_frame, summary_frame
+
+
+@dataclass(frozen=True)
+class Design:
+    """What reports need to know of a run besides its tables."""
+
+    factors: dict[str, Factor]  # those with a column, by name
+    patterns: dict[str, Pattern]  # for each value of the column `arms`
+    own_methods: frozenset[str]  # the names of the user's
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +45,15 @@ class Results:
     summary: pd.DataFrame
     moments: pd.DataFrame
     metadata: dict[str, Any]
+
+    @cached_property
+    def _design(self) -> Design:
+        config = stored_config(self.metadata["config"], self.metadata["provenance"], "the results")
+        return Design(
+            {factor.name: factor for factor in (*CORE, *config.grid.further)},
+            {cell.arms: cell.pattern for cell in config.cells},
+            frozenset(method.name for method in config.recipe.methods.values() if method.plugin),
+        )
 
     def __repr__(self) -> str:
         return f"<Results of {len(self.moments):,} cells: see .summary and .moments>"
@@ -49,20 +69,21 @@ def summarise(config: Config, ledger: Ledger) -> Results:
     """Results from what the ledger holds, which must be something."""
     finished, complete = [], True
     for cell in config.cells:
-        count = plan.goal(config, cell, ledger)
-        tally = ledger.total(cell.id, count)
-        complete &= tally is not None and tally.replicates == count
-        if tally:
-            finished.append((cell, tally))
+        tallies, count = plan.tallies(config, cell, ledger), plan.goal(config, cell, ledger)
+        begun = {method_id: tally for method_id, tally in tallies.items() if tally}
+        complete &= all(tally and tally.replicates == count for tally in tallies.values())
+        if config.recipe.q_sums_id in begun:
+            finished.append((cell, begun))
     metadata = {"format_version": FORMAT_VERSION, **describe(config), "complete": complete}
     return Results(
-        summary_frame(config.recipe, finished),
-        moments_frame(config.recipe, finished),
+        summary_frame(config, finished),
+        moments_frame(config, finished),
         metadata | {"versions": dict(_versions())},
     )
 
 
 def save(results: Results, folder: Path) -> None:
+    """Write the tables into a run's folder."""
     with locked(folder / LOCK):
         for name, frame in ((MOMENTS, results.moments), (SUMMARY, results.summary)):
             table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
@@ -88,7 +109,7 @@ def load(directory: str | os.PathLike[str]) -> Results:
         raise InputError(f"{SUMMARY} and {MOMENTS} in {folder} are of different runs. {mend}")
     if not headers[0]["complete"]:
         warnings.warn(f"{folder} holds the summaries of an incomplete run.", stacklevel=2)
-    if (latest := stored_run(folder)) and latest[0].resolved() != headers[0]["config"]:
+    if (latest := stored_run(folder)) and latest.config.resolved() != headers[0]["config"]:
         warnings.warn(
             f"The summaries in {folder} are older than the last config run there. {mend}",
             stacklevel=2,

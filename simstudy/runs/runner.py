@@ -10,15 +10,19 @@ from pathlib import Path
 
 from joblib import delayed
 
-from .. import __version__
 from ..design.config import Config, ConfigSource, read_config
-from ..errors import SimstudyError
+from ..system.errors import SimstudyError
+from ..system.signals import stoppable
+from ..system.version import __version__
 from . import plan
+from .blocks import Block
+from .costs import Pace, cut_tasks, estimated_seconds
 from .ledger import Ledger, Record
+from .parts import Journal
 from .progress import Progress
 from .results import Results, save, summarise
-from .signals import stoppable
-from .store import Journal, begin, read_ledger
+from .shards import deal
+from .store import begin
 from .task import perform
 from .workers import Pool, checked_jobs, open_pool
 
@@ -49,6 +53,7 @@ def run(
 def run_whole(
     config: Config, folder: Path | None, jobs: int | None, scheduler: str | None, label: str | None
 ) -> Results:
+    """Simulate what is missing, and summarise it all, in the folder too if there is one."""
     results = summarise(config, fill(config, folder, jobs, scheduler, label))
     if folder:
         save(results, folder)
@@ -67,9 +72,9 @@ def fill(
     jobs = checked_jobs(jobs, scheduler)
     ledger, journal, share = Ledger(), None, None
     if folder:
-        ledger, journal = read_ledger(folder, config, set_aside=True), Journal(folder, config)
-        sharding = begin(folder, config, ledger, shard[1] if shard else None)
-        share = plan.deal(config, sharding)[shard[0]] if shard and sharding else None
+        ledger, sharding = begin(folder, config, shard[1] if shard else None)
+        journal = Journal(folder, config.recipe)
+        share = deal(config, sharding)[shard[0]] if shard and sharding else None
 
     with stoppable() as check_signals:
 
@@ -93,17 +98,17 @@ def fill(
 
 def _work(
     config: Config,
-    missing: Callable[[], list[plan.Block]],
+    missing: Callable[[], list[Block]],
     keep: Callable[[list[Record]], None],
     jobs: int | None,
     scheduler: str | None,
     label: str | None,
 ) -> None:
     """Go round until nothing is missing: once more for each stage, and after a worker's death."""
-    crashes, stage, before, pace = 0, 0, None, plan.Pace(config.recipe)
+    crashes, stage, before, pace = 0, 0, None, Pace(config.recipe)
     while blocks := missing():
         crashes, stage, before = (crashes if blocks == before else 0), stage + 1, blocks
-        total = plan.seconds(config.recipe, blocks)
+        total = estimated_seconds(config.recipe, blocks)
         name = f"{label}, stage {stage}" if label and config.precision else label
         try:
             with (
@@ -123,20 +128,18 @@ def _work(
 
 def _one_round(
     config: Config,
-    blocks: list[plan.Block],
+    blocks: list[Block],
     pool: Pool,
-    pace: plan.Pace,
+    pace: Pace,
     keep: Callable[[list[Record]], None],
     progress: Progress,
 ) -> None:
-    recipe, cells = config.recipe, {block.cell.id: block.cell for block in blocks}
-    tasks = plan.tasks(recipe, blocks, pool.size, pace)
-    with pool.map(delayed(perform)(recipe, task, __version__) for task in tasks) as outcomes:
-        for records, seconds, error in outcomes:
-            keep(records)
-            if error:
-                raise error
-            costs = (plan.cost(recipe, cells[r.cell_id], r.tally.replicates) for r in records)
-            estimated = sum(costs) / 1e9
-            pace.observe(estimated, seconds)
-            progress.advance(estimated)
+    """Hand out the blocks as tasks, and keep the records of each as it finishes."""
+    tasks = cut_tasks(config.recipe, blocks, pool.size, pace)
+    with pool.map(delayed(perform)(config.recipe, task, __version__) for task in tasks) as outcomes:
+        for outcome in outcomes:
+            keep(outcome.records)
+            if outcome.error:
+                raise outcome.error
+            pace.observe(outcome.work, outcome.seconds)
+            progress.advance(outcome.work)

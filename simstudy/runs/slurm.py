@@ -6,7 +6,8 @@ import sys
 from pathlib import Path
 
 from ..design.config import Config
-from . import plan
+from .blocks import whole_cell
+from .costs import cost
 
 _SCRIPT = """\
 #!/bin/bash
@@ -29,7 +30,8 @@ exec {command} \\
 
 def array_script(config: Config, path: Path, folder: Path, shards: int) -> str:
     """Users' paths stand only in the command, quoted, and never in a directive or a comment."""
-    each = sum(plan.cost(config.recipe, cell, config.replicates) for cell in config.cells) / shards
+    blocks = (whole_cell(config, cell) for cell in config.cells)
+    each = sum(cost(config.recipe, block) for block in blocks) / shards
     command = [sys.executable, "-m", "simstudy", "run", path.absolute(), "--out", folder.absolute()]
     return _SCRIPT.format(
         last=shards - 1,

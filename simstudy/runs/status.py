@@ -4,20 +4,25 @@ import shlex
 from dataclasses import replace
 from pathlib import Path
 
-from .. import __version__
 from ..design.config import Config
-from ..errors import InputError, counted, listed
+from ..system.errors import InputError, counted, listed
+from ..system.version import __version__
 from . import plan
+from .blocks import Block
+from .costs import estimated_seconds
 from .formats import DamagedError, read_table
 from .ledger import Ledger
+from .parts import read_ledger
 from .results import Results, save, summarise
-from .store import MOMENTS, SUMMARY, check_folder, describe, read_ledger, require_run, sharding_for
+from .shards import Sharding, deal
+from .store import MOMENTS, SUMMARY, check_folder, describe, require_run, sharding_for
 from .task import perform
 
 
 def status(folder: Path) -> str:
+    """What is done and what is missing in a folder, and what to do next."""
     config, shards = require_run(folder)
-    ledger = read_ledger(folder, config)
+    ledger = read_ledger(folder, config.recipe)
     if blocks := plan.missing(config, ledger):
         return _incomplete(config, ledger, blocks, shards)
     lines = [_counts(config, ledger, blocks), "The run is complete."]
@@ -35,10 +40,11 @@ def _summarised(folder: Path, config: Config) -> bool:
 
 
 def collect(folder: Path, allow_incomplete: bool) -> Results:
+    """Write the summaries from the parts."""
     config, shards = require_run(folder)
-    ledger = read_ledger(folder, config)
+    ledger = read_ledger(folder, config.recipe)
     blocks = plan.missing(config, ledger)
-    begun = any(ledger.total(cell.id, plan.goal(config, cell, ledger)) for cell in config.cells)
+    begun = any(all(plan.tallies(config, cell, ledger).values()) for cell in config.cells)
     if blocks and not (allow_incomplete and begun):
         raise InputError(
             f"The run in {folder} is incomplete.\n{_incomplete(config, ledger, blocks, shards)}"
@@ -49,7 +55,7 @@ def collect(folder: Path, allow_incomplete: bool) -> Results:
     return results
 
 
-def _counts(config: Config, ledger: Ledger, blocks: list[plan.Block]) -> str:
+def _counts(config: Config, ledger: Ledger, blocks: list[Block]) -> str:
     unfinished = {block.cell.id for block in blocks}
     cells = sum(cell.id in unfinished for cell in config.cells)
     wanted = sum(plan.goal(config, cell, ledger) for cell in plan.distinct_cells(config))
@@ -62,17 +68,17 @@ def _counts(config: Config, ledger: Ledger, blocks: list[plan.Block]) -> str:
 
 
 def _incomplete(
-    config: Config, ledger: Ledger, blocks: list[plan.Block], shards: plan.Sharding | None
+    config: Config, ledger: Ledger, blocks: list[Block], shards: Sharding | None
 ) -> str:
     counts = _counts(config, ledger, blocks)
     if not shards:
         return f"{counts}\nTo finish, repeat the `simstudy run` command."
-    by_cell: dict[str, list[plan.Block]] = {}
+    by_cell: dict[str, list[Block]] = {}
     for block in blocks:
         by_cell.setdefault(block.cell.id, []).append(block)
     late = [
         k
-        for k, share in enumerate(plan.deal(config, shards))
+        for k, share in enumerate(deal(config, shards))
         if any(plan.within(by_cell.get(cell_id, ()), share) for cell_id in share)
     ]
     return (
@@ -92,21 +98,24 @@ def _ranges(numbers: list[int]) -> str:
 def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] | None) -> str:
     """The size of the run and of what is left of it. Writes nothing."""
     found = check_folder(folder, config)
-    ledger = read_ledger(folder, config)
+    ledger = read_ledger(folder, config.recipe, found and found.config.recipe)
     share = None
     if shard:
-        share = plan.deal(config, sharding_for(found, config, ledger, shard[1]))[shard[0]]
+        share = deal(config, sharding_for(found, config, ledger, shard[1]))[shard[0]]
     blocks = plan.missing(config, ledger, share)
     each, bound = f"{config.replicates:,}", ""
     if config.precision:
         each, bound = f"{config.precision.min_replicates:,} to {each}", "at most "
+        everything = tuple(config.recipe.methods)
         blocks = [
-            replace(block, stop=config.replicates) if block.stop == block.goal else block
+            replace(block, stop=config.replicates, methods=everything)
+            if block.stop == block.goal
+            else block
             for block in blocks
         ]
     draws = config.replicates * sum(cell.I for cell in plan.distinct_cells(config))
     left = sum((block.stop - block.start) * block.cell.I for block in blocks)
-    seconds = plan.seconds(config.recipe, blocks) * _plugin_slowdown(config, blocks)
+    seconds = estimated_seconds(config.recipe, blocks) * _plugin_slowdown(config, blocks)
     shared = f", {_duration(seconds / workers)} on {workers}" if workers > 1 else ""
     return (
         f"Grid:           {counted(len(config.cells), 'cell')}, {each} replicates each\n"
@@ -116,7 +125,7 @@ def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] |
     )
 
 
-def _plugin_slowdown(config: Config, blocks: list[plan.Block]) -> float:
+def _plugin_slowdown(config: Config, blocks: list[Block]) -> float:
     """Nothing is known of a user's code, so time it on a few cells."""
     if not (blocks and config.recipe.plugins):
         return 1.0
@@ -126,7 +135,7 @@ def _plugin_slowdown(config: Config, blocks: list[plan.Block]) -> float:
     outcome = perform(config.recipe, trial, __version__)
     if outcome.error:
         raise outcome.error
-    return outcome.seconds / plan.seconds(config.recipe, trial)
+    return outcome.seconds / estimated_seconds(config.recipe, trial)
 
 
 def _duration(seconds: float) -> str:

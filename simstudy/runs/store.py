@@ -1,30 +1,33 @@
-"""A run's folder: what was asked for in run.json, and what is done under parts/.
-
-Parts live in a folder named after their recipe and each has one writer, so that no crash and no
-second run can mix or corrupt them.
-"""
+"""A run's folder, and the record in run.json of what was asked for."""
 
 import contextlib
 import json
-import time
-import uuid
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..design.config import Config, stored_config
-from ..errors import InputError, SimstudyError
-from ..files import write_atomic
-from ..locks import locked
-from .formats import DamagedError, decode_header, encode_header, encode_part, read_part, read_table
-from .ledger import Ledger, Record
-from .plan import Sharding
+from ..design.recipe import short_hash
+from ..system.errors import InputError
+from ..system.files import write_atomic
+from ..system.locks import locked
+from .formats import DamagedError, decode_header, encode_header, read_table
+from .ledger import Ledger
+from .parts import PARTS, migrate, read_ledger
+from .shards import Sharding
 
 SUMMARY, MOMENTS, MANIFEST, LOCK = "summary.parquet", "moments.parquet", "run.json", ".lock"
-StoredRun = tuple[Config, Sharding | None]
+TABLES = (SUMMARY, MOMENTS)
+_METHOD_LISTS = ("tests",)  # the settings that may change from one run in a folder to the next
+
+
+class StoredRun(NamedTuple):
+    config: Config
+    sharding: Sharding | None
 
 
 def describe(config: Config) -> dict[str, Any]:
+    """All that decides a config's results, as stored with them."""
     return {"config": config.resolved(), "provenance": config.recipe.provenance()}
 
 
@@ -44,8 +47,8 @@ def stored_run(folder: Path) -> StoredRun | None:
             continue
         if damaged:
             warnings.warn(f"{damaged} is damaged; using the config in {path}.", stacklevel=2)
-        return config, sharding
-    if damaged and not (folder / "parts").is_dir():
+        return StoredRun(config, sharding)
+    if damaged and not (folder / PARTS).is_dir():
         raise InputError(f"{damaged} is damaged or not simstudy's. Move it, or use another folder.")
     if damaged:
         warnings.warn(f"{damaged} is damaged; running the config again mends it.", stacklevel=2)
@@ -63,11 +66,11 @@ def check_folder(folder: Path, config: Config) -> StoredRun | None:
     if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
         raise InputError(f"{folder} is a file, or inside one. Give a folder for the results.")
     if found := stored_run(folder):
-        old, new = found[0].recipe.settings(), config.recipe.settings()
+        old, new = found.config.recipe.settings(), config.recipe.settings()
         differences = [
             f"{key} is {json.dumps(old[key])} there and {json.dumps(new[key])} here"
             for key in new
-            if old[key] != new[key]
+            if key not in _METHOD_LISTS and old[key] != new[key]
         ]
         if differences:
             raise InputError(
@@ -85,94 +88,48 @@ def sharding_for(found: StoredRun | None, config: Config, ledger: Ledger, count:
     return Sharding.afresh(config, ledger, count)
 
 
-def begin(folder: Path, config: Config, ledger: Ledger, shards: int | None) -> Sharding | None:
-    """Record that the folder is now to hold this config's results."""
+def begin(folder: Path, config: Config, shards: int | None) -> tuple[Ledger, Sharding | None]:
+    """Record that the folder is now to hold this config's results. Returns what it has of them."""
+    found = check_folder(folder, config)
+    # Before the manifest changes: only the stored one says what the counts of format 1 mean.
+    for recipe in (config.recipe, *([found.config.recipe] if found else [])):
+        migrate(folder, recipe, (MANIFEST, *TABLES))
+    ledger = read_ledger(folder, config.recipe, set_aside=True)
     with contextlib.suppress(OSError):  # reported when the manifest is written
         folder.mkdir(parents=True, exist_ok=True)
     with locked(folder / LOCK) if folder.is_dir() else contextlib.nullcontext():
-        if found := check_folder(folder, config):
-            _note_changes(folder, found[0], config)
+        if found := check_folder(folder, config):  # another run may have begun meanwhile
+            _note_changes(folder, found.config, config)
         sharding = sharding_for(found, config, ledger, shards) if shards else None
         fields = {**describe(config), "shards": sharding and vars(sharding)}
         text, manifest = encode_header(fields, indent=1) + "\n", folder / MANIFEST
         if not manifest.is_file() or manifest.read_bytes() != text.encode():
             write_atomic(manifest, text)
-    return sharding
+    return ledger, sharding
 
 
 def _note_changes(folder: Path, old: Config, new: Config) -> None:
-    if old.recipe.id != new.recipe.id:
-        aside = folder / "parts" / old.recipe.id / "summaries"
-        for name in (SUMMARY, MOMENTS):
+    """Warn of results that the new config leaves out, and keep those of code that has changed."""
+    before, now = (config.recipe.provenance()["plugins"] for config in (old, new))
+    edited = [name for name in now if before.get(name, now[name]) != now[name]]
+    if edited or old.recipe.draws_id != new.recipe.draws_id:
+        aside = folder / PARTS / short_hash(describe(old)) / "summaries"
+        for name in TABLES:
             if (folder / name).is_file():
                 write_atomic(aside / name, (folder / name).read_bytes())
                 (folder / name).unlink()
-        before, now = (config.recipe.provenance()["plugins"] for config in (old, new))
-        edited = ", ".join(name for name in now if now[name] != before[name]) or "simstudy"
         warnings.warn(
-            f"The code of {edited} has changed, so its earlier results are not used. "
-            f"They stay in {aside.parent}.",
+            f"The code of {', '.join(edited) or 'simstudy'} has changed, so its earlier results "
+            f"are not used. They stay in {aside}.",
             stacklevel=2,
         )
-    elif new.replicates < old.replicates or not set(old.cells) <= set(new.cells):
+        return
+    is_smaller = new.replicates < old.replicates or not set(old.cells) <= set(new.cells)
+    has_fewer_methods = not old.recipe.methods.keys() <= new.recipe.methods.keys()
+    if is_smaller or has_fewer_methods:
         warnings.warn(
-            f"This config has fewer cells or replicates than the last one run in {folder}. The "
-            "summaries will follow it; the other work stays, and the earlier config restores it.",
+            f"This config has fewer {'cells or replicates' if is_smaller else 'methods'} than the "
+            f"last one run in {folder}. The summaries will follow it; the other work stays, and "
+            "the earlier config restores it.",
             stacklevel=2,
         )
-
-
-def read_ledger(folder: Path, config: Config, set_aside: bool = False) -> Ledger:
-    """All finished work for the config's recipe. `set_aside` renames any damaged part."""
-    ledger, recipe_id = Ledger(), config.recipe.id
-    for path in sorted((folder / "parts" / recipe_id).glob("*.parquet")):
-        try:
-            for record in read_part(path, recipe_id):
-                ledger.add(record)
-        except FileNotFoundError:  # another run has just set it aside
-            continue
-        except OSError as error:
-            raise SimstudyError(f"Cannot read {path}: {error.strerror}.") from None
-        except DamagedError:
-            fate = "is computed again" if set_aside else "counts as missing until you run again"
-            warnings.warn(f"{path} is damaged. Its work {fate}.", stacklevel=2)
-            if set_aside:
-                with contextlib.suppress(OSError):
-                    path.rename(path.with_suffix(".damaged"))
-    return ledger
-
-
-class Journal:
-    """Saves one process's work by replacing its own part, so that files stay few and whole."""
-
-    _MOST_ROWS = 2000
-    _MOST_SECONDS = 1800  # of work in one file, and so at risk if that file is damaged
-
-    def __init__(self, folder: Path, config: Config) -> None:
-        self._recipe_id = config.recipe.id
-        self._folder = folder / "parts" / self._recipe_id
-        self._began = self._saved = time.monotonic()
-        self._unsaved = False
-        self._new_file()
-
-    def _new_file(self) -> None:
-        # One assignment: a signal must never leave an empty ledger with a full file's name.
-        self._file = self._folder / f"{uuid.uuid4().hex}.parquet", Ledger(), time.monotonic()
-
-    def add(self, records: list[Record]) -> None:
-        for record in records:
-            self._file[1].add(record)
-            self._unsaved = True
-        now = time.monotonic()
-        if now - self._saved > min(max((now - self._began) / 20, 0.5), 30):
-            self.save()
-
-    def save(self) -> None:
-        if not self._unsaved:
-            return
-        path, ledger, opened = self._file
-        records = list(ledger)
-        write_atomic(path, encode_part(records, self._recipe_id))
-        self._saved, self._unsaved = time.monotonic(), False
-        if len(records) >= self._MOST_ROWS or self._saved - opened > self._MOST_SECONDS:
-            self._new_file()

@@ -1,67 +1,91 @@
-"""From tallies to the summary and moments tables."""
+"""From tallies to the tables of results."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..design.cells import Cell
-from ..design.recipe import Recipe
-from ..engine.tally import Tally
+from ..design.config import Config
+from ..engine.sums import to_float
+from ..methods.measures import UNDEFINED, rate, rejections_at
+from ..methods.q_sums import FORMULAS, POWERS
+from ..methods.tally import Tally
+from ..models.cells import Cell
+from ..models.model import Feature
 from ..theory.effects import Studies
 from ..theory.exact import exact_moments
 from ..theory.hedges import Array
-from ..theory.tests import why_undefined
 
-Finished = list[tuple[Cell, Tally]]
+Finished = list[tuple[Cell, dict[str, Tally]]]  # each cell, with its tallies by method id
 
-
-def _keys(finished: Finished) -> pd.DataFrame:
-    names = ("I", "N", "arms", "q", "delta", "tau2", "variance_ratio")
-    frame = pd.DataFrame({name: [getattr(cell, name) for cell, _ in finished] for name in names})
-    return frame.astype({"q": float})
-
-
-def summary_frame(recipe: Recipe, finished: Finished) -> pd.DataFrame:
-    tests, levels = len(recipe.tests), len(recipe.alpha)
-    keys = _keys(finished)
-    frame = keys.loc[keys.index.repeat(tests * levels)].reset_index(drop=True)
-    frame["test"] = [test for test in recipe.tests for _ in recipe.alpha] * len(finished)
-    frame["alpha"] = np.tile(recipe.alpha, tests * len(finished))
-    frame["replicates"] = np.repeat([tally.replicates for _, tally in finished], tests * levels)
-    frame["rejections"] = np.ravel([tally.rejections for _, tally in finished])
-    frame["undefined"] = np.repeat([tally.undefined for _, tally in finished], levels)
-    frame["rate"] = (frame["rejections"] / frame["replicates"]).where(frame["undefined"] == 0)
-    frame["mcse"] = np.sqrt(frame["rate"] * (1 - frame["rate"]) / frame["replicates"])
-    frame["variance_ratio"] = frame.pop("variance_ratio")
-    reasons = [
-        _reason(recipe, cell, test) if undefined else None
-        for cell, tally in finished
-        for test, undefined in zip(recipe.tests, tally.undefined, strict=True)
-    ]
-    frame["reason"] = pd.array([text for text in reasons for _ in recipe.alpha], dtype="string")
-    return frame
+_KEYS: dict[str, Any] = {
+    "I": "int64",
+    "N": float,
+    "arms": object,
+    "q": float,
+    "delta": float,
+    "tau2": float,
+}
+_SUMMARY: dict[str, Any] = {
+    "test": str,
+    "alpha": float,
+    "replicates": "int64",
+    "rejections": "int64",
+    "undefined": "int64",
+    "rate": float,
+    "mcse": float,
+    "reason": object,
+}
 
 
-def _reason(recipe: Recipe, cell: Cell, test: str) -> str:
-    if test not in recipe.built_in_tests:
-        return "the function returned NaN"
-    if recipe.effect_plugin:
-        return "the expansion gives this effect no positive mean and variance of Q"
-    return why_undefined(test, Studies.of(cell.pattern))
+def _with_keys(
+    config: Config, finished: Finished, cell_of_row: Any, values: dict[str, Any]
+) -> pd.DataFrame:
+    """The columns of values between their cells' core and further factors, and any reason last."""
+    cells, rows = [cell for cell, _ in finished], np.array(cell_of_row, dtype=int)
+    core = {
+        name: np.array([getattr(cell, name) for cell in cells], kind)
+        for name, kind in _KEYS.items()
+    }
+    further = {f.name: np.array([cell[f] for cell in cells]) for f in config.grid.further}
+    columns = {name: keys[rows] for name, keys in core.items()} | values
+    columns |= {name: keys[rows] for name, keys in further.items()}
+    if "reason" in columns:
+        columns["reason"] = pd.array(columns.pop("reason"), dtype="string")
+    return pd.DataFrame(columns)
 
 
-def _exact(cell: Cell) -> list[float]:
-    """Not left to the workers, as NumPy's exp differs in the last place between processors."""
-    if cell.variance_ratio != 1:
-        return [np.nan, np.nan]
-    moments = exact_moments(Studies.of(cell.pattern, cell.repeat), cell.delta, cell.tau2)
-    return [float(f"{value:.8e}") for value in moments]  # the digits that the quadrature holds
+def _columns(rows: list[tuple[Any, ...]], types: dict[str, Any]) -> dict[str, Any]:
+    """Rows as named and typed columns, even if there are none."""
+    return {
+        name: np.array([row[k] for row in rows], kind)
+        for k, (name, kind) in enumerate(types.items())
+    }
 
 
-def moments_frame(recipe: Recipe, finished: Finished) -> pd.DataFrame:
-    frame = _keys(finished)
-    frame["replicates"] = [tally.replicates for _, tally in finished]
-    n = frame["replicates"].where(frame["replicates"] > 1).to_numpy(float)
-    m1, m2, m3, m4 = np.array([[float(s) / t.replicates for s in t.sums] for _, t in finished]).T
+def summary_frame(config: Config, finished: Finished) -> pd.DataFrame:
+    """A row for each cell, test and level."""
+    recipe, rows, cell_of_row = config.recipe, [], []
+    for index, (cell, tallies) in enumerate(finished):
+        for test_id, test in recipe.tests.items():
+            if not (tally := tallies.get(test_id)):
+                continue
+            undefined = tally.counts[UNDEFINED]
+            reason = test.why_undefined(recipe.model, cell) if undefined else None
+            for alpha in recipe.options.alpha:
+                counts = tally.replicates, tally.counts[rejections_at(alpha)], undefined
+                rows.append((test.name, alpha, *counts, *rate(tally, alpha), reason))
+                cell_of_row.append(index)
+    return _with_keys(config, finished, cell_of_row, _columns(rows, _SUMMARY))
+
+
+def moments_frame(config: Config, finished: Finished) -> pd.DataFrame:
+    """A row for each cell, with the simulated moments of Q and the theory's."""
+    tallies = [of_cell[config.recipe.q_sums_id] for _, of_cell in finished]
+    frame = {"replicates": np.array([tally.replicates for tally in tallies], "int64")}
+    n = np.where(frame["replicates"] > 1, frame["replicates"], np.nan)
+    means = [[to_float(t.sums[name]) / t.replicates for name in POWERS] for t in tallies]
+    m1, m2, m3, m4 = np.array(means).T
 
     def error_of_mean(spread: Array) -> Array:
         return np.sqrt(np.maximum(spread, 0) / (n - 1))
@@ -72,10 +96,20 @@ def moments_frame(recipe: Recipe, finished: Finished) -> pd.DataFrame:
     frame["mean_Q2"], frame["mean_Q2_mcse"] = m2, error_of_mean(m4 - m2 * m2)
     frame["var_Q"] = second * n / (n - 1)
     frame["var_Q_mcse"] = error_of_mean(fourth - second * second * (n - 3) / (n - 1))
-    mean, square = np.array([tally.formulas or (np.nan, np.nan) for _, tally in finished]).T
-    frame["formula_EQ"], frame["formula_EQ2"] = mean, square
-    frame["formula_VarQ"] = square - mean * mean
-    if "gamma_exact" in recipe.tests:
-        frame[["exact_EQ", "exact_EQ2"]] = [_exact(cell) for cell, _ in finished]
-    frame["variance_ratio"] = frame.pop("variance_ratio")
-    return frame
+    for name in FORMULAS:
+        frame[name] = np.array([tally.constants.get(name, np.nan) for tally in tallies])
+    frame["formula_VarQ"] = frame["formula_EQ2"] - frame["formula_EQ"] * frame["formula_EQ"]
+    if any(Feature.HEDGES in test.needs for test in config.recipe.tests.values()):
+        frame["exact_EQ"], frame["exact_EQ2"] = np.array([_exact(c) for c, _ in finished]).T
+    return _with_keys(config, finished, range(len(finished)), frame)
+
+
+def _exact(cell: Cell) -> list[float]:
+    """The exact E[Q] and E[Q²], which hold only with every further factor at its default.
+
+    They are not left to the workers, as NumPy's exp differs in the last place between processors.
+    """
+    if cell.further:
+        return [np.nan, np.nan]
+    moments = exact_moments(Studies.of(cell.pattern, cell.repeat), cell.delta, cell.tau2)
+    return [float(f"{value:.8e}") for value in moments]  # the digits that the quadrature holds

@@ -6,35 +6,37 @@ import threading
 import time
 from typing import NamedTuple
 
-from .. import __version__
 from ..design.recipe import Recipe
-from ..errors import SimstudyError
-from ..garbage import collect_less
+from ..system.errors import SimstudyError
+from ..system.garbage import collect_less
+from ..system.version import __version__
+from .blocks import Block, simulate_block
+from .costs import cost
 from .ledger import Record
-from .plan import Block
 
 
 class Outcome(NamedTuple):
     records: list[Record]
+    work: float  # the seconds that they were estimated to take
     seconds: float
     error: SimstudyError | None  # what stopped the blocks that have no record
 
 
 def perform(recipe: Recipe, blocks: list[Block], version: str) -> Outcome:
-    from ..engine.blocks import simulate_block  # a parent that only hands out work needs no Numba
-
-    records, began, failure = [], time.perf_counter(), None
+    """Simulate the blocks in turn, up to the first that fails."""
+    records: list[Record] = []
+    began, work, failure = time.perf_counter(), 0.0, None
     try:
         if version != __version__:
             raise SimstudyError(
                 f"A worker has simstudy {__version__}, not {version}. Install the same on all."
             )
         for block in blocks:
-            tally = simulate_block(recipe, block.cell, block.start, block.stop)
-            records.append(Record(block.cell.id, block.start, tally, block.goal))
+            records += simulate_block(recipe, block)
+            work += cost(recipe, block) / 1e9
     except SimstudyError as error:
         failure = error
-    return Outcome(records, time.perf_counter() - began, failure)
+    return Outcome(records, work, time.perf_counter() - began, failure)
 
 
 def start_worker(parent: int) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 
 import joblib
 
-from ..errors import InputError
+from ..system.errors import InputError
 from .dask_cluster import active_client, connect, dask_backend, failure, import_dask
 from .task import start_worker
 

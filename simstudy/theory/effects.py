@@ -2,21 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import InputError
+from ..system.errors import InputError
 from .hedges import Array, effective_size, hedges
-
-Arms = tuple[int, ...]
-
-MIN_N = 5  # g has no variance below this
-MAX_N = 10**9
-MAX_I = 100_000
-MAX_DELTA = 100
-MAX_TAU2 = 10_000
-BUILT_IN = {"smd": 2, "paired": 1}  # name: number of arms
+from .limits import Arms
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,10 +46,11 @@ class Studies:
 
     sizes: tuple[Arms, ...]
     counts: tuple[int, ...]
-    effect: Effect | None = None
+    effect: Effect | None = field(default=None, hash=False)
 
     @classmethod
     def of(cls, arms: Iterable[Arms], repeat: int = 1, effect: Effect | None = None) -> "Studies":
+        """The studies with these arm sizes, each taken `repeat` times."""
         tally = sorted(Counter(arms).items())
         return cls(tuple(a for a, _ in tally), tuple(n * repeat for _, n in tally), effect)
 

@@ -8,7 +8,10 @@ differently from one processor to the next.
 import numpy as np
 
 from .effects import Studies
-from .hedges import Array
+from .hedges import Array, hedges
+
+# The highest moment of the estimate in the expansion of each moment of Q.
+ORDER_FOR_MEAN, ORDER_FOR_SECOND = 4, 6
 
 
 class Expansion:
@@ -26,6 +29,7 @@ class Expansion:
         self.m = {r: studies.evaluate("central_moment", theta, r) * self.W for r in range(2, 7)}
 
     def _sum(self, a: Array) -> Array:
+        """Σ a_i over the studies."""
         if len(a) == 1:  # equal studies, where NumPy's overhead would be all of the cost
             return self._I * a[0]
         return (self._counts * a).sum(0)
@@ -88,3 +92,24 @@ class Expansion:
             - 6 * triples(f1, f1, p2)
         )
         return one_study + orders_22 + orders_32 + orders_42 + orders_222 / W
+
+
+def expanded_moments(studies: Studies, theta: Array, expansion: str) -> tuple[Array, Array]:
+    """E[Q] and E[Q²] at each theta; NaN where the estimate lacks the moments that they need.
+
+    `expansion` is "published" or "derived".
+    """
+    with np.errstate(all="ignore"):  # a user's effect may have no value at some theta
+        terms = Expansion(studies, theta)
+        return terms.mean(expansion == "published"), terms.second()
+
+
+def missing_moment(studies: Studies, order: int) -> str | None:
+    """Why g has no moment of this order in some study, or None if it has one in all."""
+    smallest = min(studies.sizes, key=sum)
+    if hedges(smallest).nu > order:
+        return None
+    return (
+        f"it needs the {order}th moment of g, which exists only for "
+        f"N > {order + len(smallest)}; the smallest study has N = {sum(smallest)}"
+    )

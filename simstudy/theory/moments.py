@@ -7,10 +7,11 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, suggest
-from .effects import MAX_DELTA, MAX_I, MAX_N, MAX_TAU2, MIN_N, Arms, Studies
+from ..system.errors import InputError, suggest
+from .effects import Studies
 from .exact import exact_moments
-from .tests import Reference, why_undefined
+from .expansion import ORDER_FOR_MEAN, ORDER_FOR_SECOND, expanded_moments, missing_moment
+from .limits import MAX_DELTA, MAX_I, MAX_N, MAX_TAU2, MIN_N, Arms
 
 _METHODS = ("published", "derived", "exact")
 
@@ -52,9 +53,8 @@ def q_moments(
         return Moments(*exact_moments(studies, float(delta), float(tau2)))
     if tau2:
         raise InputError(f"tau2 is {tau2}, but the expansions assume 0. Use method='exact'.")
-    (mean,), (second,) = Reference(studies, method).formulas(np.array([float(delta)]))
-    lacking = "chi2_fractional" if np.isnan(mean) else "gamma"
-    reason = why_undefined(lacking, studies) if np.isnan(second) else None
+    (mean,), (second,) = expanded_moments(studies, np.array([float(delta)]), method)
+    reason = missing_moment(studies, ORDER_FOR_MEAN) or missing_moment(studies, ORDER_FOR_SECOND)
     return Moments(float(mean), float(second), reason)
 
 

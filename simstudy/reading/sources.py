@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, suggest
-from ..files import decode, read_limited
-from ..theory.effects import MAX_I
+from ..system.errors import InputError, suggest
+from ..system.files import decode, read_limited
+from ..theory.limits import MAX_I
 
 _MEGABYTES = 100
 _MOST_ROWS = 10 * MAX_I

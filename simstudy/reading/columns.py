@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
 
-from ..errors import InputError, listed, suggest
+from ..system.errors import InputError, listed, suggest
 from .sources import Row, Sheet
 
 ARM_SUMMARIES = ("n_t", "mean_t", "sd_t", "n_c", "mean_c", "sd_c")

@@ -1,49 +1,73 @@
 """The kernel that draws g for every study and reduces each replicate to Q."""
 
 import math
+from typing import Any
 
+import numpy as np
+
+from ..engine.jit import kernel
+from ..engine.streams import LANES, Words, seed_lanes
+from ..engine.variates import CHI2, NORMAL, WORK_SIZE, normal_and_chi2
 from ..theory.hedges import Array
-from .jit import kernel
-from .streams import LANES, Words, seed_lanes
-from .variates import CHI2, NORMAL, WORK_SIZE, normal_and_chi2
 
-# The work array holds the first sample's rows, the second's, and then g and the running sums.
+# One study's constants. g = scale × (difference of the means) / √(sum of squares).
+STUDY = np.dtype(
+    [
+        ("scale", float),  # J√ν
+        ("A", float),
+        ("B", float),
+        ("share", float),  # of the fixed weights
+        ("first_nu", float),  # the first sample's degrees of freedom,
+        ("first_sd", float),  # the SD of its mean,
+        ("first_variance", float),  # and the variance of one observation
+        ("second_nu", float),
+        ("second_sd", float),  # 0 if there is no second sample
+    ],
+    align=True,
+)
+
+# The work array holds the first sample's rows, the second's, and then g and the running sums:
+# W = Σw, T = Σw(g − δ), S = Σw(g − δ)², and the sum of g − δ with the fixed weights.
 _SECOND = WORK_SIZE
 _G, _W, _T, _S, _FIXED = (2 * WORK_SIZE + row * LANES for row in range(5))
 SCRATCH_SIZE = 2 * WORK_SIZE + 5 * LANES
 
 
-@kernel("void(u8[::1], i8, f8[:,::1], i8, f8, u8[::1], f8[::1], f8[:,::1], f8[:,::1])")
+@kernel(
+    "void(u8[::1], i8, Study[::1], i8, f8, u8[::1], f8[::1], f8[::1], f8[::1], f8[::1], "
+    "f8[:,:,::1])",
+    Study=STUDY,
+)
 def simulate(
     key: Words,
     first: int,
-    pattern: Array,
+    pattern: Any,
     repeat: int,
     delta: float,
     state: Words,
     work: Array,
-    out: Array,
+    Q: Array,
+    inverse_variance: Array,
+    fixed_weights: Array,
     effects: Array,
 ) -> None:
-    """Fill the columns of `out` with Q, ĝ_w and ĝ_A for replicates first, first + 1, ...
+    """Fill in Q, ĝ_w and ĝ_A for replicates first, first + 1, ..., a whole number of LANES.
 
-    pattern  (sizes, 9): J√ν, A, B, share of the fixed weights; ν, SD of the mean and variance of
-             the first sample; ν and SD of the mean of the second, with an SD of 0 if there is none
     work     zeros, which stand for the second sample if there is none
-    out      (3, replicates), a whole number of LANES
-    effects  (I, replicates) to keep each g, or empty
+    effects  tiles to keep each g, or empty
     """
-    for start in range(0, out.shape[1], LANES):
+    for block in range(len(Q) // LANES):
+        start = block * LANES
         seed_lanes(state, key, first + start)
         for index in range(4 * LANES):
             work[_W + index] = 0.0
         for i in range(repeat * len(pattern)):
             study = pattern[i % len(pattern)]
-            scale, A, B, share = study[0], study[1], study[2], study[3]
-            sd, variance, second_sd = study[5], study[6], study[8]
-            normal_and_chi2(state, work, study[4])
+            scale, A, B, share = study["scale"], study["A"], study["B"], study["share"]
+            sd, variance, second_sd = study["first_sd"], study["first_variance"], study["second_sd"]
+            normal_and_chi2(state, work, study["first_nu"])
             if second_sd > 0:
-                normal_and_chi2(state, work[_SECOND:], study[7])
+                normal_and_chi2(state, work[_SECOND:], study["second_nu"])
             for lane in range(LANES):
                 noise = sd * work[NORMAL + lane] - second_sd * work[_SECOND + NORMAL + lane]
                 squares = variance * work[CHI2 + lane] + work[_SECOND + CHI2 + lane]
@@ -59,13 +83,13 @@ def simulate(
                 work[_FIXED + lane] += share * gap
                 work[_G + lane] = g
             if len(effects):
-                kept = effects[i, start:]
+                kept = effects[block, i]
                 for lane in range(LANES):
                     kept[lane] = work[_G + lane]
-        Q, weighted, fixed = out[0, start:], out[1, start:], out[2, start:]
+        these_Q, weighted, fixed = Q[start:], inverse_variance[start:], fixed_weights[start:]
         for lane in range(LANES):
             shift = work[_T + lane] / work[_W + lane]
             rest = work[_S + lane] - work[_T + lane] * shift
-            Q[lane] = rest if rest > 0 else 0.0
+            these_Q[lane] = rest if rest > 0 else 0.0
             weighted[lane] = delta + shift
             fixed[lane] = delta + work[_FIXED + lane]

@@ -2,22 +2,17 @@
 
 import textwrap
 
-from .homogeneity import Homogeneity
+from ..analysis.homogeneity import Analysis
+from ..methods.registry import TESTS
 
 _MOST_STUDIES = 100
-_REFERRED_TO = {
-    "chi2": "the usual test",
-    "chi2_fractional": "the paper's recommendation",
-    "gamma": "the paper's two-moment test",
-    "gamma_exact": "exact moments; not peer reviewed",
-}
 
 
 def format_p(p: float) -> str:
     return f"{p:.4f}" if p >= 1e-4 else f"{p:.1e}" if p > 1e-300 else "<1e-300"
 
 
-def display(result: Homogeneity) -> str:
+def printout(result: Analysis) -> str:
     title = [f"Group: {result.group}"] if result.group else []
     totals = (
         f"I = {result.I:,} studies, pooled effect = {result.pooled_effect:.4f}, "
@@ -30,7 +25,7 @@ def display(result: Homogeneity) -> str:
     return "\n\n".join([*title, _studies(result), totals, _tests(result), *wrapped])
 
 
-def _studies(result: Homogeneity) -> str:
+def _studies(result: Analysis) -> str:
     shown = result.studies[:_MOST_STUDIES]
     width = min(max(5, *(len(study["study"]) for study in shown)), 40)
     total = sum(study["weight"] for study in result.studies)
@@ -45,13 +40,16 @@ def _studies(result: Homogeneity) -> str:
     return "\n".join(lines)
 
 
-def _tests(result: Homogeneity) -> str:
+def _tests(result: Analysis) -> str:
     lines = [f"{'Test':<16}{'p':>10}{'mean of Q':>12}{'variance':>11}"]
-    for test, moments in result.moments.items():
-        p = result.p_values[test]
+    for test in (name for name in TESTS if name in result.p_values):
+        p, moments = (
+            result.p_values[test],
+            result.moments.get(test, {"mean": None, "variance": None}),
+        )
         mean, variance = ("-" if x is None else f"{x:.3f}" for x in moments.values())
         shown = "undefined" if p is None else format_p(p)
-        lines.append(f"{test:<16}{shown:>10} {mean:>11} {variance:>10}   {_REFERRED_TO[test]}")
+        lines.append(f"{test:<16}{shown:>10} {mean:>11} {variance:>10}   {TESTS[test].remark}")
     if (run := result.bootstrap) and (p := result.p_values["bootstrap"]):
         lines.append(
             f"{'bootstrap':<16}{format_p(p):>10}   standard error {run['mcse']:.2g}; "
@@ -60,7 +58,7 @@ def _tests(result: Homogeneity) -> str:
     return "\n".join(lines)
 
 
-def _advice(result: Homogeneity) -> str:
+def _advice(result: Analysis) -> str:
     """The thresholds are those of the paper's section 5 and of docs/exact.md."""
     N = min(study["n_t"] + study["n_c"] for study in result.studies)
     opening = f"The paper recommends chi2_fractional. The smallest study here has N = {N}"

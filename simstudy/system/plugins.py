@@ -19,8 +19,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..errors import SimstudyError
 from .bundles import Source, digest_of, gather, import_bundle, local_files
+from .errors import SimstudyError
 
 _importing = threading.RLock()
 _imported_packages: dict[str, str] = {}  # name: digest of its files when we imported it

@@ -1,6 +1,6 @@
 """Lining up the rows of a text file with its header, so that no value is read one column off."""
 
-from ..errors import InputError
+from ..system.errors import InputError
 from .columns import Header, as_text
 from .numbers import readings
 from .sources import Row

@@ -4,9 +4,9 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from ..errors import InputError, counted, listed
-from ..theory.effects import MAX_DELTA, MIN_N
+from ..system.errors import InputError, counted, listed
 from ..theory.hedges import hedges
+from ..theory.limits import MAX_DELTA, MIN_N
 from .columns import Header, as_text, fold
 from .numbers import readings
 from .rows import aligned_rows

@@ -3,8 +3,8 @@
 import math
 from typing import Any, NoReturn
 
-from ..errors import InputError
-from ..theory.effects import MAX_DELTA, MAX_N
+from ..system.errors import InputError
+from ..theory.limits import MAX_DELTA, MAX_N
 from .columns import Header, as_text
 from .numbers import readings
 from .sources import Row

@@ -1,0 +1,38 @@
+"""The parametric bootstrap of Q, as in the paper's section 4.2."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from ..models.cells import Cell
+from ..models.model import Batch
+from ..models.standardized import StandardizedDifference
+from ..system.errors import InputError
+
+_MOST_REPLICATES = 10**9
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    replicates: int
+    seed: int
+
+    def p_value(self, observed: Batch) -> float:
+        """The share of simulated Q that reach the observed one, which counts too."""
+        # Sorted and rounded, so that the order of the rows does not change the streams.
+        pattern = tuple(sorted(observed.cell.pattern))
+        delta = round(float(observed.inverse_variance[0]), 10) + 0.0
+        model = StandardizedDifference(self.seed, "pooled")
+        batches = model.draw(Cell(len(pattern), pattern, None, delta), 0, self.replicates)
+        reached = sum(int((batch.Q >= observed.Q[0]).sum()) for batch in batches)
+        return (1 + reached) / (1 + self.replicates)
+
+
+def checked_bootstrap(replicates: int | None, seed: int) -> Bootstrap | None:
+    """The bootstrap that the options ask for, if any."""
+    if replicates is not None and not (
+        isinstance(replicates, Real) and 1 <= replicates <= _MOST_REPLICATES and replicates % 1 == 0
+    ):
+        raise InputError(f"bootstrap is {replicates!r}. Give 1 to {_MOST_REPLICATES:,} replicates.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is {seed!r}. Give a whole number that is not negative.")
+    return Bootstrap(int(replicates), int(seed)) if replicates else None

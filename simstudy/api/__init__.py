@@ -1,0 +1,1 @@
+"""The Python calls that join several layers, and results that print well."""

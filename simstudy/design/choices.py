@@ -1,0 +1,123 @@
+"""The model and the methods that a config names: found, and checked against each other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..methods.method import Method
+from ..models.model import Model
+from ..system.errors import SimstudyError, suggest
+from ..system.plugins import Plugin, find_plugin
+from ..theory.effects import Effect
+from .fields import Field
+from .recipe import Choice
+
+_MOST_METHODS = 50
+_LONGEST_NAME = 60
+# A user's method may share its name with a built-in one that came after the first release, as it
+# may be the older of the two. Those of the first release rank below this.
+_FIRST_RELEASE = 5
+
+
+@dataclass(frozen=True)
+class LiveCode:
+    """Finds the code that a config names, beside it in `folder`, and checks that it loads."""
+
+    folder: Path
+
+    def function(self, field: Field) -> Plugin:
+        plugin, loaded = self._load(field)
+        if not callable(loaded):
+            field.fail(f"'{field.text()}' is a {type(loaded).__name__}. Name a function.")
+        return plugin
+
+    def effect(self, field: Field) -> tuple[Plugin, int]:
+        """The plug-in, and the effect's number of arms."""
+        plugin, loaded = self._load(field)
+        if not isinstance(loaded, Effect):
+            field.fail(f"'{field.text()}' is a {type(loaded).__name__}. Name a simstudy.Effect.")
+        return plugin, loaded.arms
+
+    def _load(self, field: Field) -> tuple[Plugin, Any]:
+        try:
+            plugin = find_plugin(field.text(), self.folder)
+            return plugin, plugin.load()
+        except SimstudyError as error:
+            field.fail(str(error))
+
+
+@dataclass(frozen=True)
+class StoredCode:
+    """Stands for the code of a stored run, which is known by its digests and never loaded."""
+
+    provenance: Mapping[str, Any]
+
+    def function(self, field: Field) -> Plugin:
+        return Plugin(field.text(), self.provenance["plugins"][field.text()])
+
+    def effect(self, field: Field) -> tuple[Plugin, int]:
+        return self.function(field), self.provenance["arms"]
+
+
+Code = LiveCode | StoredCode
+
+
+def read_methods(
+    listed: Field, built_in: Mapping[str, Method], model: Model, code: Code
+) -> tuple[Choice, ...]:
+    """The built-in methods in their own order, and then the user's by name."""
+    ours: set[str] = set()
+    theirs: dict[str, Field] = {}
+    for field in listed.items(_MOST_METHODS):
+        if not field.is_mapping and field.text() in built_in:
+            _require_features(field, built_in[field.text()], model)
+            ours.add(field.text())
+            continue
+        for name, value in _named(field, built_in):
+            if name in theirs:
+                _taken(value, name)
+            theirs[name] = value
+    for name, value in theirs.items():
+        if name in ours or (name in built_in and built_in[name].rank < _FIRST_RELEASE):
+            _taken(value, name)
+        if len(name) > _LONGEST_NAME or not name.isprintable():
+            value.fail(
+                f"the name {name[:70]!r} must be one line of at most {_LONGEST_NAME} characters."
+            )
+    return (
+        *(Choice(name) for name in built_in if name in ours),
+        *(Choice(name, code.function(theirs[name])) for name in sorted(theirs)),
+    )
+
+
+def _named(field: Field, built_in: Mapping[str, Method]) -> list[tuple[str, Field]]:
+    """The names and references in an entry for a user's method."""
+    if not field.is_mapping:
+        require_reference(field, list(built_in))
+        return [(field.text().rpartition(":")[2], field)]
+    named = [(name, value) for name, (_, value) in field.pairs().items()]
+    if not named:
+        field.fail("the entry is empty. Name a method.")
+    return named
+
+
+def _taken(field: Field, name: str) -> None:
+    field.fail(f"the name '{name}' is taken. Give another: `- my name: file.py:function`.")
+
+
+def _require_features(field: Field, method: Method, model: Model) -> None:
+    if reason := method.why_not(model.features):
+        field.fail(f"{method.name} cannot serve '{model.name}': {reason}. Remove it.")
+
+
+def require_reference(field: Field, built_in: list[str]) -> None:
+    """Refuse a word that is neither built in nor of the form file.py:name."""
+    if ":" in field.text():
+        return
+    if "," in field.text():
+        field.fail(f"unknown value '{field.text()}'. Put a list in brackets: [a, b].")
+    field.fail(
+        f"unknown value '{field.text()}'. {suggest(field.text(), built_in)} "
+        "Or name your own, as file.py:name."
+    )

@@ -1,0 +1,41 @@
+"""How a batch's studies lie in memory, so that loops vectorise across replicates.
+
+Tiles have the shape (blocks, I, lanes): replicate r is lane r % lanes of block r // lanes. A grid
+has LANES lanes and fills up its last block with spare replicates; one meta-analysis has one lane.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..theory.hedges import Array
+from .streams import LANES
+
+
+def aligned(shape: int | tuple[int, ...], dtype: type = np.float64) -> Any:
+    """An empty array that starts on a cache line, so that no vector load straddles two."""
+    size = shape if isinstance(shape, int) else math.prod(shape)
+    memory: Any = np.empty(size + 8, dtype)
+    skip = -memory.__array_interface__["data"][0] % 64 // 8
+    return memory[skip : skip + size].reshape(shape)
+
+
+def blocks_for(replicates: int) -> int:
+    """The number of blocks that hold so many replicates."""
+    return -(-replicates // LANES)
+
+
+def to_tiles(rows: Array) -> Array:
+    """Tiles from an array of shape (replicates, I). The last replicate fills the spare lanes."""
+    count, I = rows.shape
+    blocks = blocks_for(count)
+    padded = rows[np.minimum(np.arange(blocks * LANES), count - 1)]
+    tiles = aligned((blocks, I, LANES))
+    tiles[:] = padded.reshape(blocks, LANES, I).transpose(0, 2, 1)
+    return tiles
+
+
+def to_rows(tiles: Array, count: int) -> Array:
+    """A new array of shape (count, I) with the first replicates of the tiles."""
+    return tiles.transpose(0, 2, 1).copy().reshape(-1, tiles.shape[1])[:count]

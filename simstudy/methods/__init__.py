@@ -1,0 +1,1 @@
+"""Tests and estimators, and the measures that judge them."""

@@ -1,0 +1,73 @@
+"""What a method declares. Built-in methods and users' are the same kind of object."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from ..models.cells import Cell
+from ..models.model import Batch, Feature, Model
+from ..system.plugins import Plugin
+from .tally import Tally
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keys of a config that methods can read."""
+
+    alpha: tuple[float, ...] = (0.05, 0.1)
+    null_estimate: str = "inverse_variance"
+    expansion: str = "published"
+
+
+class Cost(NamedTuple):
+    """Roughly the nanoseconds that a method takes."""
+
+    per_size: int = 0  # once per cell, for each distinct size of study
+    per_replicate: int = 0
+    per_study: int = 0
+
+
+class Tallier(Protocol):
+    """Follows one method through a cell's batches."""
+
+    def add(self, batch: Batch) -> None: ...
+
+    def total(self) -> Tally: ...
+
+
+def _no_number(model: Model, cell: Cell) -> str:
+    return "the function returned NaN"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Method:
+    name: str
+    label: str = ""  # for tables and figures, with LaTeX between dollar signs; else the name
+    remark: str = ""  # a few words beside its result in `simstudy test`
+    rank: int = 0  # its place among the built-in methods, which also sets its look in figures
+    needs: frozenset[Feature] = frozenset()
+    reads: tuple[str, ...] = ()  # the options that its results depend on
+    keeps_studies: bool = True  # whether it looks at the studies, or only at a batch's Q
+    cost: Cost = Cost(per_replicate=100, per_study=10)  # noqa: RUF009 (it is immutable)
+    why_undefined: Callable[[Model, Cell], str] = _no_number
+    plugin: Plugin | None = None
+
+    def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
+        """A new tallier for one cell."""
+        raise NotImplementedError
+
+    def why_not(self, features: frozenset[Feature]) -> str | None:
+        """Why the method cannot serve studies with these features, or None if it can."""
+        lacking = [need.value for need in Feature if need in self.needs - features]
+        return f"it needs {lacking[0]}" if lacking else None
+
+    def id(self, options: Options) -> str:
+        """Names the method's work in the store: it holds all that decides that work."""
+        settings: dict[str, Any] = {key: getattr(options, key) for key in self._depends_on()}
+        if self.plugin:
+            settings["code"] = f"{self.plugin.reference}@{self.plugin.digest[:16]}"
+        return f"{self.name} {json.dumps(settings, sort_keys=True)}"
+
+    def _depends_on(self) -> tuple[str, ...]:
+        return self.reads

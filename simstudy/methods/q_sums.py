@@ -1,0 +1,49 @@
+"""The sums behind the moments of Q. Every run keeps them, as it would a method's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine.sums import exact_sum
+from ..models.cells import Cell
+from ..models.model import Batch, Feature, Model
+from ..theory.expansion import expanded_moments
+from .method import Cost, Method, Options, Tallier
+from .tally import Tally
+
+POWERS = {"Q^1": 1, "Q^2": 2, "Q^3": 3, "Q^4": 4}
+FORMULAS = ("formula_EQ", "formula_EQ2")
+
+
+class _PowersOfQ:
+    def __init__(self, options: Options) -> None:
+        self._expansion, self._tally = options.expansion, Tally(0)
+
+    def add(self, batch: Batch) -> None:
+        sums = {name: exact_sum(batch.Q, power) for name, power in POWERS.items()}
+        self._tally += Tally(batch.count, {}, sums, self._formulas(batch))
+
+    def total(self) -> Tally:
+        return self._tally
+
+    def _formulas(self, batch: Batch) -> dict[str, float]:
+        """The expansions at the true effect. They are stored, as they can need a user's code."""
+        if batch.first or Feature.EXPANSION not in batch.model.features:
+            return {}
+        studies, delta = batch.model.studies(batch.cell), np.array([batch.cell.delta])
+        moments = expanded_moments(studies, delta, self._expansion)
+        return {name: float(value[0]) for name, value in zip(FORMULAS, moments, strict=True)}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _QSums(Method):
+    def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
+        return _PowersOfQ(options)
+
+
+Q_SUMS = _QSums(
+    name="moments of Q",
+    reads=("expansion",),
+    keeps_studies=False,
+    cost=Cost(per_size=150_000, per_replicate=4),
+)

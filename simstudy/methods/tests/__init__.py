@@ -1,0 +1,1 @@
+"""The built-in tests. Every file here lists its tests in `METHODS`, and is found by itself."""

@@ -1,0 +1,31 @@
+"""Q against χ² with I − 1 degrees of freedom."""
+
+import numpy as np
+
+from ...models.model import Batch
+from ...theory.curves import Curve, chi2_curve
+from ...theory.effects import Studies
+from ...theory.hedges import Array
+from ..curve_tests import CurveTest
+from ..method import Cost, Options
+
+
+def _any_effect(batch: Batch, options: Options) -> Array:
+    return np.zeros(batch.count)
+
+
+def _curve(studies: Studies, theta: Array, options: Options) -> Curve:
+    return chi2_curve(np.full_like(theta, studies.I - 1))
+
+
+METHODS = [
+    CurveTest(
+        name="chi2",
+        label=r"Standard $\chi^2$",
+        remark="the usual test",
+        rank=0,
+        cost=Cost(per_replicate=2),
+        null_effect=_any_effect,
+        curve=_curve,
+    )
+]

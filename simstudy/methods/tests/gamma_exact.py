@@ -1,0 +1,39 @@
+"""Q against the gamma with its exact mean and variance, at the unbiased pooled effect."""
+
+import numpy as np
+
+from ...models.model import Batch, Feature
+from ...theory.curves import Curve
+from ...theory.effects import Studies
+from ...theory.exact import exact_moments, interpolated_moments
+from ...theory.hedges import Array
+from ..curve_tests import CurveTest
+from ..method import Cost, Options
+
+
+def _unbiased_effect(batch: Batch, options: Options) -> Array:
+    return batch.fixed_weights
+
+
+def _curve(studies: Studies, theta: Array, options: Options) -> Curve:
+    mean, second = np.array([exact_moments(studies, delta) for delta in theta]).T
+    return Curve(mean, second - mean * mean)
+
+
+def _quick_curve(studies: Studies, theta: Array, options: Options) -> Curve:
+    return Curve(*interpolated_moments(studies, theta))
+
+
+METHODS = [
+    CurveTest(
+        name="gamma_exact",
+        label="Exact gamma",
+        remark="exact moments; not peer reviewed",
+        rank=4,
+        needs=frozenset({Feature.HEDGES}),
+        cost=Cost(per_size=2_700_000, per_replicate=3),
+        null_effect=_unbiased_effect,
+        curve=_curve,
+        quick_curve=_quick_curve,
+    )
+]

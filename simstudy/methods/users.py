@@ -1,0 +1,59 @@
+"""Users' functions as methods, with checks on what they return."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..engine.tiles import to_rows
+from ..models.model import Batch
+from ..system.plugins import Plugin, PluginError, blame
+from ..theory.hedges import Array
+from .method import Cost, Options
+from .testing import Test
+
+_COST = Cost(per_replicate=10_000, per_study=200)  # a guess, which a run corrects as it goes
+_ROUNDING = 1e-9
+
+
+def user_test(name: str, plugin: Plugin) -> Test:
+    """The test whose p-values come from `function(effects, weights, n_t, n_c)`."""
+    return Test(name=name, plugin=plugin, cost=_COST, p_values=partial(_p_values, name, plugin))
+
+
+def _p_values(name: str, plugin: Plugin, batch: Batch, options: Options) -> Array:
+    culprit = _culprit(batch, f"the test '{name}'")
+    returned = _call(plugin, batch, batch.model.weights(batch), culprit)
+    p = _one_per_replicate(returned, batch, culprit, "p-value")
+    outside = p[(p < -_ROUNDING) | (p > 1 + _ROUNDING)]
+    if len(outside):
+        raise PluginError(f"{culprit} returned {outside[0]:g}. A p-value is from 0 to 1, or NaN.")
+    return p
+
+
+def _culprit(batch: Batch, method: str) -> str:
+    """The opening of a message about a fault in this batch."""
+    last = batch.first + batch.count - 1
+    return f"In the cell {batch.cell}, replicates {batch.first} to {last}, {method}"
+
+
+def _call(plugin: Plugin, batch: Batch, second: Array, culprit: str) -> Any:
+    """Call the function on copies, so that one method cannot alter what the next one sees."""
+    function = plugin.load()
+    effects, others = to_rows(batch.effects, batch.count), to_rows(second, batch.count)
+    with blame(culprit):
+        return function(effects, others, *batch.sizes.copy())
+
+
+def _one_per_replicate(returned: Any, batch: Batch, culprit: str, noun: str) -> Array:
+    """What a function returned as an array of numbers, with NaN for any that are masked."""
+    with blame(culprit):
+        values = np.asarray(returned)
+        if np.ma.is_masked(returned):
+            values = np.where(np.ma.getmaskarray(returned), np.nan, values)
+    if values.shape != (batch.count,) or values.dtype.kind not in "fiu":
+        raise PluginError(
+            f"{culprit} returned {values.dtype} values of shape {values.shape}. It must return "
+            f"one {noun} per replicate: numbers of shape {(batch.count,)}."
+        )
+    return values.astype(float)

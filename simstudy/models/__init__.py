@@ -1,0 +1,1 @@
+"""Factors, cells, and the models that draw a cell's studies."""

@@ -1,0 +1,68 @@
+"""A cell: one setting of the parameters that generate the data."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..theory.limits import Arms
+from .factors import CORE, Factor, Value
+
+Pattern = tuple[Arms, ...]
+
+_FIELDS = {factor.name for factor in CORE}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`pattern` holds the arm sizes of the first studies, and repeats to fill I.
+
+    `q` is the share that was asked for, or None with one arm; only the arms affect the draws.
+    `further` names the other factors that are not at their defaults, with their values.
+    """
+
+    I: int
+    pattern: Pattern
+    q: float | None
+    delta: float
+    tau2: float = 0.0
+    further: tuple[tuple[str, Value], ...] = ()
+
+    def __getitem__(self, factor: Factor) -> Any:
+        """The factor's value in this cell."""
+        if factor.name in _FIELDS:
+            return getattr(self, factor.name)
+        return dict(self.further).get(factor.name, factor.default)
+
+    @property
+    def repeat(self) -> int:
+        """How many times the pattern is taken."""
+        return self.I // len(self.pattern)
+
+    @property
+    def N(self) -> float:
+        """The mean size of a study."""
+        return sum(map(sum, self.pattern)) / len(self.pattern)
+
+    @property
+    def arms(self) -> str:
+        """The pattern as text, like `12+12 16+16`."""
+        return " ".join("+".join(map(str, arms)) for arms in self.pattern)
+
+    @cached_property
+    def id(self) -> str:
+        """Names the cell in the store and seeds its streams, so it is part of the format."""
+        values = (("delta", self.delta), ("tau2", self.tau2), *self.further)
+        text = f"I={self.I};arms={self.arms}"
+        text += "".join(f";{name}={_exactly(value)}" for name, value in values)
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+    def __str__(self) -> str:
+        arms = self.arms if len(self.arms) < 60 else self.arms[:56] + " ..."
+        values = (("delta", self.delta), ("tau2", self.tau2), *self.further)
+        shown = (f"{name}={x:g}" if isinstance(x, float) else f"{name}={x}" for name, x in values)
+        return f"I={self.I}, arms={arms}, {', '.join(shown)}"
+
+
+def _exactly(value: Value) -> str:
+    return value.hex() if isinstance(value, float) else str(value)

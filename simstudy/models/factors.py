@@ -1,0 +1,109 @@
+"""The factors of a grid. Config checks, cell ids, columns, labels and help all read these.
+
+This file imports nothing heavy, because `--help` needs it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from ..theory.limits import MAX_DELTA, MAX_N, MAX_TAU2, MIN_N
+
+MAX_STUDIES = 10_000
+
+Value = float | str
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Which numbers a factor allows, and what to tell a user who gives another."""
+
+    allows: Callable[[Fraction], bool]
+    mend: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Factor:
+    name: str
+    symbol: str  # for tables and figures, with LaTeX between dollar signs
+    meaning: str
+    default: Any = None  # None if a grid must give it
+    limits: Limits = Limits(lambda x: True, "")
+    whole: bool = False
+    log_axis: bool = False  # whether its values are usually spaced by ratios
+    always: bool = False  # a column of every run; otherwise, of those whose grid names it
+    quiet: bool = False  # whether its default goes without saying in a title
+    untaken: str = "Remove it."  # the mend when the model does not take it
+
+
+def within(low: float, high: float, what: str) -> Limits:
+    """Any number from low to high."""
+    return Limits(lambda x: low <= float(x) <= high, f"Give {what} from {low:,} to {high:,}.")
+
+
+def _whole(low: int, high: int, what: str) -> Limits:
+    mend = f"Give {what} from {low} to {high:,}."
+    return Limits(lambda x: x.denominator == 1 and low <= x <= high, mend)
+
+
+STUDIES = Factor(
+    name="I",
+    symbol="$I$",
+    meaning="Number of studies",
+    limits=_whole(2, MAX_STUDIES, "a whole number of studies"),
+    whole=True,
+    log_axis=True,
+    always=True,
+)
+SIZE = Factor(
+    name="N",
+    symbol="$N$",
+    meaning="Study size",
+    limits=_whole(MIN_N, MAX_N, "a study's total size as a whole number"),
+    whole=True,
+    log_axis=True,
+    always=True,
+)
+SHARE = Factor(
+    name="q",
+    symbol="$q$",
+    meaning="Share in the control arm",
+    default=Fraction(1, 2),
+    limits=Limits(lambda x: 0 < x < 1, "It leaves an arm empty. Give a share between 0 and 1."),
+    always=True,
+)
+DELTA = Factor(
+    name="delta",
+    symbol=r"$\delta$",
+    meaning="True effect",
+    default=0.0,
+    limits=within(-MAX_DELTA, MAX_DELTA, "an effect"),
+    always=True,
+)
+TAU2 = Factor(
+    name="tau2",
+    symbol=r"$\tau^2$",
+    meaning="Between-study variance",
+    default=0.0,
+    limits=within(0, MAX_TAU2, "a variance"),
+    always=True,
+    quiet=True,
+)
+VARIANCE_RATIO = Factor(
+    name="variance_ratio",
+    symbol=r"$\sigma_T^2/\sigma_C^2$",
+    meaning="Variance ratio",
+    default=1.0,
+    limits=within(0.0001, 10_000, "a ratio of variances"),
+    log_axis=True,
+    always=True,
+    quiet=True,
+    untaken="Unequal variances need `effect: smd` and `sampler: arms`.",
+)
+
+# Every model takes these, and they are fields of a cell.
+CORE = (STUDIES, SIZE, SHARE, DELTA, TAU2)
+# A model says which of these it takes. Their order is part of a cell's id: add new ones last.
+FURTHER = (VARIANCE_RATIO,)
+FACTORS = {factor.name: factor for factor in (*CORE, *FURTHER)}

@@ -1,0 +1,72 @@
+"""What work will cost, from what its model and methods declare, and cutting it into tasks."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from ..design.recipe import Recipe
+from .blocks import Block
+
+_PER_BLOCK = 600_000  # nanoseconds
+
+
+def cost(recipe: Recipe, block: Block) -> int:
+    """Nanoseconds, roughly. In integers, so that every node deals out the same shards."""
+    return _setup_cost(recipe, block) + (block.stop - block.start) * replicate_cost(recipe, block)
+
+
+def _setup_cost(recipe: Recipe, block: Block) -> int:
+    per_size = sum(recipe.methods[method_id].cost.per_size for method_id in block.methods)
+    return _PER_BLOCK + per_size * len(set(block.cell.pattern))
+
+
+def replicate_cost(recipe: Recipe, block: Block) -> int:
+    """Nanoseconds for drawing one replicate and applying the block's methods to it."""
+    costs = (recipe.methods[method_id].cost for method_id in block.methods)
+    applying = sum(each.per_replicate + each.per_study * block.cell.I for each in costs)
+    return recipe.model.cost(block.cell) + applying
+
+
+def estimated_seconds(recipe: Recipe, blocks: Iterable[Block]) -> float:
+    """The time that the blocks take on one core."""
+    return sum(cost(recipe, block) for block in blocks) / 1e9
+
+
+class Pace:
+    """How many times slower tasks run than `cost` says. It matters only with a user's code."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._learns = bool(recipe.plugins)
+        self.slowdown = 100.0 if self._learns else 1.0
+
+    def observe(self, estimated: float, taken: float) -> None:
+        if self._learns and estimated:  # fall slowly: the next cell may be a slower one
+            self.slowdown = max(taken / estimated, self.slowdown / 2, 0.1)
+
+
+def cut_tasks(
+    recipe: Recipe, blocks: list[Block], workers: int, pace: Pace
+) -> Iterator[list[Block]]:
+    """Cut large blocks and join small ones, into tasks of up to about a second.
+
+    Tasks shorten towards the end, so that no worker idles.
+    """
+    left = estimated_seconds(recipe, blocks) * 1e9
+    task: list[Block] = []
+    room = 0.0
+    for block in blocks:
+        start, setup, each = block.start, _setup_cost(recipe, block), replicate_cost(recipe, block)
+        while start < block.stop:
+            if not task:
+                room = min(max(left / (8 * workers), 2e7 / pace.slowdown), 1e9 / pace.slowdown)
+            worthwhile = int(20 * setup / each / pace.slowdown) + 1
+            stop = start + max(int(room / each), worthwhile)
+            if block.stop - stop < worthwhile:
+                stop = block.stop
+            task.append(replace(block, start=start, stop=stop))
+            spent = setup + (stop - start) * each
+            start, room, left = stop, room - spent, left - spent
+            if room <= 0:
+                yield task
+                task = []
+    if task:
+        yield task

@@ -1,0 +1,37 @@
+"""Reading the parts of format 1, which held all tests' counts by position in one row."""
+
+from fractions import Fraction
+from pathlib import Path
+
+from ..design.recipe import Recipe, short_hash
+from ..engine.sums import UNIT_BITS
+from ..methods.measures import UNDEFINED, rejections_at
+from ..methods.q_sums import FORMULAS, POWERS
+from ..methods.tally import Tally
+from .formats import checked_rows
+from .ledger import Record
+
+
+def folder_name(recipe: Recipe) -> str:
+    """Where under parts/ that format kept the work of exactly this recipe."""
+    return short_hash([recipe.settings(), recipe.provenance()])
+
+
+def read_old_part(path: Path, recipe: Recipe) -> list[Record]:
+    """A record for each method of each row. `recipe` is the one that the folder is named after."""
+    levels = [rejections_at(alpha) for alpha in recipe.options.alpha]
+    records = []
+    for row in checked_rows(path):
+        sums = (int(Fraction(text) * 2**UNIT_BITS) for text in row["sums"])
+        formulas = dict(zip(FORMULAS, row["formulas"], strict=False))  # only with replicate 0
+        tallies = {
+            recipe.q_sums_id: Tally(
+                row["replicates"], {}, dict(zip(POWERS, sums, strict=True)), formulas
+            )
+        }
+        rejections = iter(row["rejections"])  # for each test, for each level
+        for test_id, undefined in zip(recipe.tests, row["undefined"], strict=True):
+            counts = {name: next(rejections) for name in levels} | {UNDEFINED: undefined}
+            tallies[test_id] = Tally(row["replicates"], counts)
+        records += [Record(row["cell"], key, row["start"], x) for key, x in tallies.items()]
+    return records

@@ -1,0 +1,1 @@
+"""Files, locks, signals, errors and loading users' code: nothing statistical."""
