@@ -11,8 +11,6 @@ from pathlib import Path
 from ..system.errors import InputError, counted
 from ..system.files import write_atomic
 
-_MOST_ROWS = 60  # of a run's table on the screen
-
 
 def reproduce(arguments: Namespace) -> int:
     from ..paper.reproduce import reproduce
@@ -41,14 +39,10 @@ def run(arguments: Namespace) -> None:
         fill(*options, name, arguments.shard)
         print(f"Finished {name}. When all are done, run: simstudy collect {quoted}")
     else:
-        results = run_whole(*options, arguments.config.stem)
-        if len(config.cells) * len(config.recipe.options.alpha) <= _MOST_ROWS:
-            from ..report.pivot import table
+        from ..report.digest import digest
 
-            print(table(results))
-        undefined = results.summary.dropna(subset="reason").drop_duplicates("test")
-        for test, reason in zip(undefined["test"], undefined["reason"], strict=True):
-            print(f"{test} is undefined in some cells; in the first, {reason}.")
+        results = run_whole(*options, arguments.config.stem)
+        print(digest(results), end="")
         print(f"{counted(len(config.cells), 'cell')} in {folder}. Next: simstudy report {quoted}")
 
 

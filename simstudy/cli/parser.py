@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ..models.factors import FACTORS
-from ..report.views import ALPHA, TEST, VIEWS
+from ..report.views import ALPHA, ESTIMATOR, TARGET, TEST, VIEWS
 from ..system.version import __version__
 
 _MAX_SHARDS = 10_000
-_MEASURES = ", ".join(VIEWS)
-_FACTORS = ", ".join([*FACTORS, ALPHA.name, TEST.name])
+_MEASURES = f"default: rate, or without tests, bias. One of {', '.join(VIEWS)}"
+_FACTORS = ", ".join([*FACTORS, ALPHA.name, TEST.name, ESTIMATOR.name, TARGET.name])
 
 
 def _count(text: str) -> int:
@@ -100,9 +100,9 @@ def _reporting(command: Any) -> None:
     where = {"type": _pair, "action": "append", "default": [], "metavar": "FACTOR=A,B"}
     add = command("table", "print a table of a run")
     add("folder", type=Path, metavar="DIR")
-    add("--value", default="rate", metavar="MEASURE", help=f"{_MEASURES}, moments")
+    add("--value", metavar="MEASURE", help=f"{_MEASURES}, moments")
     add("--rows", nargs="+", metavar="FACTOR", help="default: all that vary")
-    add("--columns", nargs="+", metavar="FACTOR", help="default: test")
+    add("--columns", nargs="+", metavar="FACTOR", help="default: test or method")
     add("--where", **where, help="keep only these values; may be repeated")
     add("--format", choices=["markdown", "latex", "csv"], help="default: from --out, or markdown")
     add("--out", type=Path, metavar="FILE", help="instead of standard output")
@@ -110,9 +110,9 @@ def _reporting(command: Any) -> None:
     add = command("plot", "draw a figure of a run")
     factor = partial(add, metavar="FACTOR")
     add("folder", type=Path, metavar="DIR")
-    add("--y", default="rate", metavar="MEASURE", help=_MEASURES)
+    add("--y", metavar="MEASURE", help=_MEASURES)
     factor("--x", help=_FACTORS)
-    factor("--color", help="default: test")
+    factor("--color", help="default: test or method")
     factor("--row", help="a row of panels for each value")
     factor("--col", help="a column of panels for each value")
     add("--where", **where, help="keep only these values; may be repeated")

@@ -13,7 +13,7 @@ from ..theory.effects import Effect
 from .fields import Field
 from .recipe import Choice
 
-_MOST_METHODS = 50
+_MOST_METHODS = 100
 _LONGEST_NAME = 60
 # A user's method may share its name with a built-in one that came after the first release, as it
 # may be the older of the two. Those of the first release rank below this.
@@ -69,7 +69,7 @@ def read_methods(
     """The built-in methods in their own order, and then the user's by name."""
     ours: set[str] = set()
     theirs: dict[str, Field] = {}
-    for field in listed.items(_MOST_METHODS):
+    for field in listed.items(_MOST_METHODS, least=0):
         if not field.is_mapping and field.text() in built_in:
             _require_features(field, built_in[field.text()], model)
             ours.add(field.text())

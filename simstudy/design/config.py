@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..methods.method import Options
-from ..methods.registry import TESTS
+from ..methods.registry import ESTIMATORS, TESTS
 from ..models.cells import Cell
 from ..models.factors import FACTORS
 from ..models.registry import MODELS
@@ -23,8 +23,18 @@ _CHOICES = {
     "sampler": ("arms", "pooled"),
     "null_estimate": ("inverse_variance", "fixed_weights"),
     "expansion": ("published", "derived"),
+    "variance": ("large_sample", "unbiased", "paper"),
 }
-_KEYS = ("seed", "replicates", "precision", "alpha", "tests", "effect", *_CHOICES, "grid")
+_KEYS: tuple[str, ...] = (
+    "seed",
+    "replicates",
+    "precision",
+    "alpha",
+    "tests",
+    "estimators",
+    "confidence",
+)
+_KEYS += ("effect", *_CHOICES, "grid")
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -78,6 +88,11 @@ def _read(root: Field, code: Code, override: Field | None) -> Config:
     precision = None
     if "precision" in given:
         precision = _precision(given["precision"], replicates, overridden=override is not None)
+        if not (recipe.tests or any(each.has_interval for each in recipe.estimators.values())):
+            given["precision"].fail(
+                "it applies to rates and coverage, and no method here has either. "
+                "Remove it, or add a test or an interval."
+            )
     return Config(recipe, replicates, precision, read_grid(given["grid"], recipe.model))
 
 
@@ -105,11 +120,20 @@ def _with_methods(recipe: Recipe, given: dict[str, Field], code: Code) -> Recipe
         alpha=alpha,
         null_estimate=_choice(given, "null_estimate", _CHOICES["null_estimate"], model.name),
         expansion=_choice(given, "expansion", model.expansions, model.name),
+        variance=_choice(given, "variance", model.variances_by, model.name),
+        confidence=_confidence(given["confidence"])
+        if "confidence" in given
+        else Options.confidence,
     )
     tests = recipe.chosen_tests
     if "tests" in given:
         tests = read_methods(given["tests"], TESTS, model, code)
-    return replace(recipe, options=options, chosen_tests=tests)
+    estimators = recipe.chosen_estimators
+    if "estimators" in given:
+        estimators = read_methods(given["estimators"], ESTIMATORS, model, code)
+    if not (tests or estimators):
+        given["tests"].fail("the list has 0 entries. Name a test, or add `estimators`.")
+    return replace(recipe, options=options, chosen_tests=tests, chosen_estimators=estimators)
 
 
 def _choice(given: dict[str, Field], key: str, allowed: tuple[str, ...], effect: str) -> str:
@@ -130,6 +154,13 @@ def _level(field: Field) -> float:
     if not 1e-12 <= level <= 0.999:
         field.fail(f"{field.text()} is not allowed. Give a level from 1e-12 to 0.999, like 0.05.")
     return level
+
+
+def _confidence(field: Field) -> float:
+    confidence = float(field.number())
+    if not 0.5 <= confidence <= 0.9999:
+        field.fail(f"{field.text()} is not allowed. Give a share from 0.5 to 0.9999, like 0.95.")
+    return confidence
 
 
 def _precision(field: Field, most: int, overridden: bool) -> Precision:

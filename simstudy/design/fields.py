@@ -46,13 +46,13 @@ class Field:
         is_array = getattr(self.value, "ndim", 0) > 0
         return is_array or (isinstance(self.value, Sequence) and not isinstance(self.value, str))
 
-    def items(self, most: int) -> list["Field"]:
+    def items(self, most: int, least: int = 1) -> list["Field"]:
         """A list's entries. Any other value stands for a list of one."""
         if not self.is_list:
             return [self]
         values = self.value.value if isinstance(self.value, Node) else self.value
-        if not 0 < len(values) <= most:
-            self.fail(f"the list has {len(values):,} entries. Give 1 to {most:,}.")
+        if not least <= len(values) <= most:
+            self.fail(f"the list has {len(values):,} entries. Give {least} to {most:,}.")
         return [Field(value, self.source, self.path) for value in values]
 
     def pairs(self) -> dict[str, tuple["Field", "Field"]]:

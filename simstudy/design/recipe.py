@@ -6,11 +6,12 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from ..methods.estimating import Estimator
 from ..methods.method import Method, Options
 from ..methods.q_sums import Q_SUMS
-from ..methods.registry import TESTS
+from ..methods.registry import ESTIMATORS, TESTS
 from ..methods.testing import Test
-from ..methods.users import user_test
+from ..methods.users import user_estimator, user_test
 from ..models.model import Model
 from ..models.registry import MODELS
 from ..models.user_effect import UserEffect
@@ -45,6 +46,7 @@ class Recipe:
     sampler: str = "arms"
     options: Options = Options()  # noqa: RUF009 (it is immutable)
     chosen_tests: tuple[Choice, ...] = DEFAULT_TESTS
+    chosen_estimators: tuple[Choice, ...] = ()
     stream_scheme: int = STREAM_SCHEME
 
     def __getstate__(self) -> dict[str, Any]:
@@ -63,21 +65,33 @@ class Recipe:
         return {test.id(self.options): test for test in tests}
 
     @cached_property
+    def estimators(self) -> dict[str, Estimator]:
+        """The estimators, likewise."""
+        chosen = self.chosen_estimators
+        found = (user_estimator(name, own) if own else ESTIMATORS[name] for name, own in chosen)
+        return {estimator.id(self.options): estimator for estimator in found}
+
+    @cached_property
     def q_sums_id(self) -> str:
         return Q_SUMS.id(self.options)
 
     @cached_property
     def methods(self) -> dict[str, Method]:
         """All that is tallied in a cell, by the id of its work in the store."""
-        return {self.q_sums_id: Q_SUMS, **self.tests}
+        return {self.q_sums_id: Q_SUMS, **self.tests, **self.estimators}
 
     @property
     def plugins(self) -> list[Plugin]:
-        plugins = [choice.plugin for choice in self.chosen_tests]
+        plugins = [choice.plugin for choice in (*self.chosen_tests, *self.chosen_estimators)]
         return [plugin for plugin in (*plugins, self.effect_plugin) if plugin]
 
     def settings(self) -> dict[str, Any]:
-        """The recipe's keys of a config."""
+        """The recipe's keys of a config. Those for estimators are there only if it has any."""
+        estimating = {
+            "estimators": [choice.written_out() for choice in self.chosen_estimators],
+            "variance": self.options.variance,
+            "confidence": self.options.confidence,
+        }
         return {
             "seed": self.seed,
             "alpha": list(self.options.alpha),
@@ -86,6 +100,7 @@ class Recipe:
             "sampler": self.sampler,
             "null_estimate": self.options.null_estimate,
             "expansion": self.options.expansion,
+            **(estimating if self.chosen_estimators else {}),
         }
 
     def provenance(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
-"""Logarithm, sine and cosine in double precision, written so that loops over them vectorise.
+"""Logarithm, exponential, sine and cosine, written so that loops over them vectorise.
 
-The polynomials are Chebyshev fits whose error is below half a unit in the last place.
+The polynomials' errors are below half a unit in the last place of a double.
 """
 
 import math
@@ -26,6 +26,9 @@ _SIN = (  # sin(πa/2)/a in powers of a², for |a| ≤ ½
     -3.5986433529823095e-06,
     5.6339337815378516e-08,
 )
+_EXP = tuple(1 / math.factorial(k) for k in range(2, 14))  # (eʳ − 1 − r)/r², for |r| ≤ ½ log 2
+_LOG2_HEAD, _LOG2_TAIL = 0.6931471803691238, 1.9082149292705877e-10  # multiples of one are exact
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves a number's nearest integer in the last bits
 _ONE = u64(0x3FF0000000000000)
 _ROOT_HALF = u64(0x3FE6A09E667F3BCD)
 _TWO_TO_52 = u64(0x4330000000000000)
@@ -67,6 +70,21 @@ def log(x: float) -> float:
     """The natural logarithm of a positive, normal x."""
     k, s = log_argument(x)
     return log_series(k, s)
+
+
+@inline
+def exp(x: float) -> float:
+    """eˣ, with x cut at ±700."""
+    x = 700.0 if x > 700 else -700.0 if x < -700 else x
+    rounded = x * 1.4426950408889634 + _ROUNDER
+    k = rounded - _ROUNDER
+    r = (x - k * _LOG2_HEAD) - k * _LOG2_TAIL
+    rr, c = r * r, _EXP
+    low = (c[0] + r * c[1]) + rr * (c[2] + r * c[3])
+    middle = (c[4] + r * c[5]) + rr * (c[6] + r * c[7])
+    high = (c[8] + r * c[9]) + rr * (c[10] + r * c[11])
+    series = low + (rr * rr) * (middle + (rr * rr) * high)
+    return (1 + (r + rr * series)) * as_float((as_bits(rounded) + u64(1023)) << u64(52))
 
 
 @inline

@@ -11,6 +11,7 @@ import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_UNCOMPILED_UP_TO = 500
 # The functions that kernels call, each with its options, which Numba has not yet been told of.
 _unregistered: list[tuple[Callable[..., Any], dict[str, bool]]] = []
 
@@ -38,8 +39,11 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         return self._compiled(*arguments)
 
-    def uncompiled(self, *arguments: Any) -> Any:
-        """The same call in plain Python, which on little data ends before Numba has loaded."""
+    def for_size(self, numbers: int) -> Callable[..., Any]:
+        """The kernel for so much data: on little, plain Python ends before Numba has loaded."""
+        return self._uncompiled if numbers <= _UNCOMPILED_UP_TO else self
+
+    def _uncompiled(self, *arguments: Any) -> Any:
         with np.errstate(all="ignore"):
             return self._function(*arguments)
 

@@ -4,36 +4,38 @@ A sum is a Python integer, in units of 2^−1075. The kernel peels the leading 4
 value at once, adds those as integers, and repeats on what is left.
 """
 
+from operator import lshift
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..theory.hedges import Array
+from ..theory.limits import UNIT_BITS
 from .bits import as_bits, as_float, u64
 from .jit import kernel
 
-UNIT_BITS = 1075
 _CHUNK = 2**15  # so many integers of 47 bits fit in one of 63
 _MOST_LAYERS = 48  # of 47 bits each, which span all doubles
 _SMALLEST = 2.0**-960  # from here up, no part of a value is subnormal
 _NO_SIGN = u64(2**63 - 1)
 
 
-@kernel("i8(f8[::1], i8, f8[::1], i8[::1], i8[::1])")
-def _peel_powers(
-    values: Array, power: int, rest: Array, totals: NDArray[np.int64], shifts: NDArray[np.int64]
-) -> int:
-    """Fill the layers whose `totals << shifts` add up to Σ values^power. Returns their number."""
+@kernel("i8(f8[::1], i8, f8[::1], i8[::1])")
+def _peel_powers(values: Array, power: int, rest: Array, layers: NDArray[np.int64]) -> int:
+    """List pairs of a total and a shift, whose `total << shift` add up to Σ values^power.
+
+    Returns the length of that list.
+    """
+    largest = u64(0)
     for r in range(len(values)):
         x = values[r]
         square = x * x
         cube = square * x
         term = x if power == 1 else square if power == 2 else cube if power == 3 else cube * x
-        rest[r] = term if abs(term) >= _SMALLEST else 0.0
-    largest = u64(0)
-    for r in range(len(values)):
-        largest = max(largest, as_bits(rest[r]) & _NO_SIGN)
-    layers = 0
-    while largest and layers < len(totals):
+        term = term if abs(term) >= _SMALLEST else 0.0
+        rest[r], largest = term, max(largest, as_bits(term) & _NO_SIGN)
+    length = 0
+    while largest and length < len(layers):
         # Adding the anchor rounds a value to a multiple of the anchor's last bit.
         exponent = (largest >> u64(52)) + u64(6)
         anchor = as_float((exponent << u64(52)) | u64(2**51))
@@ -43,20 +45,18 @@ def _peel_powers(
             total += as_bits(rounded) - as_bits(anchor)
             rest[r] -= rounded - anchor
             largest = max(largest, as_bits(rest[r]) & _NO_SIGN)
-        totals[layers], shifts[layers] = np.int64(total), exponent
-        layers += 1
-    return layers
+        layers[length], layers[length + 1] = np.int64(total), exponent
+        length += 2
+    return length
 
 
 def exact_sum(values: Array, power: int = 1) -> int:
     """Σ values^power, for powers 1 to 4. Terms must be under 1e300; those under 1e-289 are 0."""
-    totals, shifts = np.empty((2, _MOST_LAYERS), np.int64)
-    rest, result = np.empty(min(len(values), _CHUNK)), 0
-    for start in range(0, len(values), _CHUNK):
-        layers = _peel_powers(values[start : start + _CHUNK], power, rest, totals, shifts)
-        for total, shift in zip(totals[:layers].tolist(), shifts[:layers].tolist(), strict=True):
-            result += total << shift
-    return result
+    if len(values) > _CHUNK:
+        return sum(exact_sum(values[k : k + _CHUNK], power) for k in range(0, len(values), _CHUNK))
+    layers = np.empty(2 * _MOST_LAYERS, np.int64)
+    pairs = layers[: _peel_powers(values, power, np.empty(len(values)), layers)].tolist()
+    return sum(map(lshift, pairs[::2], pairs[1::2]))
 
 
 def to_float(total: int) -> float:

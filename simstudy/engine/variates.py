@@ -17,31 +17,43 @@ from ..theory.hedges import Array
 from .bits import as_bits, as_float, trailing_zeros, u64
 from .elementary import circle, log, log_argument, log_series, spare_bits, uniform
 from .jit import helper
-from .streams import LANES, Words, next_words
+from .streams import LANES, STATE_SIZE, Words, next_words
+from .tiles import aligned
 
 # Rows of the flat work array.
-NORMAL, CHI2, _PROPOSAL, _WORD = (row * LANES for row in range(4))
+NORMAL, CHI2, PROPOSAL, _WORD = (row * LANES for row in range(4))
 WORK_SIZE = 4 * LANES
 
 
+def scratch() -> tuple[Words, Array]:
+    """Room for the generators' state, and a work array."""
+    return aligned(STATE_SIZE, u64), aligned(WORK_SIZE)
+
+
 @helper
-def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
-    """Fill the rows NORMAL and CHI2 of `work`, for any whole ν ≥ 0."""
+def two_normals(state: Words, work: Array) -> None:
+    """Fill the rows NORMAL and PROPOSAL of `work` with independent standard normals."""
     # Short loops with one division or root each: merged, their long chains of dependent operations
     # stall the processor. Until the last loop, the rows hold what the next one needs.
     for lane in range(LANES):
         for_radius, for_angle = next_words(state, lane)
-        work[_WORD + lane], work[_PROPOSAL + lane] = as_float(for_radius), as_float(for_angle)
+        work[_WORD + lane], work[PROPOSAL + lane] = as_float(for_radius), as_float(for_angle)
         work[CHI2 + lane], work[NORMAL + lane] = log_argument(uniform(for_radius))
     for lane in range(LANES):
         work[NORMAL + lane] = math.sqrt(-2 * log_series(work[CHI2 + lane], work[NORMAL + lane]))
     for lane in range(LANES):
         radius = work[NORMAL + lane]
-        across, up = circle(as_bits(work[_PROPOSAL + lane]))
-        work[NORMAL + lane], work[_PROPOSAL + lane] = radius * across, radius * up
+        across, up = circle(as_bits(work[PROPOSAL + lane]))
+        work[NORMAL + lane], work[PROPOSAL + lane] = radius * across, radius * up
+
+
+@helper
+def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
+    """Fill the rows NORMAL and CHI2 of `work`, for any whole ν ≥ 0."""
+    two_normals(state, work)
     if nu < 2:  # the gamma method needs a shape of 1 or more
         for lane in range(LANES):
-            work[CHI2 + lane] = nu * work[_PROPOSAL + lane] * work[_PROPOSAL + lane]
+            work[CHI2 + lane] = nu * work[PROPOSAL + lane] * work[PROPOSAL + lane]
         return
 
     d = nu / 2 - 1 / 3
@@ -50,7 +62,7 @@ def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
         unsettled = u64(0)  # a bit for each lane of the group
         for bit in range(64):
             lane = 64 * group + bit
-            y = c * work[_PROPOSAL + lane]
+            y = c * work[PROPOSAL + lane]
             v = 1 + y
             work[CHI2 + lane] = 2 * d * (v * v * v)
             room = spare_bits(as_bits(work[_WORD + lane])) * (v if v < 1 else 1.0)
@@ -58,7 +70,7 @@ def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
         while unsettled:
             lane = 64 * group + trailing_zeros(unsettled)
             head = spare_bits(as_bits(work[_WORD + lane]))
-            work[CHI2 + lane] = _settle(state, lane, work[_PROPOSAL + lane], head, c, d)
+            work[CHI2 + lane] = _settle(state, lane, work[PROPOSAL + lane], head, c, d)
             unsettled &= unsettled - u64(1)
 
 

@@ -18,6 +18,8 @@ class Options:
     alpha: tuple[float, ...] = (0.05, 0.1)
     null_estimate: str = "inverse_variance"
     expansion: str = "published"
+    variance: str = "large_sample"
+    confidence: float = 0.95
 
 
 class Cost(NamedTuple):

@@ -5,7 +5,8 @@ import pkgutil
 from types import ModuleType
 from typing import Any
 
-from . import tests
+from . import estimators, tests
+from .estimating import Estimator
 from .testing import Test
 
 
@@ -17,3 +18,4 @@ def _gather(package: ModuleType) -> dict[str, Any]:
 
 
 TESTS: dict[str, Test] = _gather(tests)
+ESTIMATORS: dict[str, Estimator] = _gather(estimators)

@@ -1,5 +1,6 @@
 """Users' functions as methods, with checks on what they return."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -7,8 +8,11 @@ import numpy as np
 
 from ..engine.tiles import to_rows
 from ..models.model import Batch
+from ..system.errors import listed
 from ..system.plugins import Plugin, PluginError, blame
 from ..theory.hedges import Array
+from .estimating import Estimate, Estimator, data_of
+from .measures import TARGETS
 from .method import Cost, Options
 from .testing import Test
 
@@ -29,6 +33,42 @@ def _p_values(name: str, plugin: Plugin, batch: Batch, options: Options) -> Arra
     if len(outside):
         raise PluginError(f"{culprit} returned {outside[0]:g}. A p-value is from 0 to 1, or NaN.")
     return p
+
+
+def user_estimator(name: str, plugin: Plugin) -> Estimator:
+    """The estimator whose results come from `function(effects, variances, n_t, n_c)`."""
+    estimates = partial(_estimates, name, plugin)
+    return Estimator(name=name, plugin=plugin, cost=_COST, estimates=estimates)
+
+
+def _estimates(name: str, plugin: Plugin, batch: Batch, options: Options) -> dict[str, Estimate]:
+    culprit = _culprit(batch, f"the estimator '{name}'")
+    returned = _call(plugin, batch, data_of(batch, options.variance).v, culprit)
+    if not (isinstance(returned, Mapping) and returned and returned.keys() <= TARGETS.keys()):
+        found = f"the keys {listed(map(repr, returned))}" if isinstance(returned, Mapping) else ""
+        raise PluginError(
+            f"{culprit} returned {found or type(returned).__name__}. It must return a dictionary "
+            "like {'tau2': estimates} or {'delta': (estimates, low, high)}, with keys among "
+            f"{listed(TARGETS)}."
+        )
+    return {target: _estimate(result, batch, culprit) for target, result in returned.items()}
+
+
+def _estimate(returned: Any, batch: Batch, culprit: str) -> Estimate:
+    """One target's result: an array of estimates, or three arrays with their limits."""
+    has_limits = isinstance(returned, tuple | list) and len(returned) == 3 and np.ndim(returned[0])
+    if not has_limits:
+        return Estimate(_one_per_replicate(returned, batch, culprit, "estimate"))
+    value, low, high = (
+        _one_per_replicate(x, batch, culprit, "estimate or limit") for x in returned
+    )
+    if (low > high).any():
+        first = int(np.argmax(low > high))
+        raise PluginError(
+            f"{culprit} returned the interval from {low[first]:g} to {high[first]:g}. "
+            "Give (estimates, low, high), in that order."
+        )
+    return Estimate(value, low, high)
 
 
 def _culprit(batch: Batch, method: str) -> str:

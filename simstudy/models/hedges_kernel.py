@@ -93,3 +93,13 @@ def simulate(
             these_Q[lane] = rest if rest > 0 else 0.0
             weighted[lane] = delta + shift
             fixed[lane] = delta + work[_FIXED + lane]
+
+
+@kernel("void(f8[:,:,::1], f8[::1], f8[::1], f8[:,:,::1])")
+def fill_variances(effects: Array, a: Array, b: Array, variances: Array) -> None:
+    """Fill tiles with a + bg², where a and b have an entry for each study."""
+    for block in range(len(effects)):
+        for i in range(len(a)):
+            g, v, base, growth = effects[block, i], variances[block, i], a[i], b[i]
+            for lane in range(len(g)):
+                v[lane] = base + growth * g[lane] * g[lane]

@@ -12,10 +12,13 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from ..engine.shapes import fill_variates
 from ..engine.streams import LANES, Words
+from ..engine.tiles import aligned, blocks_for
+from ..engine.variates import scratch
 from ..system.plugins import Plugin
 from ..theory.effects import Studies
-from ..theory.hedges import Array
+from ..theory.hedges import Array, effective_size
 from .cells import Cell
 from .factors import Factor, Limits
 
@@ -23,7 +26,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _BATCH_REPLICATES = 16_384
 _BATCH_STUDIES = 2**20
-_KEPT_STUDIES = 2**17  # so that a batch's studies stay in the processor's cache
+_KEPT_STUDIES = 2**18  # fewer, so that they stay in the processor's cache
 
 
 class Feature(Enum):
@@ -31,6 +34,7 @@ class Feature(Enum):
 
     EXPANSION = "an effect whose weight depends on its estimate alone"
     HEDGES = "the effect smd or paired"
+    SIZES = "the sizes of the studies"
     TRUTH = "the true effect, which only a simulation knows"
 
 
@@ -62,6 +66,21 @@ class Batch:
         """n_T and n_C, of shape (2, I). With one arm, n_C is 0."""
         return np.array([(*arms, 0)[:2] for arms in self.cell.pattern] * self.cell.repeat).T
 
+    @property
+    def effective_sizes(self) -> Array:
+        """Each study's ñ, in a shape that multiplies tiles."""
+        sizes = [effective_size(arms) for arms in self.cell.pattern] * self.cell.repeat
+        return np.array(sizes)[None, :, None]
+
+    def truth(self, target: str) -> Array | float:
+        """What an estimate of the target should hit: one value, or one for each replicate."""
+        if target != "prediction":
+            return getattr(self.cell, target)
+        if "new effects" not in self.memo:
+            new = self.model.true_effects(self.cell, self.first, self.count, 1, "new study")
+            self.memo["new effects"] = new.ravel()[: self.count]
+        return self.memo["new effects"]
+
 
 def shared(function: F) -> F:
     """Do the work of `function(batch, ...)` once per batch, however many methods ask for it."""
@@ -86,6 +105,7 @@ class Model(ABC):
     limits: Mapping[str, Limits] = {}  # by factor, where they are not the factor's own
     samplers: tuple[str, ...] = ("arms",)
     expansions: tuple[str, ...] = ("derived",)  # the first is the default
+    variances_by: tuple[str, ...] = ("large_sample",)  # the formulas that it has
     plugin: Plugin | None = None
 
     def __init__(self, seed: int = 0, sampler: str = "arms") -> None:
@@ -104,14 +124,30 @@ class Model(ABC):
         assert batch.weights is not None
         return batch.weights
 
+    def variances(self, batch: Batch, formula: str) -> Array:
+        """The variances that estimators use, as tiles."""
+        with np.errstate(divide="ignore"):
+            return 1 / self.weights(batch)
+
+    def orders_below(self, cell: Cell) -> float:
+        """The order from which a study's estimate has no moments, if that is known."""
+        return math.inf
+
+    def true_effects(self, cell: Cell, first: int, count: int, I: int, purpose: str) -> Array:
+        """Tiles of I true effects for each of `count` replicates, from streams of their own."""
+        tiles = aligned((blocks_for(count), I, LANES))
+        fill_variates(self.stream_key(cell, purpose), first, *scratch(), 0, 0.0, tiles)
+        return cell.delta + math.sqrt(cell.tau2) * tiles
+
     def studies(self, cell: Cell) -> Studies:
         """The cell's studies as the theory sees them."""
         return Studies.of(cell.pattern, cell.repeat)
 
-    def stream_key(self, cell: Cell) -> Words:
+    def stream_key(self, cell: Cell, purpose: str = "") -> Words:
         """The three words that seed the cell's streams. They are part of the stored format."""
         kind = "user" if self.plugin else self.name
-        digest = hashlib.sha256(f"{self.seed};{kind};{self.sampler};{cell.id}".encode()).digest()
+        text = f"{self.seed};{kind};{self.sampler};{cell.id}" + (purpose and f";{purpose}")
+        digest = hashlib.sha256(text.encode()).digest()
         return np.frombuffer(digest, dtype="<u8", count=3).astype(np.uint64)
 
 

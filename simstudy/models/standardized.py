@@ -12,12 +12,13 @@ from ..theory.effects import fixed_weight
 from ..theory.hedges import Array, hedges
 from .cells import Cell
 from .factors import VARIANCE_RATIO
-from .hedges_kernel import SCRATCH_SIZE, STUDY, simulate
+from .hedges_kernel import SCRATCH_SIZE, STUDY, fill_variances, simulate
 from .model import Batch, Feature, Model, batch_spans, shares_of
 
 
 class _Standardized(Model):
-    features = frozenset({Feature.EXPANSION, Feature.HEDGES, Feature.TRUTH})
+    features = frozenset({Feature.EXPANSION, Feature.HEDGES, Feature.SIZES, Feature.TRUTH})
+    variances_by = ("large_sample", "unbiased", "paper")
 
     @property
     def _two_samples(self) -> bool:
@@ -40,9 +41,17 @@ class _Standardized(Model):
             yield Batch(self, cell, first, Q, inverse_variance, fixed_weights, effects)
 
     def weights(self, batch: Batch) -> Array:
-        studies = [hedges(arms) for arms in batch.cell.pattern] * batch.cell.repeat
-        A, B = np.array([(study.A, study.B) for study in studies]).T[:, :, None]
-        return 1 / (A + B * batch.effects * batch.effects)
+        return 1 / self.variances(batch, "paper")
+
+    def variances(self, batch: Batch, formula: str) -> Array:
+        terms = [hedges(arms).variance_terms(formula, sum(arms)) for arms in batch.cell.pattern]
+        a, b = np.tile(np.array(terms).T, batch.cell.repeat).copy()
+        variances = aligned(batch.effects.shape)
+        fill_variances.for_size(variances.size)(batch.effects, a, b, variances)
+        return variances
+
+    def orders_below(self, cell: Cell) -> float:
+        return min(hedges(arms).nu for arms in cell.pattern)
 
     def _constants(self, cell: Cell) -> Any:
         """The kernel's records. A random true effect only adds τ² to the variance of a mean."""

@@ -22,7 +22,7 @@ _ANY_SCALE = {
 
 
 class UserEffect(Model):
-    features = frozenset({Feature.EXPANSION, Feature.TRUTH})
+    features = frozenset({Feature.EXPANSION, Feature.SIZES, Feature.TRUTH})
     limits = _ANY_SCALE
     plugin: Plugin
 

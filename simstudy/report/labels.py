@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from ..methods.registry import TESTS
+from ..methods.registry import ESTIMATORS, TESTS
 from ..models.factors import Factor
 from .text import Text, math, text
 
@@ -37,8 +37,8 @@ def axis_label(factor: Factor) -> Text:
 
 def method(name: str, own: Collection[str] = ()) -> Text:
     """A built-in method's label. The user's `own` methods keep their names."""
-    if name in TESTS and name not in own:
-        return math(TESTS[name].label)
+    if (built_in := TESTS.get(name) or ESTIMATORS.get(name)) and name not in own:
+        return math(built_in.label)
     return replace(text(name), figure=text("\n".join(textwrap.wrap(name, _LINE))).figure)
 
 

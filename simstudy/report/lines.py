@@ -18,9 +18,11 @@ from .style import COLOURS, DASHES, MARKERS, TARGET, inches
 from .text import Text, text
 from .views import METHOD
 
+Look = dict[str, Any]
 Entries = list[tuple[Artist, Text]]
 CROSS_ROW = 4  # points between rows of crosses
 _LANES = 4
+_RING: Look = {"color": "0.4", "marker": "o", "markersize": 7, "mfc": "none", "mew": 0.4, "ls": ""}
 _MOST_MARKERS = 25  # on one line; with more points, intervals become a band
 _SLOTS = {name: test.rank for name, test in TESTS.items()} | {"expansion": 2, "exact": 4}
 _METHOD_DASHES = (DASHES[0], "-", *DASHES[1:4], *DASHES[5:])
@@ -36,10 +38,22 @@ def _look(k: int, dashes: Any, filled: bool) -> dict[str, Any]:
     }
 
 
-def look_of_method(method: str, users: Sequence[str] = ()) -> dict[str, Any]:
-    """A built-in test looks the same in every figure; other methods take the looks after those."""
-    k = _SLOTS[method] if method in _SLOTS else len(TESTS) + users.index(method)
+def look_of_method(method: str, others: Sequence[str] = (), first: int = len(TESTS)) -> Look:
+    """A built-in test looks the same in every figure. `others` take the looks from `first` on."""
+    k = first + others.index(method) if method in others else _SLOTS[method]
     return _look(k, DASHES[k % len(DASHES)], k % 2 == 0)
+
+
+def _unslotted(chosen: Selection) -> tuple[list[str], int]:
+    """The methods that have no look of their own, and the first look that is free for them.
+
+    An estimator keeps its look over the figures of its target, while there are looks enough.
+    """
+    if chosen.view.table != "estimates":
+        return [name for name in chosen.names if name not in _SLOTS], len(TESTS)
+    family = chosen.frame["family"].unique()
+    fits = len(family) == 1 and len(family[0]) <= len(MARKERS)
+    return list(family[0]) if fits else chosen.levels(METHOD), 0
 
 
 class Series:
@@ -63,9 +77,7 @@ class Series:
 
     def style(self, level: Any, method: str | None = None) -> dict[str, Any]:
         if self.color == METHOD:
-            return look_of_method(
-                level, [name for name in self._chosen.names if name not in _SLOTS]
-            )
+            return look_of_method(level, *_unslotted(self._chosen))
         if method and self._methods[1:]:
             j = self._methods.index(method)
             return _look(self._levels.index(level), _METHOD_DASHES[j % len(DASHES)], j % 2 == 1)
@@ -88,13 +100,20 @@ class Series:
         ]
 
 
+def _rough(points: Any, chosen: Selection) -> Any:
+    """Which points of estimators have a value but no standard error."""
+    return points["value"].notna() & points["mcse"].isna() & (chosen.view.table == "estimates")
+
+
 def guide_entries(chosen: Selection) -> Entries:
-    """The legend's entries for the nominal level and for undefined points, where there are any."""
+    """The legend's entries for the ideal value and for doubtful points, where there are any."""
     entries: Entries = []
     if chosen.view.ideal:
         entries.append((Line2D([], [], **TARGET), text(chosen.view.ideal)))
     if chosen.frame["value"].isna().any():
         entries.append((Line2D([], [], color="0.3", marker="x", ls="none"), text("Undefined")))
+    if _rough(chosen.frame, chosen).any():
+        entries.append((Line2D([], [], **_RING), text("Standard error may not exist")))
     return entries
 
 
@@ -103,6 +122,14 @@ def draw_ideals(ax: Axes, chosen: Selection) -> None:
     is_rate = chosen.view.table == "summary" and chosen.view.name != "level_error"
     for ideal in chosen.frame["alpha" if is_rate else "ideal"].dropna().unique():
         ax.axhline(ideal, **TARGET)
+
+
+def _ideal_by_place(chosen: Selection, x: "Abscissa") -> Any:
+    """Rows of a place on the x axis and its ideal value, if each place has exactly one."""
+    pairs = chosen.frame[[x.factor, "ideal"]].drop_duplicates().sort_values(x.factor)
+    if pairs["ideal"].isna().any() or pairs[x.factor].duplicated().any():
+        return np.empty((0, 2))
+    return np.array([(x.place[level], ideal) for level, ideal in pairs.itertuples(index=False)])
 
 
 def mark_undefined(ax: Axes, positions: Any, lane: int, colour: str) -> None:
@@ -164,6 +191,8 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
     """
     if x.factor == "alpha" and chosen.view.name != "level_error":
         ax.plot(list(x.place), list(x.place), **TARGET)
+    elif x.factor == "tau2" and len(ideals := _ideal_by_place(chosen, x)) and np.ptp(ideals[:, 1]):
+        ax.plot(*ideals.T, drawstyle="steps-mid", **TARGET)
     else:
         draw_ideals(ax, chosen)
     keys = [series.color] if METHOD in (series.color, x.factor) else [series.color, METHOD]
@@ -184,6 +213,8 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
         if x.factor == METHOD:
             style["linestyle"] = "none"
         ax.plot(at, value, **style)
+        if (rough := _rough(line, chosen).to_numpy()).any():
+            ax.plot(at[rough], value[rough], **_RING)
         mark_undefined(ax, at[np.isnan(value)], lane, style["color"])
         lane += bool(np.isnan(value).any())
     x.apply(ax, width)

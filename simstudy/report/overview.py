@@ -20,7 +20,7 @@ from .lines import (
     mark_undefined,
 )
 from .selection import Selection
-from .style import add_legend, inches, new_figure
+from .style import TARGET, add_legend, inches, new_figure
 from .text import Text, join, text
 from .views import METHOD
 
@@ -42,7 +42,12 @@ def nested_loop(chosen: Selection, inner: str | None, width: float) -> Figure:
     figure = new_figure(width, 2.9 + below)
     ax, steps = figure.subplots(2, 1, sharex=True, height_ratios=[2.6, below])
     series, edges, lane = Series(chosen), np.arange(count + 1), 0
-    draw_ideals(ax, chosen)
+    ideals = chosen.frame.groupby(place)["ideal"].agg(["min", "max"]).to_numpy().T
+    if chosen.view.table == "estimates":  # the ideal can change from cell to cell
+        for ideal in ideals:
+            ax.plot(*_flat_steps(edges, ideal), **TARGET)
+    else:
+        draw_ideals(ax, chosen)
     for method in chosen.levels(METHOD):
         mine = (chosen.frame[METHOD] == method).to_numpy()
         value, low, high = values = np.full((3, count), np.nan)
@@ -93,11 +98,13 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
     axes = figure.subplots(down, across, squeeze=False).ravel()
 
     frame = chosen.frame
-    around_ideal = bool(frame["ideal"].notna().all())
+    is_size = chosen.view.table == "estimates" and not chosen.view.starred  # never under its ideal
+    around_ideal = bool(frame["ideal"].notna().all()) and not is_size
     shade = frame["value"] - frame["ideal"] if around_ideal else frame["value"]
+    shade = shade.where(np.isfinite(shade))
     # One wild method should not wash out the rest: the colour bar's points mark what lies beyond.
     reach = float(shade.abs().quantile(0.95)) if shade.abs().max() > 0 else 1.0
-    scale = Normalize(-reach, reach) if around_ideal else Normalize(0, 1)
+    scale = Normalize(-reach, reach) if around_ideal else Normalize(0, reach if is_size else 1)
     colours = mpl.colormaps["RdBu_r" if around_ideal else "viridis"]
     square = panel[0] / len(columns), panel[1] / len(rows)
     entries: dict[str, Entries] = {}
@@ -107,7 +114,7 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
         grid[in_row[mine], in_column[mine]] = shade[mine]
         image = ax.imshow(grid, cmap=colours, norm=scale, aspect="auto", interpolation="none")
         points = frame[mine].assign(x=in_column[mine], y=in_row[mine], shade=shade[mine])
-        entries |= _annotate(ax, points, image, square, 3 if chosen.view.table == "summary" else 1)
+        entries |= _annotate(ax, points, image, square, chosen.view.digits - 1)
         ax.set_title(chosen.names[method].figure if methods[1:] else "")
         ax.set(xticks=[], yticks=[])
         if k % across == 0:
@@ -116,12 +123,16 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
             _ticks(ax.xaxis, _symbols(chosen, columns), column_names, panel[0], 90 * upright)
     for ax in axes[len(methods) :]:
         ax.remove()
-    is_level = around_ideal and chosen.view.table == "summary"
+    label = chosen.label
+    if around_ideal and chosen.view.table == "summary":
+        label = text("Shade: achieved − nominal level")
+    elif around_ideal and frame["ideal"].any():
+        label = text("Shade: ") + label + " − ideal"
     figure.colorbar(
         image,
         ax=axes[: len(methods)],
-        label="Shade: achieved − nominal level" if is_level else chosen.label.figure,
-        extend="both" if around_ideal else "neither",
+        label=label.figure,
+        extend="both" if around_ideal else "max" if is_size else "neither",
         fraction=0.14 / width,
         aspect=10 * min(height, 3.5),
         pad=0.02,

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..methods.measures import ABOVE, BELOW, COVERAGE
 from ..system.errors import InputError, listed
 from . import labels
 from .selection import (
@@ -16,9 +17,10 @@ from .selection import (
 )
 from .tables import WRITERS, Column, Table
 from .text import Text, join, math, number, text
-from .views import METHOD, MOMENTS, VIEWS
+from .views import METHOD, MOMENTS, TARGET, VIEWS, View
 
 _MOST_COLUMNS = 200
+_SHOWN = ["value", "mcse", "differs", BELOW.name, ABOVE.name]
 _MARK = Text("*", "$^{*}$", "*")
 _NO_MARK = Text("", r"\phantom{$^{*}$}", "")
 
@@ -26,7 +28,7 @@ _NO_MARK = Text("", r"\phantom{$^{*}$}", "")
 def table(
     results: Source,
     *,
-    value: str = "rate",
+    value: str | None = None,
     rows: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
     where: Where | None = None,
@@ -35,10 +37,10 @@ def table(
     """A table of a run, or of the run in a folder, as "markdown", "latex" or "csv".
 
     `value` is one of the measures of `plot`, or "moments". `rows` and `columns` name factors; by
-    default the tests go across and all else that varies goes down. `where` keeps some values of
+    default the methods go across and all else that varies goes down. `where` keeps some values of
     some factors, like {"I": [5, 10], "alpha": 0.05}.
     """
-    check_choices((format, WRITERS), (value, (*VIEWS, MOMENTS.name)))
+    check_choices((format, WRITERS), (value or "rate", (*VIEWS, MOMENTS.name)))
     down, across = ([x] if isinstance(x, str) else list(x or ()) for x in (rows, columns))
     return WRITERS[format](pivot(select(results, value, where), down or None, across or None))
 
@@ -48,7 +50,7 @@ def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) 
     rows, columns = _layout(chosen, rows, columns)
     order = pd.Categorical(chosen.frame[METHOD], chosen.levels(METHOD), ordered=True)
     frame = chosen.frame.assign(method=order).sort_values([*rows, *columns])
-    frame["differs"] = (chosen.view.table == "summary") & (
+    frame["differs"] = chosen.view.starred & (
         (frame["ideal"] < frame["low"]) | (frame["ideal"] > frame["high"])
     )
     keys = frame[rows].drop_duplicates().reset_index(drop=True)
@@ -61,28 +63,31 @@ def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) 
         Column(
             chosen.symbol(factor),
             [chosen.name(factor, x) for x in keys[factor]],
-            align="l" if factor == METHOD else "r",
+            align="l" if factor in (METHOD, TARGET.name) else "r",
         )
         for factor in rows
     ]
     data: dict[str, Any] = {chosen.factors[factor].name: keys[factor] for factor in rows}
-    digits, marked = chosen.view.digits, frame["differs"].any()
+    marked = frame["differs"].any()
     for levels, part in parts:
         part = part.set_index("row")
         cells = [text("")] * len(keys)
-        for k, x, mcse, differs in part[["value", "mcse", "differs"]].itertuples():
-            cells[k] = _cell(x, mcse, differs, digits, marked)
+        for point in part.filter(_SHOWN).itertuples():
+            cells[point.Index] = _cell(point, chosen.view, marked)
         settings = [chosen.setting(*pair) for pair in zip(columns, levels, strict=True)]
         header = settings[-1] if settings else chosen.label
         shown.append(Column(header, cells, join(settings[:-1]) if settings[1:] else None))
         name = " ".join(
             x if factor == METHOD else f"{factor}={labels.level(x).plain}"
             for factor, x in zip(columns, levels, strict=True)
+            if factor != TARGET.name or METHOD not in columns
         )
         name = name or chosen.view.name
         name += " (test)" if name in data else ""
         data |= {name: part["value"], f"{name} mcse": part["mcse"]}
-        if chosen.view.table == "summary" and frame["ideal"].notna().any():
+        if chosen.view.name == COVERAGE.name:
+            data |= {f"{name} {side.name}": part[side.name] for side in (BELOW, ABOVE)}
+        if chosen.view.starred and frame["ideal"].notna().any():
             data[f"{name} differs"] = part["differs"].where(
                 part[["ideal", "value"]].notna().all(axis=1)
             )
@@ -104,9 +109,11 @@ def _layout(
     """The factors down the side and across the top, with any that the user left open filled in."""
     placed = chosen.placed([*(rows or []), *(columns or [])])
     rows, columns = rows and placed[: len(rows)], columns and placed[-len(columns) :]
-    free = [factor for factor in chosen.varying() if factor not in placed]
+    free = [factor for factor in chosen.varying() if factor not in (*placed, TARGET.name)]
     if columns is None:
         columns = sorted(free, key=lambda f: f == METHOD) if rows else [METHOD]
+        if METHOD in columns and TARGET.name not in placed and chosen.levels(TARGET.name)[1:]:
+            columns.insert(-1, TARGET.name)
     if rows is None:
         rows = [factor for factor in free if factor not in columns]
         rows = rows or [next(f for f in ("I", "N", "delta", "tau2", METHOD) if f not in columns)]
@@ -118,23 +125,47 @@ def _layout(
     return rows, columns
 
 
-def _cell(value: float, mcse: float, differs: bool, digits: int, marked: bool) -> Text:
-    cell = number(value, digits)
-    if mcse == mcse:
-        cell += text(" (") + number(mcse, digits) + ")"
-    return cell + (_MARK if differs else _NO_MARK) if marked else cell
+def _cell(point: Any, view: View, marked: bool) -> Text:
+    """A value with its standard error and marks. A coverage also shows the two kinds of miss."""
+    has_value, has_error = point.value == point.value, point.mcse == point.mcse
+    if view.table == "estimates" and has_value and not has_error:
+        cell = number(point.value, 2) + "†"
+    else:
+        cell = number(point.value, view.digits)
+    if has_error:
+        cell += text(" (") + number(point.mcse, view.digits) + ")"
+    if marked:
+        cell += _MARK if point.differs else _NO_MARK
+    if view.name == COVERAGE.name and has_value:
+        cell += text(" ↓") + number(point.below, 3) + " ↑" + number(point.above, 3)
+    return cell
 
 
 def _caption(chosen: Selection, frame: pd.DataFrame) -> Text:
-    caption = chosen.description()
+    view, caption = chosen.view, chosen.description()
     caption += ". Monte Carlo standard errors are in parentheses."
-    if chosen.view.name == "moments":
+    if view is MOMENTS:
         exact = ", and $\\mathrm{E}$ alone an exact moment" * ("exact_EQ" in chosen.names)
         caption += math(f" The subscript $f$ marks the expansion under the null{exact}.")
-    if frame["differs"].any():
+    if view.table == "estimates":
+        caption += _on_estimates(frame, view)
+    elif frame["differs"].any():
         caption += " A star marks a level whose 95% interval excludes the nominal level."
     if frame["value"].isna().any():
-        caption += " NA: undefined" + (
-            " in some replicates." if chosen.view.table == "summary" else "."
-        )
+        is_rate = view.table == "summary"
+        caption += " NA: undefined" + (" in some replicates." if is_rate else ".")
     return caption
+
+
+def _on_estimates(frame: pd.DataFrame, view: View) -> Text:
+    """The sentences that give the ideal value and explain the marks."""
+    at_floor = (frame["tau2"] == 0) & (frame["target"] == "tau2")
+    usual, *other = frame["ideal"].iloc[at_floor.argsort()].unique()
+    words = f" The ideal is {usual:g}"
+    words += rf", or {other[0]:g} for $\tau^2$ where it is 0" if other else ""
+    words += "; a star marks a 95% interval that excludes it." if frame["differs"].any() else "."
+    if view.name == COVERAGE.name:
+        words += " The shares of intervals wholly below (↓) and above (↑) the truth follow."
+    if (frame["value"].notna() & frame["mcse"].isna()).any():
+        words += " †: a rough value, whose standard error may not exist in such small studies."
+    return math(words)

@@ -1,7 +1,9 @@
 """`plot`: a figure of any run, with defaults taken from what varies in it."""
 
 import warnings
+from dataclasses import replace
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from ..system.errors import InputError, listed
@@ -10,7 +12,7 @@ from .overview import heat_map, nested_loop
 from .selection import Selection, Source, Where, check_choices, select
 from .style import WIDTHS, journal_style, wrapped
 from .text import text
-from .views import METHOD, VIEWS
+from .views import METHOD, TARGET, VIEWS
 
 _KINDS = ("auto", "lines", "nested", "heatmap")
 # Of factors with equally many values, the x axis goes to the lowest here. Further ones count as 0.
@@ -21,7 +23,7 @@ _DEFAULT_ROWS = 5
 def plot(
     results: Source,
     *,
-    y: str = "rate",
+    y: str | None = None,
     x: str | None = None,
     color: str | None = None,
     row: str | None = None,
@@ -34,12 +36,15 @@ def plot(
     """A Matplotlib figure of a run, or of the run in a folder.
 
     `y` is "rate", "level", "power", "level_error", "mean_error", "second_error" or
-    "variance_error". `x`, `color`, `row` and `col` name factors, and `where` keeps some of their
+    "variance_error"; or for estimators, "bias", "mse", "coverage", "width", "below" or "above".
+    The default is the rate, or without tests, the bias.
+
+    `x`, `color`, `row` and `col` name factors, and `where` keeps some of their
     values, like {"I": [5, 10]}. `kind` is "lines", "nested" or "heatmap"; "auto" draws lines if
     they can show the whole grid. `width` is "single" or "double" column. The default `title`
     lists the settings that are fixed.
     """
-    check_choices((y, VIEWS), (kind, _KINDS), (width, WIDTHS))
+    check_choices((y or "rate", VIEWS), (kind, _KINDS), (width, WIDTHS))
     if kind in ("nested", "heatmap") and (color or row or col):
         raise InputError(f"A '{kind}' plot shows every factor. Drop color, row and col.")
     chosen, inches = select(results, y, where), WIDTHS[width]
@@ -47,6 +52,9 @@ def plot(
     placed = [factor for factor in (x, color, row, col) if factor]
     if "alpha" not in (*placed, *(where or {})) and (levels := chosen.levels("alpha")):
         chosen = chosen.at({"alpha": 0.05 if 0.05 in levels else levels[0]})
+    chosen = _one_target(chosen, placed, where or {})
+    if chosen.view.table == "estimates" and METHOD not in (where or {}):
+        chosen = _merge_equals(chosen)
 
     if kind in ("auto", "lines"):
         x_factor, color, row, col, left_over = _arrange(chosen, x, color, row, col, inches)
@@ -72,6 +80,30 @@ def plot(
         if parts:
             figure.suptitle(wrapped(parts, inches - 0.2, ", " if title is None else " "))
     return figure
+
+
+def _one_target(chosen: Selection, placed: list[str], where: Where) -> Selection:
+    """Estimators of different things share a figure only if the user has asked for that."""
+    first, *others = chosen.levels(TARGET.name) or [None]
+    if not others or TARGET.name in (*placed, *where) or METHOD in where:
+        return chosen
+    warnings.warn(
+        f"Only the estimators of {first} are shown. For the others, add --where "
+        f"target={others[0]}, or --row target.",
+        stacklevel=3,
+    )
+    return chosen.at({TARGET.name: first})
+
+
+def _merge_equals(chosen: Selection) -> Selection:
+    """Estimators with the very same values, as two intervals about one estimate, share a line."""
+    names, first_with = dict(chosen.names), dict[bytes, str]()
+    for method, points in chosen.frame.groupby(METHOD, sort=False):
+        values = points["value"].to_numpy()
+        first = first_with.setdefault(values.tobytes(), method)
+        if first != method and len(np.unique(values[np.isfinite(values)])) > 1:
+            names[first] += text(" = ") + names.pop(method)
+    return replace(chosen, names=names).at({METHOD: list(names)})
 
 
 def _arrange(

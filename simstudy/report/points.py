@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..methods.measures import BIAS, COVERAGE, MEASURES, MSE, TARGETS, Mean, Share
+from ..methods.registry import ESTIMATORS
 from ..runs.results import Results
 from . import labels
 from .text import Text, math
@@ -43,6 +45,8 @@ def points_of(results: Results, view: View) -> Points:
         table = table[(table["tau2"] == 0) == view.null]
     if view.table == "summary":
         return _rates(table, view, results._design.own_methods)
+    if view.table == "estimates":
+        return _estimates(table, MEASURES[view.name], results._design.own_methods)
     return _moments(table) if view is MOMENTS else _errors(table, _ERRORS[view.name])
 
 
@@ -63,6 +67,43 @@ def _rates(summary: pd.DataFrame, view: View, own: frozenset[str]) -> Points:
         ideal=(summary["alpha"] - shift).where(summary["tau2"] == 0),
     )
     return Points(frame, {name: labels.method(name, own) for name in frame[METHOD].unique()})
+
+
+def _estimates(estimates: pd.DataFrame, measure: Mean | Share, own: frozenset[str]) -> Points:
+    """One measure of the estimators that have it. One with several targets is a method for each."""
+    names, methods = {}, {}
+    pairs = estimates[[METHOD, "target"]].drop_duplicates()
+    for name, target in pairs.itertuples(index=False):
+        several = (pairs[METHOD] == name).sum() > 1
+        methods[name, target] = shown = f"{name} ({target})" if several else name
+        names[shown] = labels.method(shown, own)
+    frame = estimates.assign(
+        method=[methods[pair] for pair in zip(estimates[METHOD], estimates["target"], strict=True)],
+        target=pd.Categorical(estimates["target"], list(TARGETS), ordered=True),
+    )
+    family = {t: tuple(m for (_, aim), m in methods.items() if aim == t) for t in TARGETS}
+    frame["family"] = [family[target] for target in estimates["target"]]  # all with that target
+    if measure not in (BIAS, MSE):
+        pointed = [name for name in names if name not in own and _lacks_interval(name)]
+        pointed += [*frame.loc[frame[COVERAGE.name].isna() & (frame["undefined"] == 0), METHOD]]
+        frame = frame[~frame[METHOD].isin(pointed)]
+    return Points(measured(frame, measure), names)
+
+
+def measured(frame: pd.DataFrame, measure: Mean | Share) -> pd.DataFrame:
+    """Rows of the table of estimates as points of one measure."""
+    value, mcse = frame[measure.name], frame[f"{measure.name}_mcse"]
+    low, high = value - Z * mcse, value + Z * mcse
+    if isinstance(measure, Share):
+        low, high = _wilson(value, frame["replicates"])
+    floors = frame["target"].map({name: target.floor for name, target in TARGETS.items()})
+    tail, at_floor = (1 - frame["confidence"]) / 2, frame["tau2"] == floors.astype(float)
+    ideal = measure.ideal(tail, at_floor.astype(float)).round(12)
+    return frame.assign(value=value, mcse=mcse, low=low, high=high, ideal=ideal)
+
+
+def _lacks_interval(name: str) -> bool:
+    return name in ESTIMATORS and not ESTIMATORS[name].has_interval
 
 
 def _stack(moments: pd.DataFrame, series: dict[str, tuple[Any, Any]], ideal: float) -> Any:

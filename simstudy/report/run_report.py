@@ -1,9 +1,10 @@
 """The report of any run: its design, figures, tables and undefined counts."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..methods.measures import BIAS, COVERAGE, MSE, WIDTH
 from ..runs.results import Results
 from ..system.errors import InputError, listed
 from . import labels
@@ -21,17 +22,39 @@ _INTERVALS = "Bars and bands are 95% Monte Carlo intervals."
 _TOO_LONG = "That is too many rows for this page: use `simstudy table`, or the Parquet files."
 
 
+class _Shown(NamedTuple):
+    """A measure with a filter, and for a figure, its kind."""
+
+    measure: str
+    where: dict[str, Any]
+    kind: str = "auto"
+
+
 def run_report(results: Results, name: str) -> str:
+    """The page, as HTML."""
     null = results.summary["tau2"] == 0
-    measures = ["level"] * bool(null.any()) + ["power"] * bool((~null).any())
+    rates = ["level"] * bool(null.any()) + ["power"] * bool((~null).any())
+    of_estimates = _of_estimates(results)
+    tables = [*(_Shown(measure, {}) for measure in rates), *of_estimates, _Shown("moments", {})]
+    figures = [*_figures_of_tests(results, rates), *of_estimates]
     sections: dict[str, list[Item]] = {
         "Design": _design(results),
-        "Figures": _figures(results, measures),
-        "Tables": [_table(results, measure) for measure in (*measures, "moments")],
+        "Figures": [_figure(results, shown) for shown in figures],
+        "Tables": [_table(results, shown) for shown in tables],
         "Undefined replicates": [_undefined(results)],
         "Versions": [versions(results.metadata)],
     }
     return page(f"Simulation study: {name}", sections)
+
+
+def _of_estimates(results: Results) -> list[_Shown]:
+    """Each of the main measures for each target that has a value of it."""
+    return [
+        _Shown(measure.name, {"target": target})
+        for target, rows in results.estimates.groupby("target", sort=False)
+        for measure in (BIAS, MSE, COVERAGE, WIDTH)
+        if rows[measure.name].notna().any()
+    ]
 
 
 def _shown(value: Any) -> str:
@@ -57,30 +80,31 @@ def _design(results: Results) -> list[Item]:
     ]
 
 
-def _figures(results: Results, measures: list[str]) -> list[Item]:
+def _figures_of_tests(results: Results, rates: list[str]) -> list[_Shown]:
     levels = sorted(results.summary["alpha"].unique())[:4]
-    wanted: list[tuple[str, str, dict[str, Any]]] = []
-    for measure in measures:
-        wanted += [(measure, "auto", {"alpha": alpha}) for alpha in levels]
+    wanted = []
+    for measure in rates:
+        wanted += [_Shown(measure, {"alpha": alpha}) for alpha in levels]
         if len(select(results, measure).varying(results._design.factors)) > 1:
-            wanted.append((measure, "heatmap", {"alpha": 0.05 if 0.05 in levels else levels[0]}))
-    if "level" in measures:
-        wanted += [("mean_error", "auto", {}), ("second_error", "auto", {})]
-    items: list[Item] = []
-    for measure, kind, where in wanted:
-        caption = select(results, measure, where).description().plain + "."
-        try:
-            figure = plot(results, y=measure, kind=kind, where=where)
-        except InputError as error:
-            items.append(f"{caption} No figure: {error}")
-            continue
-        caption += "" if kind == "heatmap" else f" {_INTERVALS}"
-        items.append(Picture(render(figure, ".png", dpi=200), caption))
-    return items
+            usual = 0.05 if 0.05 in levels else levels[0]
+            wanted.append(_Shown(measure, {"alpha": usual}, "heatmap"))
+    if "level" in rates:
+        wanted += [_Shown("mean_error", {}), _Shown("second_error", {})]
+    return wanted
 
 
-def _table(results: Results, measure: str) -> Item:
-    chosen = select(results, measure)
+def _figure(results: Results, shown: _Shown) -> Item:
+    caption = select(results, shown.measure, shown.where).description().plain + "."
+    try:
+        figure = plot(results, y=shown.measure, kind=shown.kind, where=shown.where)
+    except InputError as error:
+        return f"{caption} No figure: {error}"
+    caption += "" if shown.kind == "heatmap" else f" {_INTERVALS}"
+    return Picture(render(figure, ".png", dpi=200), caption)
+
+
+def _table(results: Results, shown: _Shown) -> Item:
+    chosen = select(results, shown.measure, shown.where)
     rows = len(chosen.frame) // len(chosen.levels(METHOD))
     if rows > _MOST_ROWS:
         return f"{chosen.label.plain}: {rows:,} rows. {_TOO_LONG}"
@@ -88,24 +112,24 @@ def _table(results: Results, measure: str) -> Item:
 
 
 def _undefined(results: Results) -> Item:
-    summary = results.summary
-    rows = summary[(summary["undefined"] > 0) & (summary["alpha"] == summary["alpha"].min())]
+    summary, design = results.summary, results._design
+    tests = summary[summary["alpha"] == summary["alpha"].min()].rename(columns={"test": METHOD})
+    every = pd.concat([frame for frame in (tests, results.estimates) if len(frame)])
+    rows = every[every["undefined"] > 0]
     if rows.empty:
-        return "Every test was defined in every replicate."
-    design = results._design
+        return "Every method was defined in every replicate."
     factors = [
-        f for name, f in design.factors.items() if name in ("I", "N") or summary[name].nunique() > 1
+        factor
+        for name, factor in design.factors.items()
+        if name in ("I", "N") or every[name].nunique() > 1
     ]
-    caption = "A rate is not given if its test was undefined in any replicate."
+    caption = "A measure is not given if its method was undefined in any replicate."
     if len(rows) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS:,} of {len(rows):,} such cases."
         rows = rows[:_MOST_ROWS]
+    methods = [labels.method(name, design.own_methods) for name in rows[METHOD]]
     columns = [Column(labels.symbol(f), [*map(labels.level, rows[f.name])]) for f in factors] + [
-        Column(
-            text("Test"),
-            [labels.method(name, design.own_methods) for name in rows["test"]],
-            align="l",
-        ),
+        Column(text("Method"), methods, align="l"),
         Column(text("Undefined"), [text(f"{n:,}") for n in rows["undefined"]]),
         Column(text("Replicates"), [text(f"{n:,}") for n in rows["replicates"]]),
         Column(text("Reason"), [*map(text, rows["reason"])], align="l"),

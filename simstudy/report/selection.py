@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..methods.measures import BIAS, TARGETS
 from ..models.cells import Pattern
 from ..models.factors import SIZE, Factor
 from ..runs.results import Results, load
@@ -15,8 +16,8 @@ from ..system.errors import InputError, suggest
 from . import labels
 from .filters import matching
 from .points import points_of
-from .text import Text, join, math
-from .views import ALPHA, METHOD, MOMENTS, TEST, VIEWS, View
+from .text import Text, join, math, text
+from .views import ALPHA, ESTIMATOR, METHOD, MOMENTS, TARGET, TEST, VIEWS, View
 
 Source = Results | str | os.PathLike[str]
 Where = Mapping[str, Any]
@@ -31,15 +32,26 @@ class Selection:
 
     frame: pd.DataFrame
     view: View
-    label: Text
     names: dict[str, Text]  # for every method, in the order to show them
-    factors: dict[str, Factor]  # by column: the cells', then the level, and last the method
+    factors: dict[
+        str, Factor
+    ]  # by column: the cells', then the level or target, and last the method
     unremarkable: tuple[str, ...]  # factors that the whole run leaves at a default without saying
 
     @property
     def settings(self) -> list[str]:
-        """Every factor but the method."""
-        return [factor for factor in self.factors if factor != METHOD]
+        """Every factor but the method, and the target that follows from it."""
+        return [factor for factor in self.factors if factor not in (METHOD, TARGET.name)]
+
+    @property
+    def label(self) -> Text:
+        """What the values are. A rate is a level or a power where it is one throughout."""
+        view, targets = self.view, self.levels(TARGET.name)
+        if view.name == "rate" and (self.frame["tau2"] == 0).nunique() == 1:
+            view = VIEWS["power" if self.frame["tau2"].any() else "level"]
+        if len(targets) == 1:
+            return math(f"{view.label} for ") + self.name(TARGET.name, targets[0])
+        return math(view.label)
 
     def known(self, factor: str) -> str:
         """The column of a factor that a user named."""
@@ -59,6 +71,8 @@ class Selection:
 
     def levels(self, factor: str) -> list[Any]:
         """The factor's values here, in order."""
+        if factor not in self.frame:
+            return []
         if factor == METHOD:
             present = set(self.frame[METHOD])
             return [name for name in self.names if name in present]
@@ -85,16 +99,21 @@ class Selection:
 
     def name(self, factor: str, value: Any) -> Text:
         """What one value of a factor is called."""
+        if factor == TARGET.name:
+            return math(TARGETS[value].label)
         return self.names[value] if factor == METHOD else labels.level(value)
 
     def setting(self, factor: str, value: Any) -> Text:
         """A value with its factor, like N = 20."""
         name = self.name(factor, value)
+        if factor == TARGET.name:
+            return text("For ") + name
         return name if factor == METHOD else self.symbol(factor) + " = " + name
 
     def constants(self) -> list[Text]:
         """The settings that all rows share, without those that go without saying."""
         only = {f: values[0] for f in self.factors if len(values := self.levels(f)) == 1}
+        only.pop(TARGET.name, None)  # the label names it
         return [self.setting(*pair) for pair in only.items() if pair[0] not in self.unremarkable]
 
     def description(self) -> Text:
@@ -117,36 +136,44 @@ def _column_of(factor: str, factors: dict[str, Factor]) -> str:
     return column
 
 
-def select(source: Source, measure: str, where: Where | None = None) -> Selection:
-    """The points of one measure of a run, or of the run in a folder, that pass the filter."""
+def select(source: Source, measure: str | None, where: Where | None = None) -> Selection:
+    """The points of one measure of a run, or of the run in a folder, that pass the filter.
+
+    The default measure is the rate, or for a run without tests, the bias.
+    """
     results = source if isinstance(source, Results) else load(source)
+    measure = measure or ("rate" if len(results.summary) else BIAS.name)
     view, design = MOMENTS if measure == MOMENTS.name else VIEWS[measure], results._design
     frame, names = points_of(results, view)
     if frame.empty:
-        need = "tau2 = 0" if view.null else "tau2 > 0"
-        raise InputError(f"'{measure}' needs cells with {need}, and this run has none. Use 'rate'.")
+        raise InputError(f"'{measure}' needs {_lacking(results, view)}")
     factors = design.factors | {ALPHA.name: ALPHA, METHOD: TEST}
+    if view.table == "estimates":
+        factors = design.factors | {TARGET.name: TARGET, METHOD: ESTIMATOR}
     unequal = {arms: len(pattern) > 1 for arms, pattern in design.patterns.items()}
     frame = frame.assign(unequal=frame["arms"].map(unequal), alpha=frame.get("alpha", np.nan))
     for factor, wanted in (where or {}).items():
         if factor == "sizes":
             kinds = frame["unequal"].map({False: "equal", True: "unequal"})
             frame = frame[matching(kinds, wanted, factor)]
-        elif (column := _column_of(factor, factors)) != ALPHA.name or view.table == "summary":
-            frame = frame[matching(frame[column], wanted, factor)]
+        elif factor != ALPHA.name or view.table == "summary":
+            frame = frame[matching(frame[_column_of(factor, factors)], wanted, factor)]
     table = getattr(results, view.table)
     unremarkable = tuple(
         name for name, f in design.factors.items() if f.quiet and (table[name] == f.default).all()
     )
     frame = _tell_sizes_apart(frame, design.patterns)
-    return Selection(frame, view, _label(view, frame), names, factors, unremarkable)
+    return Selection(frame, view, names, factors, unremarkable)
 
 
-def _label(view: View, frame: pd.DataFrame) -> Text:
-    """A rate is called a level or a power where it is one throughout."""
-    if view.name == "rate" and (frame["tau2"] == 0).nunique() == 1:
-        view = VIEWS["power" if frame["tau2"].any() else "level"]
-    return math(view.label)
+def _lacking(results: Results, view: View) -> str:
+    """What a run would need to have any point in the view, with the mend."""
+    if view.table == "estimates":
+        kind = "an estimator with an interval" if len(results.estimates) else "estimators"
+        return f"{kind}, and this run has none. Add one under `estimators`, and run it again."
+    if getattr(results, view.table).empty:
+        return "tests, and this run has none. Use 'bias', 'mse', 'coverage' or 'width'."
+    return f"cells with tau2 {'=' if view.null else '>'} 0, and this run has none. Use 'rate'."
 
 
 def _tell_sizes_apart(frame: pd.DataFrame, patterns: dict[str, Pattern]) -> pd.DataFrame:

@@ -8,6 +8,7 @@ _GREEK += " varsigma sigma tau upsilon phi chi psi omega"
 _SYMBOLS = {chr(0x3B1 + k): "\\" + name for k, name in enumerate(_GREEK.split()) if name != "_"}
 _SYMBOLS |= {"Γ": r"\Gamma", "Δ": r"\Delta", "Σ": r"\Sigma", "Ω": r"\Omega", "−": "-", "²": "^2"}
 _SYMBOLS |= {"≤": r"\leq", "≥": r"\geq", "×": r"\times", "±": r"\pm", "√": r"\surd"}
+_SYMBOLS |= {"↓": r"\downarrow", "↑": r"\uparrow", "†": r"\dagger"}
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {character: f"${symbol}$" for character, symbol in _SYMBOLS.items()}

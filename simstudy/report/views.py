@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..methods.measures import BIAS, MEASURES, SHARES
 from ..models.factors import Factor
 
 
@@ -13,6 +14,7 @@ class View:
     null: bool | None = None  # only the cells with τ² = 0, only the others, or all
     digits: int = 4
     ideal: str = ""  # what the line of ideal values is called, if it needs a legend entry
+    starred: bool = False  # whether a table marks values that differ from the ideal
 
 
 _NOMINAL = "Nominal level"
@@ -20,17 +22,23 @@ MOMENTS = View("moments", "Moments of $Q$", "moments", digits=2)  # for tables o
 VIEWS = {
     view.name: view
     for view in (
-        View("rate", "Rejection rate", "summary", ideal=_NOMINAL),
-        View("level", "Achieved level", "summary", null=True, ideal=_NOMINAL),
+        View("rate", "Rejection rate", "summary", ideal=_NOMINAL, starred=True),
+        View("level", "Achieved level", "summary", null=True, ideal=_NOMINAL, starred=True),
         View("power", "Power", "summary", null=False, ideal=_NOMINAL),
-        View("level_error", "Level error", "summary", null=True, ideal=_NOMINAL),
+        View("level_error", "Level error", "summary", null=True, ideal=_NOMINAL, starred=True),
         View("mean_error", r"Error in $\mathrm{E}(Q)$ (%)", "moments", null=True, digits=2),
         View("second_error", r"Error in $\mathrm{E}(Q^2)$ (%)", "moments", null=True, digits=2),
         View("variance_error", r"Error in $\mathrm{Var}(Q)$ (%)", "moments", null=True, digits=2),
+        *(
+            View(name, m.label, "estimates", ideal="Ideal", starred=m in (BIAS, *SHARES))
+            for name, m in MEASURES.items()
+        ),
     )
 }
 
 # Beside a grid's own factors, the rows of its results differ in these.
 ALPHA = Factor(name="alpha", symbol=r"$\alpha$", meaning="Nominal level")
 TEST = Factor(name="test", symbol="Test", meaning="")
-METHOD = "method"  # what a selection calls the factor that tells the methods apart
+TARGET = Factor(name="target", symbol="Target", meaning="")
+ESTIMATOR = Factor(name="method", symbol="Method", meaning="")
+METHOD = "method"  # what a selection calls the factor that tells tests or estimators apart

@@ -4,10 +4,10 @@ from fractions import Fraction
 from pathlib import Path
 
 from ..design.recipe import Recipe, short_hash
-from ..engine.sums import UNIT_BITS
 from ..methods.measures import UNDEFINED, rejections_at
 from ..methods.q_sums import FORMULAS, POWERS
 from ..methods.tally import Tally
+from ..theory.limits import UNIT_BITS
 from .formats import checked_rows
 from .ledger import Record
 

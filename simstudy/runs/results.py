@@ -22,8 +22,8 @@ from ..system.version import __version__
 from . import plan
 from .formats import FORMAT_VERSION, DamagedError, encode_table, read_table
 from .ledger import Ledger
-from .store import LOCK, MANIFEST, MOMENTS, SUMMARY, describe, stored_run
-from .summary import moments_frame, summary_frame
+from .store import ESTIMATES, LOCK, MANIFEST, MOMENTS, SUMMARY, describe, stored_run, tables_of
+from .summary import estimates_frame, moments_frame, no_estimates, summary_frame
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,14 @@ class Design:
 class Results:
     """`summary` has a row per cell, test and level, and `moments` a row per cell.
 
+    `estimates` has a row per cell and estimator, and is empty for a run without any.
     `metadata` holds the format version, the resolved config and the package versions.
     """
 
     summary: pd.DataFrame
     moments: pd.DataFrame
     metadata: dict[str, Any]
+    estimates: pd.DataFrame
 
     @cached_property
     def _design(self) -> Design:
@@ -56,7 +58,7 @@ class Results:
         )
 
     def __repr__(self) -> str:
-        return f"<Results of {len(self.moments):,} cells: see .summary and .moments>"
+        return f"<Results of {len(self.moments):,} cells: see .summary, .estimates and .moments>"
 
 
 @cache
@@ -75,43 +77,62 @@ def summarise(config: Config, ledger: Ledger) -> Results:
         if config.recipe.q_sums_id in begun:
             finished.append((cell, begun))
     metadata = {"format_version": FORMAT_VERSION, **describe(config), "complete": complete}
+    summary = summary_frame(config, finished)
     return Results(
-        summary_frame(config, finished),
+        summary,
         moments_frame(config, finished),
         metadata | {"versions": dict(_versions())},
+        estimates_frame(config, finished) if config.recipe.estimators else no_estimates(summary),
     )
 
 
 def save(results: Results, folder: Path) -> None:
     """Write the tables into a run's folder."""
+    frames = {ESTIMATES: results.estimates, MOMENTS: results.moments, SUMMARY: results.summary}
     with locked(folder / LOCK):
-        for name, frame in ((MOMENTS, results.moments), (SUMMARY, results.summary)):
-            table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-            write_atomic(folder / name, encode_table(table, results.metadata))
+        for name, frame in frames.items():
+            if name in tables_of(results.metadata["config"]):
+                table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+                write_atomic(folder / name, encode_table(table, results.metadata))
+            elif _is_ours(folder / name):  # of estimators since removed; their work stays
+                (folder / name).unlink(missing_ok=True)
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        return bool(read_table(path)[1])
+    except (OSError, DamagedError):
+        return False
 
 
 def load(directory: str | os.PathLike[str]) -> Results:
     """The results that `run` or `simstudy collect` wrote to a folder."""
     folder = Path(directory)
     mend = f"Write the summaries with: simstudy collect {folder}"
-    tables, headers = [], []
-    for path in (folder / SUMMARY, folder / MOMENTS):
-        if not path.is_file():
-            mend = mend if (folder / MANIFEST).exists() else "Give the folder of a run."
-            raise InputError(f"{folder} has no {path.name}. {mend}")
-        try:
-            table, header = read_table(path)
-        except DamagedError:
-            raise InputError(f"{path} is damaged. {mend}") from None
-        tables.append(table.to_pandas(use_threads=False))
-        headers.append(header)
-    if headers[0] != headers[1]:
-        raise InputError(f"{SUMMARY} and {MOMENTS} in {folder} are of different runs. {mend}")
-    if not headers[0]["complete"]:
+    summary, metadata = _read_frame(folder / SUMMARY, mend)
+    frames = {SUMMARY: summary}
+    for name in tables_of(metadata["config"])[1:]:
+        frames[name], header = _read_frame(folder / name, mend)
+        if header != metadata:
+            raise InputError(f"{SUMMARY} and {name} in {folder} are of different runs. {mend}")
+    if not metadata["complete"]:
         warnings.warn(f"{folder} holds the summaries of an incomplete run.", stacklevel=2)
-    if (latest := stored_run(folder)) and latest.config.resolved() != headers[0]["config"]:
+    if (latest := stored_run(folder)) and latest.config.resolved() != metadata["config"]:
         warnings.warn(
             f"The summaries in {folder} are older than the last config run there. {mend}",
             stacklevel=2,
         )
-    return Results(tables[0], tables[1], headers[0])
+    estimates = frames[ESTIMATES] if ESTIMATES in frames else no_estimates(summary)
+    return Results(summary, frames[MOMENTS], metadata, estimates)
+
+
+def _read_frame(path: Path, mend: str) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A stored table and its header."""
+    if not path.is_file():
+        mend = mend if path.with_name(MANIFEST).exists() else "Give the folder of a run."
+        raise InputError(f"{path.parent} has no {path.name}. {mend}")
+    try:
+        table, header = read_table(path)
+    except DamagedError:
+        raise InputError(f"{path} is damaged. {mend}") from None
+    return table.to_pandas(use_threads=False), header

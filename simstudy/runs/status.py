@@ -15,7 +15,7 @@ from .ledger import Ledger
 from .parts import read_ledger
 from .results import Results, save, summarise
 from .shards import Sharding, deal
-from .store import MOMENTS, SUMMARY, check_folder, describe, require_run, sharding_for
+from .store import check_folder, describe, require_run, sharding_for, tables_of
 from .task import perform
 
 
@@ -33,7 +33,7 @@ def status(folder: Path) -> str:
 
 def _summarised(folder: Path, config: Config) -> bool:
     try:
-        headers = [read_table(folder / name)[1] for name in (SUMMARY, MOMENTS)]
+        headers = [read_table(folder / name)[1] for name in tables_of(config.resolved())]
     except (OSError, DamagedError):
         return False
     return all(header["complete"] and header | describe(config) == header for header in headers)

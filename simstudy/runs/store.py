@@ -3,6 +3,7 @@
 import contextlib
 import json
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,8 +18,9 @@ from .parts import PARTS, migrate, read_ledger
 from .shards import Sharding
 
 SUMMARY, MOMENTS, MANIFEST, LOCK = "summary.parquet", "moments.parquet", "run.json", ".lock"
-TABLES = (SUMMARY, MOMENTS)
-_METHOD_LISTS = ("tests",)  # the settings that may change from one run in a folder to the next
+ESTIMATES = "estimates.parquet"
+TABLES = (SUMMARY, MOMENTS, ESTIMATES)
+_METHOD_LISTS = ("tests", "estimators")  # these may change from one run in a folder to the next
 
 
 class StoredRun(NamedTuple):
@@ -29,6 +31,11 @@ class StoredRun(NamedTuple):
 def describe(config: Config) -> dict[str, Any]:
     """All that decides a config's results, as stored with them."""
     return {"config": config.resolved(), "provenance": config.recipe.provenance()}
+
+
+def tables_of(settings: Mapping[str, Any]) -> tuple[str, ...]:
+    """The files that hold the tables of a config with these resolved settings."""
+    return TABLES if settings.get("estimators") else (SUMMARY, MOMENTS)
 
 
 def stored_run(folder: Path) -> StoredRun | None:
@@ -70,7 +77,7 @@ def check_folder(folder: Path, config: Config) -> StoredRun | None:
         differences = [
             f"{key} is {json.dumps(old[key])} there and {json.dumps(new[key])} here"
             for key in new
-            if key not in _METHOD_LISTS and old[key] != new[key]
+            if key not in _METHOD_LISTS and old.get(key, new[key]) != new[key]
         ]
         if differences:
             raise InputError(

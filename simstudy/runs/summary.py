@@ -1,5 +1,6 @@
 """From tallies to the tables of results."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,16 @@ import pandas as pd
 
 from ..design.config import Config
 from ..engine.sums import to_float
-from ..methods.measures import UNDEFINED, rate, rejections_at
+from ..methods.measures import (
+    ESTIMATES,
+    MEANS,
+    MEASURES,
+    TARGETS,
+    UNDEFINED,
+    key,
+    rate,
+    rejections_at,
+)
 from ..methods.q_sums import FORMULAS, POWERS
 from ..methods.tally import Tally
 from ..models.cells import Cell
@@ -34,6 +44,15 @@ _SUMMARY: dict[str, Any] = {
     "undefined": "int64",
     "rate": float,
     "mcse": float,
+    "reason": object,
+}
+_ESTIMATES: dict[str, Any] = {
+    "method": str,
+    "target": str,
+    "replicates": "int64",
+    "undefined": "int64",
+    **{column: float for name in MEASURES for column in (name, f"{name}_mcse")},
+    "confidence": float,
     "reason": object,
 }
 
@@ -77,6 +96,50 @@ def summary_frame(config: Config, finished: Finished) -> pd.DataFrame:
                 rows.append((test.name, alpha, *counts, *rate(tally, alpha), reason))
                 cell_of_row.append(index)
     return _with_keys(config, finished, cell_of_row, _columns(rows, _SUMMARY))
+
+
+def estimates_frame(config: Config, finished: Finished) -> pd.DataFrame:
+    """A row for each cell and estimator, or for each target of one that has several."""
+    recipe, rows, cell_of_row = config.recipe, [], []
+    for index, (cell, tallies) in enumerate(finished):
+        orders_below = recipe.model.orders_below(cell)
+        for method_id, method in recipe.estimators.items():
+            tally = tallies.get(method_id, Tally(0))
+            for target in (name for name in TARGETS if key(name, ESTIMATES) in tally.counts):
+                undefined = tally.replicates - tally.counts[key(target, ESTIMATES)]
+                results = (m.result(tally, target, orders_below) for m in MEASURES.values())
+                reason = _heavy_tails(tally, target, orders_below)
+                if undefined:
+                    reason = method.why_undefined(recipe.model, cell)
+                counts, numbers = (tally.replicates, undefined), chain(*results)
+                rows.append(
+                    (method.name, target, *counts, *numbers, recipe.options.confidence, reason)
+                )
+                cell_of_row.append(index)
+    return _with_keys(config, finished, cell_of_row, _columns(rows, _ESTIMATES))
+
+
+def _heavy_tails(tally: Tally, target: str, orders_below: float) -> str | None:
+    """Which measures are left out because a study's effect has too few moments, if any."""
+    lacking = [
+        column
+        for mean in MEANS
+        if key(target, next(iter(mean.sums))) in tally.sums
+        for column, power in zip((mean.name, f"{mean.name}_mcse"), mean.sums.values(), strict=True)
+        if power * TARGETS[target].growth >= orders_below
+    ]
+    return (
+        f"a study's effect has moments only below order {orders_below:g}, "
+        f"so {', '.join(lacking)} may not exist"
+        if lacking
+        else None
+    )
+
+
+def no_estimates(summary: pd.DataFrame) -> pd.DataFrame:
+    """The table of estimates for a run without estimators: its columns, and no rows."""
+    keys = {name: summary[name].array[:0] for name in summary if name not in _SUMMARY}
+    return pd.DataFrame(keys | _columns([], _ESTIMATES))
 
 
 def moments_frame(config: Config, finished: Finished) -> pd.DataFrame:

@@ -13,11 +13,11 @@ class InputError(SimstudyError, ValueError):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The mend for an unknown word: the nearest choice if one is near, and all of them."""
+    """The mend for an unknown word: the nearest choices if any are near, and all of them."""
     by_fold = {choice.casefold(): choice for choice in choices}
-    near = difflib.get_close_matches(word.casefold(), by_fold, n=1)
-    guess = f"Did you mean '{by_fold[near[0]]}'? " if near else ""
-    return f"{guess}Choose from: {listed(by_fold.values(), 30)}."
+    near = difflib.get_close_matches(word.casefold(), by_fold, n=3)
+    guess = f"Did you mean {' or '.join(repr(by_fold[x]) for x in near)}? " if near else ""
+    return f"{guess}Choose from: {listed(by_fold.values(), 50)}."
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -66,6 +66,12 @@ class Hedges:
     def weight(self, g: Array) -> Array:
         return 1 / (self.A + self.B * g * g)
 
+    def variance_terms(self, formula: str, N: int) -> tuple[float, float]:
+        """a and b in an estimate a + bg² of the variance of g, for a study of total size N."""
+        if formula == "paper":
+            return self.A, self.B
+        return 1 / self.n_eff, self.B / (1 + self.B) if formula == "unbiased" else 1 / (2 * N)
+
     def weight_d1(self, g: Array) -> Array:
         w = self.weight(g)
         return -2 * self.B * g * w * w

@@ -7,3 +7,5 @@ MAX_N = 10**9
 MAX_I = 100_000
 MAX_DELTA = 100
 MAX_TAU2 = 10_000
+
+UNIT_BITS = 1075  # every double is a whole multiple of 2^−1075, the unit of exact sums

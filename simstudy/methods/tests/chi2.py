@@ -7,6 +7,7 @@ from ...theory.curves import Curve, chi2_curve
 from ...theory.effects import Studies
 from ...theory.hedges import Array
 from ..curve_tests import CurveTest
+from ..estimating import data_of
 from ..method import Cost, Options
 
 
@@ -18,14 +19,29 @@ def _curve(studies: Studies, theta: Array, options: Options) -> Curve:
     return chi2_curve(np.full_like(theta, studies.I - 1))
 
 
+def _large_sample_Q(batch: Batch) -> Array:
+    return data_of(batch, "large_sample").at_zero.Q.ravel()[: batch.count]
+
+
 METHODS = [
     CurveTest(
         name="chi2",
         label=r"Standard $\chi^2$",
-        remark="the usual test",
+        remark="the paper's uncorrected test",
         rank=0,
         cost=Cost(per_replicate=2),
         null_effect=_any_effect,
         curve=_curve,
-    )
+    ),
+    CurveTest(
+        name="chi2_large_sample",
+        label=r"Large-sample $\chi^2$",
+        remark="the test in metafor and most software",
+        rank=5,
+        keeps_studies=True,
+        cost=Cost(per_replicate=5, per_study=3),
+        statistic=_large_sample_Q,
+        null_effect=_any_effect,
+        curve=_curve,
+    ),
 ]

@@ -1,0 +1,69 @@
+"""Variates of a chosen shape, with mean 0 and variance 1, two at a time for every lane."""
+
+import math
+
+from ..theory.hedges import Array
+from .elementary import circle, exp, log, uniform
+from .jit import helper, kernel
+from .streams import LANES, Words, next_words, seed_lanes
+from .variates import NORMAL, PROPOSAL, two_normals
+
+# The order is that of the results, and gives the numbers by which kernels know the shapes.
+SHAPES = ("normal", "uniform", "t", "exponential", "lognormal")
+_NORMAL, _UNIFORM, _T, _EXPONENTIAL, _LOGNORMAL = range(len(SHAPES))
+FIRST, SECOND = NORMAL, PROPOSAL  # rows of the work array
+
+
+@helper
+def two_variates(state: Words, work: Array, shape: int, parameter: float) -> None:
+    """Fill the rows FIRST and SECOND. `parameter` is the df of t, or the σ of the lognormal."""
+    if shape == _NORMAL or shape == _LOGNORMAL:  # noqa: SIM109 (Numba compiles this form faster)
+        two_normals(state, work)
+    elif shape == _T:
+        _student(state, work[FIRST:], work[SECOND + LANES :], parameter)
+        _student(state, work[SECOND:], work[SECOND + LANES :], parameter)
+    else:
+        for lane in range(LANES):
+            first, second = next_words(state, lane)
+            work[FIRST + lane], work[SECOND + lane] = uniform(first), uniform(second)
+    for row in (work[FIRST:], work[SECOND:]):
+        if shape == _UNIFORM:
+            for lane in range(LANES):
+                row[lane] = (row[lane] - 0.5) * math.sqrt(12)
+        elif shape == _EXPONENTIAL:
+            for lane in range(LANES):
+                row[lane] = -log(row[lane]) - 1
+        elif shape == _LOGNORMAL:
+            half_variance = parameter * parameter / 2
+            scale = 1 / math.sqrt(exp(2 * half_variance) - 1)
+            for lane in range(LANES):
+                row[lane] = (exp(parameter * row[lane] - half_variance) - 1) * scale
+
+
+@helper
+def _student(state: Words, row: Array, cosines: Array, df: float) -> None:
+    """Bailey's form of t, √(df (U^(−2/df) − 1)) cos θ, divided by its SD."""
+    for lane in range(LANES):
+        for_radius, for_angle = next_words(state, lane)
+        row[lane] = uniform(for_radius)
+        cosines[lane] = circle(for_angle)[0]
+    power = -2 / df
+    for lane in range(LANES):
+        row[lane] = power * log(row[lane])
+    for lane in range(LANES):
+        row[lane] = math.sqrt((df - 2) * (exp(row[lane]) - 1)) * cosines[lane]
+
+
+@kernel("void(u8[::1], i8, u8[::1], f8[::1], i8, f8, f8[:,:,::1])")
+def fill_variates(
+    key: Words, first: int, state: Words, work: Array, shape: int, parameter: float, tiles: Array
+) -> None:
+    """Give each study of replicates first, first + 1, ... a variate."""
+    for block in range(len(tiles)):
+        seed_lanes(state, key, first + block * LANES)
+        for i in range(tiles.shape[1]):
+            if i % 2 == 0:
+                two_variates(state, work, shape, parameter)
+            source, target = work[SECOND if i % 2 else FIRST :], tiles[block, i]
+            for lane in range(LANES):
+                target[lane] = source[lane]

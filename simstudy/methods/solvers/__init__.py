@@ -1,0 +1,1 @@
+"""Kernels that find τ² for many replicates side by side."""
