@@ -16,6 +16,7 @@ import sys
 from pathlib import Path
 
 import accuracy
+import against_metafor
 import commands
 import kernels
 import release
@@ -29,6 +30,8 @@ SECTIONS = {
     "paper": commands.paper,
     "studies": commands.studies,
     "limits": accuracy.limits,
+    "calibration": accuracy.calibration,
+    "metafor": against_metafor.compare,
     "effects": accuracy.effects,
 }
 

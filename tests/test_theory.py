@@ -11,8 +11,9 @@ from support import DATA, Z
 
 import simstudy
 from simstudy import Effect, InputError, q_moments
+from simstudy.methods.method import Options
+from simstudy.methods.registry import TESTS
 from simstudy.theory.effects import Studies
-from simstudy.theory.exact import exact_moments, interpolated_moments
 from simstudy.theory.expansion import Expansion
 from simstudy.theory.hedges import hedges
 
@@ -150,11 +151,12 @@ def test_moments_ignore_order_sign_and_which_arm_is_which(arms, delta, random):
 
 
 @given(st.lists(arm_pairs, min_size=1, max_size=2), st.integers(2, 60), st.floats(-30, 30))
-def test_interpolated_moments_are_well_inside_the_slack_of_the_tables(arms, repeat, delta):
-    studies = Studies.of(arms, repeat)
-    mean, second = exact_moments(studies, delta)
-    found = np.ravel(interpolated_moments(studies, np.array([delta])))
-    assert found == pytest.approx([mean, second - mean**2], rel=5e-7)
+@pytest.mark.parametrize("name", ["gamma_exact", "beta_exact"])
+def test_interpolated_curves_are_well_inside_the_slack_of_the_tables(name, arms, repeat, delta):
+    given = Studies.of(arms, repeat), np.array([delta]), Options()
+    alpha = np.array([0.001, 0.05, 0.5])
+    quick, full = TESTS[name].quick_curve(*given), TESTS[name].curve(*given)
+    assert quick.critical(alpha) == pytest.approx(full.critical(alpha), rel=5e-7)
 
 
 def test_a_missing_moment_has_a_reason():

@@ -7,14 +7,26 @@ from typing import Any
 import numpy as np
 
 from ..methods.curve_tests import CurveTest
-from ..methods.method import Options
-from ..methods.registry import TESTS
-from ..models.model import Feature
+from ..methods.estimating import Estimate, Estimator, data_of
+from ..methods.method import Method, Options
+from ..methods.registry import ESTIMATORS, TESTS
+from ..models.model import Batch, Feature
 from ..reading.load import MetaAnalysis
-from ..theory.effects import cochran_q
+from ..theory.curves import BetaCurve, Curve
 from ..theory.hedges import Array
 from .bootstrap import Bootstrap
 from .observed import observed_batch
+
+Interval = dict[str, float | None]  # estimate, low and high
+
+_OPTIONS = Options()
+# For each thing to report, the first of these that has a result. docs/exact.md has the evidence.
+_PREFERRED = {
+    "test": ("beta_exact", "chi2_fractional", "chi2_large_sample"),
+    "tau2": ("tau2_exact", "tau2_qp"),
+    "delta": ("delta_ssw", "delta_reml_hksj"),
+    "prediction": ("prediction_exact", "prediction_reml"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,51 +40,124 @@ class Analysis:
     p_values: dict[str, float | None]
     moments: dict[str, dict[str, float | None]]
     undefined: dict[str, str]
-    bootstrap: dict[str, float] | None
+    bootstrap: dict[str, Any] | None
     metafor_Q: float
     studies: list[dict[str, Any]] = field(repr=False)
     warnings: list[str]
+    p_bounds: list[str]
+    third_moments: dict[str, float]
+    estimates: dict[str, Interval] = field(repr=False)
+    I2: Interval
+    recommended: dict[str, str]
+    left_out: dict[str, str] = field(repr=False)
+
+
+@dataclass
+class _Findings:
+    """The results of the methods, as they are applied one by one."""
+
+    batch: Batch
+    p_values: dict[str, float | None] = field(default_factory=dict)
+    p_bounds: list[str] = field(default_factory=list)
+    moments: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    undefined: dict[str, str] = field(default_factory=dict)
+    third_moments: dict[str, float] = field(default_factory=dict)
+    estimates: dict[str, Interval] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
+
+    def add_test(self, test: Any) -> None:
+        name, p, curve = test.name, None, None
+        if not (reason := self._why_not(test)) and isinstance(test, CurveTest):
+            curve = test.curve_of(self.batch, _OPTIONS)
+            tail, is_bound = curve.reported_tail(test.statistic(self.batch))
+            p = _number(tail)
+            self.p_bounds += [name] if is_bound else []
+        elif not reason:
+            p = _number(test.p_values(self.batch, _OPTIONS))
+        self.p_values[name], self.moments[name] = p, _moments(curve)
+        if isinstance(curve, BetaCurve):
+            self.third_moments[name] = curve.third.item()
+        if p is None:
+            self.undefined[name] = reason or test.why_undefined(self.batch.model, self.batch.cell)
+
+    def add_estimator(self, estimator: Estimator) -> None:
+        found: Interval = dict.fromkeys(("estimate", "low", "high"))
+        if not (reason := self._why_not(estimator)):
+            with np.errstate(all="ignore"):
+                (estimate,) = estimator.estimates(self.batch, _OPTIONS).values()
+            if all(np.isfinite(x).all() for x in estimate if x is not None):
+                found = _interval(estimate)
+            else:
+                reason = estimator.why_undefined(self.batch.model, self.batch.cell)
+        self.estimates[estimator.name] = found
+        if reason:
+            self.left_out[estimator.name] = reason
+
+    def _why_not(self, method: Method) -> str | None:
+        sizes = len(set(self.batch.cell.pattern))
+        if sizes > method.most_sizes:
+            return f"it would take too long for more than {method.most_sizes:,} distinct sizes"
+        return method.why_not(self.batch.model.features)
+
+    def recommended(self) -> dict[str, str]:
+        """The method to report for each thing. Where none has a result, the last is named."""
+        lacking = self.undefined | self.left_out
+        return {
+            what: next((name for name in names if name not in lacking), names[-1])
+            for what, names in _PREFERRED.items()
+        }
 
 
 def analyse(data: MetaAnalysis, bootstrap: Bootstrap | None = None) -> Analysis:
-    """Test the studies for homogeneity."""
-    batch, options = observed_batch(data.studies), Options()
-    p_values, moments, undefined = {}, {}, {}
-    for name, test in TESTS.items():
-        if Feature.TRUTH in test.needs:
-            continue
-        if isinstance(test, CurveTest):
-            curve = test.curve_of(batch, options)
-            moments[name] = {"mean": _number(curve.mean), "variance": _number(curve.variance)}
-            p_values[name] = _number(curve.tail(test.statistic(batch)))
-        else:
-            p_values[name] = _number(test.p_values(batch, options))
-        if p_values[name] is None:
-            undefined[name] = test.why_undefined(batch.model, batch.cell)
+    """Test the studies for homogeneity, and estimate their heterogeneity and overall effect."""
+    batch = observed_batch(data.studies)
+    found = _Findings(batch)
+    for test in TESTS.values():
+        if Feature.TRUTH not in test.needs:
+            found.add_test(test)
+    for estimator in ESTIMATORS.values():
+        found.add_estimator(estimator)
     resampled = None
     if bootstrap:
-        p = p_values["bootstrap"] = bootstrap.p_value(batch)
+        p = found.p_values["bootstrap"] = bootstrap.p_value(batch)
         resampled = vars(bootstrap) | {"mcse": math.sqrt(p * (1 - p) / bootstrap.replicates)}
-    metafor_weights = 1 / np.array([study.usual_variance for study in data.studies])
+    recommended, usual = found.recommended(), data_of(batch, _OPTIONS.variance).at_zero
+    typical_variance = (batch.cell.I - 1) / usual.trace.item()  # of Higgins and Thompson
+    tau2 = found.estimates[recommended["tau2"]]
     weights = batch.model.weights(batch).ravel().tolist()
     return Analysis(
         group=data.group,
         I=batch.cell.I,
-        Q=float(batch.Q[0]),
-        pooled_effect=float(batch.inverse_variance[0]),
-        p_values=p_values,
-        moments=moments,
-        undefined=undefined,
+        Q=batch.Q.item(),
+        pooled_effect=batch.inverse_variance.item(),
+        p_values=found.p_values,
+        moments=found.moments,
+        undefined=found.undefined,
         bootstrap=resampled,
-        metafor_Q=float(cochran_q(batch.effects.ravel(), metafor_weights)[0]),
+        metafor_Q=usual.Q.item(),
         studies=[
             {"study": s.label, "n_t": s.n_t, "n_c": s.n_c, "g": s.g, "weight": weight}
             for s, weight in zip(data.studies, weights, strict=True)
         ],
         warnings=data.warnings,
+        p_bounds=found.p_bounds,
+        third_moments=found.third_moments,
+        estimates=found.estimates,
+        I2={key: x and x / (x + typical_variance) for key, x in tau2.items()},
+        recommended=recommended,
+        left_out=found.left_out,
     )
 
 
-def _number(value: Array) -> float | None:
+def _number(value: Array | None) -> float | None:
     """The one entry of an array, or None if it is no finite number."""
-    return float(value[0]) if np.isfinite(value[0]) else None
+    return value.item() if value is not None and np.isfinite(value).all() else None
+
+
+def _moments(curve: Curve | None) -> dict[str, float | None]:
+    return {name: _number(getattr(curve, name, None)) for name in ("mean", "variance")}
+
+
+def _interval(estimate: Estimate) -> Interval:
+    value, low, high = map(_number, estimate)
+    return {"estimate": value, "low": low, "high": high}

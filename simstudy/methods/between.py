@@ -63,6 +63,7 @@ class Between:
     limits: Callable[[Batch, Options], tuple[Array, Array]] | None = None
     cost: Cost
     needs: frozenset[Feature] = frozenset()
+    most_sizes: int = Estimator.most_sizes
 
     def estimators(self) -> list[Estimator]:
         """The family's four members."""
@@ -89,6 +90,7 @@ class Between:
             remark=remark,
             rank=_RANKS[target] + 2 * self.rank + bool(ending),
             needs=self.needs,
+            most_sizes=self.most_sizes,
             cost=self.cost if is_tau2 else Cost(*map(max, self.cost, _POOLING)),
             has_interval=not is_tau2 or self.limits is not None,
             estimates=partial(for_target, target, estimate),

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 from ..models.cells import Cell
 from ..models.model import Batch, Feature, Model
 from ..system.plugins import Plugin
+from ..theory.limits import MAX_I
 from .tally import Tally
 
 
@@ -52,6 +53,7 @@ class Method:
     reads: tuple[str, ...] = ()  # the options that its results depend on
     keeps_studies: bool = True  # whether it looks at the studies, or only at a batch's Q
     cost: Cost = Cost(per_replicate=100, per_study=10)  # noqa: RUF009 (it is immutable)
+    most_sizes: int = MAX_I  # distinct ones; `simstudy test` leaves it out past that, as too slow
     why_undefined: Callable[[Model, Cell], str] = _no_number
     plugin: Plugin | None = None
 

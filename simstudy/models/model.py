@@ -62,6 +62,11 @@ class Batch:
         return len(self.Q)
 
     @property
+    def is_observed(self) -> bool:
+        """Whether this is one real meta-analysis, whose truth nobody knows."""
+        return math.isnan(self.cell.delta)
+
+    @property
     def sizes(self) -> NDArray[np.int64]:
         """n_T and n_C, of shape (2, I). With one arm, n_C is 0."""
         return np.array([(*arms, 0)[:2] for arms in self.cell.pattern] * self.cell.repeat).T

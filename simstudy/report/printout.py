@@ -1,28 +1,91 @@
-"""A homogeneity test as a short report in plain text."""
+"""An analysis as a short report in plain text: first what to report, and then the rest."""
 
 import textwrap
+from typing import NamedTuple
 
-from ..analysis.homogeneity import Analysis
-from ..methods.registry import TESTS
+from ..analysis.homogeneity import Analysis, Interval
+from ..methods.registry import ESTIMATORS, TESTS
+from .advice import advice, caution
 
 _MOST_STUDIES = 100
+_WIDTH = 92
+_ALSO_SHOWN = ("tau2_qp", "tau2_pl", "delta_reml_hksj", "delta_fixed")
 
 
-def format_p(p: float) -> str:
-    return f"{p:.4f}" if p >= 1e-4 else f"{p:.1e}" if p > 1e-300 else "<1e-300"
+class Headline(NamedTuple):
+    what: str
+    value: str
+    method: str
+
+
+def format_p(result: Analysis, test: str) -> str:
+    """A test's p-value as text. One that is only a bound starts with <."""
+    p = result.p_values[test]
+    if p is None:
+        return "undefined"
+    shown = f"{p:.4f}" if p >= 1e-4 else f"{max(p, 1e-300):.1e}"
+    return f"<{shown}" if test in result.p_bounds or p <= 1e-300 else shown
+
+
+def p_equals(result: Analysis, test: str) -> str:
+    """What follows p in a sentence, like `= 0.0485` or `< 0.0001`."""
+    shown = format_p(result, test)
+    return f"< {shown[1:]}" if shown.startswith("<") else f"= {shown}"
+
+
+def format_interval(interval: Interval, form: str = "z.3f") -> str:
+    """An estimate with its limits, if it has any."""
+    estimate, low, high = interval.values()
+    if estimate is None:
+        return "undefined"
+    return f"{estimate:{form}}" + ("" if low is None else f" ({low:{form}} to {high:{form}})")
+
+
+def headlines(result: Analysis) -> list[Headline]:
+    """The results to report, each with its method."""
+    test, tau2, delta, prediction = result.recommended.values()
+    Q = result.metafor_Q if test == "chi2_large_sample" else result.Q
+
+    def estimated(what: str, name: str) -> Headline:
+        method = f"{name}: {result.left_out.get(name, ESTIMATORS[name].remark)}"
+        return Headline(what, format_interval(result.estimates[name]), method)
+
+    return [
+        Headline(
+            "Homogeneity",
+            f"Q = {Q:.2f}, p {p_equals(result, test)}",
+            f"{test}: {TESTS[test].remark}",
+        ),
+        estimated("τ²", tau2),
+        Headline("I²", format_interval(result.I2, ".0%"), f"from {tau2}"),
+        estimated("Overall effect", delta),
+        estimated("A new study", prediction),
+    ]
 
 
 def printout(result: Analysis) -> str:
-    title = [f"Group: {result.group}"] if result.group else []
-    totals = (
-        f"I = {result.I:,} studies, pooled effect = {result.pooled_effect:.4f}, "
-        f"Q = {result.Q:.4f}\n"
-        f"metafor's default variance for g, 1/n_t + 1/n_c + g^2/(2N), gives "
-        f"Q = {result.metafor_Q:.4f}"
-    )
-    notes = [f"{test} is undefined: {why}." for test, why in result.undefined.items()]
-    wrapped = [textwrap.fill(note, 88) for note in (*notes, _advice(result))]
-    return "\n\n".join([*title, _studies(result), totals, _tests(result), *wrapped])
+    """The whole report."""
+    title = f"{result.group}: " if result.group else ""
+    opening = f"{title}{result.I:,} studies. To report, with 95% intervals:"
+    others = [
+        Headline(name, format_interval(result.estimates[name]), ESTIMATORS[name].remark)
+        for name in _ALSO_SHOWN
+        if name not in result.recommended.values()
+    ]
+    parts = [
+        opening,
+        _aligned(headlines(result)),
+        *(textwrap.fill(note, _WIDTH) for note in (caution(result), *advice(result)) if note),
+        _tests(result),
+        _aligned(others, indent="") + "\n--json lists every estimator.",
+        _studies(result),
+    ]
+    return "\n\n".join(parts)
+
+
+def _aligned(lines: list[Headline], indent: str = "  ") -> str:
+    first, second = (max(len(line[k]) for line in lines) for k in (0, 1))
+    return "\n".join(f"{indent}{a:<{first}}  {b:<{second}}  {c}" for a, b, c in lines)
 
 
 def _studies(result: Analysis) -> str:
@@ -31,51 +94,33 @@ def _studies(result: Analysis) -> str:
     total = sum(study["weight"] for study in result.studies)
     lines = [f"{'Study':<{width}} {'n_t':>6} {'n_c':>6} {'g':>8} {'weight':>9} {'%':>6}"]
     lines += [
-        f"{s['study']:<{width}} {s['n_t']:>6} {s['n_c']:>6} {s['g']:>z8.3f} {s['weight']:>9.2f} "
-        f"{100 * s['weight'] / total:>6.1f}"
+        f"{s['study']:<{width}} {s['n_t'] or '-':>6} {s['n_c'] or '-':>6} {s['g']:>z8.3f} "
+        f"{s['weight']:>9.2f} {100 * s['weight'] / total:>6.1f}"
         for s in shown
     ]
     if result.I > len(shown):
         lines.append(f"... and {result.I - len(shown):,} more, which --json lists.")
+    lines.append(
+        f"With these weights: Q = {result.Q:.4f}, pooled effect = {result.pooled_effect:.4f}."
+    )
+    if result.metafor_Q != result.Q:
+        lines.append(
+            f"With metafor's default variance, 1/n_t + 1/n_c + g²/(2N): Q = {result.metafor_Q:.4f}."
+        )
     return "\n".join(lines)
 
 
 def _tests(result: Analysis) -> str:
-    lines = [f"{'Test':<16}{'p':>10}{'mean of Q':>12}{'variance':>11}"]
-    for test in (name for name in TESTS if name in result.p_values):
-        p, moments = (
-            result.p_values[test],
-            result.moments.get(test, {"mean": None, "variance": None}),
+    lines = [f"{'Test':<18}{'p':>10}{'mean of Q':>11}{'variance':>10}"]
+    for test, moments in result.moments.items():
+        mean, variance = (
+            "-" if moments[key] is None else f"{moments[key]:.3f}" for key in ("mean", "variance")
         )
-        mean, variance = ("-" if x is None else f"{x:.3f}" for x in moments.values())
-        shown = "undefined" if p is None else format_p(p)
-        lines.append(f"{test:<16}{shown:>10} {mean:>11} {variance:>10}   {TESTS[test].remark}")
-    if (run := result.bootstrap) and (p := result.p_values["bootstrap"]):
+        p, remark = format_p(result, test), TESTS[test].remark
+        lines.append(f"{test:<18}{p:>10} {mean:>10} {variance:>9}  {remark}")
+    if run := result.bootstrap:
         lines.append(
-            f"{'bootstrap':<16}{format_p(p):>10}   standard error {run['mcse']:.2g}; "
-            f"{run['replicates']:,} replicates, seed {run['seed']}"
+            f"{'bootstrap':<18}{format_p(result, 'bootstrap'):>10}  standard error "
+            f"{run['mcse']:.2g}; {run['replicates']:,} replicates, seed {run['seed']}"
         )
     return "\n".join(lines)
-
-
-def _advice(result: Analysis) -> str:
-    """The thresholds are those of the paper's section 5 and of docs/exact.md."""
-    N = min(study["n_t"] + study["n_c"] for study in result.studies)
-    opening = f"The paper recommends chi2_fractional. The smallest study here has N = {N}"
-    if N < 10:
-        check = "the bootstrap" if result.bootstrap else "--bootstrap 100000"
-        return (
-            f"{opening}, where the paper's corrections fail and chi2 rejects far too rarely. "
-            f"Trust gamma_exact most, and check it with {check}."
-        )
-    if N < 20:
-        return (
-            f"{opening}, where it can reject too often, and chi2 rejects too rarely. "
-            "Trust gamma_exact."
-        )
-    if N < 40:
-        return (
-            f"{opening}: trust it or gamma_exact. At this size chi2 rejects too rarely and gamma "
-            "too often."
-        )
-    return f"{opening}: it, gamma and gamma_exact can all be trusted; chi2 is a little cautious."

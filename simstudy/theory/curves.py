@@ -3,9 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincc, gammainccinv
+from scipy.special import (
+    betaincc,
+    betainccinv,
+    betaln,
+    gammaincc,
+    gammainccinv,
+    gammaln,
+    xlog1py,
+    xlogy,
+)
 
 from .hedges import Array
+
+_TRUSTED_TAIL = 1e-4
+_GAMMA_LIKE = 1e-12  # a beta whose e is this near 0 is the gamma, to as many digits
 
 
 @dataclass(frozen=True)
@@ -20,10 +32,19 @@ class Curve:
         shape, scale = self._shape_and_scale()
         return gammaincc(shape, Q / scale)
 
+    def reported_tail(self, Q: Array) -> tuple[Array, bool]:
+        """The p-value to report for one Q, and whether it is only an upper bound."""
+        return self.tail(Q), False
+
     def critical(self, alpha: Array | float) -> Array:
         """The value that is exceeded with probability alpha."""
         shape, scale = self._shape_and_scale()
         return gammainccinv(shape, alpha) * scale
+
+    def density(self, Q: Array) -> Array:
+        """The probability density at Q > 0."""
+        shape, scale = self._shape_and_scale()
+        return np.exp(xlogy(shape, Q / scale) - Q / scale - gammaln(shape)) / Q
 
     def _shape_and_scale(self) -> tuple[Array, Array]:
         mean, variance = self.mean, self.variance
@@ -35,3 +56,51 @@ class Curve:
 def chi2_curve(df: Array) -> Curve:
     """χ² with these degrees of freedom, which need not be whole."""
     return Curve(df, 2 * df)
+
+
+@dataclass(frozen=True)
+class BetaCurve(Curve):
+    """The curve from 0 that also has this third central moment: a beta on [0, c].
+
+    It becomes the gamma as c grows, and a beta prime beyond that. docs/exact.md has the formulas.
+    """
+
+    third: Array
+
+    def tail(self, Q: Array | float) -> Array:
+        e, h, a, b = self._parameters()
+        x = Q * np.abs(e) / h
+        return betaincc(a, b, np.where(e > 0, np.minimum(x, 1), x / (1 + x)))
+
+    def reported_tail(self, Q: Array) -> tuple[Array, bool]:
+        """The curve can end before Q does, so far out the heavier tail of the gamma is a bound."""
+        p = self.tail(Q)
+        if not p.item() < _TRUSTED_TAIL:
+            return p, False
+        return np.clip(np.maximum(p, super().tail(Q)), 1e-300, _TRUSTED_TAIL), True
+
+    def critical(self, alpha: Array | float) -> Array:
+        e, h, a, b = self._parameters()
+        x = betainccinv(a, b, alpha)
+        with np.errstate(divide="ignore"):
+            return np.where(e > 0, x, x / (1 - x)) * h / np.abs(e)
+
+    def density(self, Q: Array) -> Array:
+        e, h, a, b = self._parameters()
+        x = Q * np.abs(e) / h
+        rest = np.where(e > 0, xlog1py(b - 1, -np.minimum(x, 1)), -xlog1py(a + b, x))
+        inside = (e < 0) | (x < 1)
+        return np.exp(np.where(inside, xlogy(a, x) + rest - betaln(a, b), -np.inf)) / Q
+
+    def _parameters(self) -> tuple[Array, Array, Array, Array]:
+        """e and h, and the two shapes. Central moments lose fewer digits here than raw ones."""
+        mean, variance = self.mean, self.variance
+        second = mean * mean + variance
+        e = (
+            variance * second / (2 * (self.third * mean + variance * (mean * mean - variance)))
+            - 0.5
+        )
+        e = np.where(np.abs(e) < _GAMMA_LIKE, _GAMMA_LIKE, e)
+        h = (variance + e * second) / mean
+        a = mean / h
+        return e, h, a, np.where(e > 0, 1 / e - a, 1 - 1 / e)

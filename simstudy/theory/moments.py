@@ -1,5 +1,6 @@
 """`q_moments`: the checked, public way to the moments of Q."""
 
+import math
 import reprlib
 from dataclasses import dataclass
 from numbers import Real
@@ -18,11 +19,15 @@ _METHODS = ("published", "derived", "exact")
 
 @dataclass(frozen=True)
 class Moments:
-    """E[Q] and E[Q²]. One that does not exist is NaN, and `reason` says why."""
+    """E[Q], E[Q²] and E[Q³]. The expansions have no third, and give NaN for it.
+
+    Another that does not exist is NaN too, and `reason` says why.
+    """
 
     mean: float
     second: float
     reason: str | None = None
+    third: float = math.nan
 
     @property
     def variance(self) -> float:
@@ -50,7 +55,8 @@ def q_moments(
             )
     studies = Studies.of(_arms(n_t, n_c))
     if method == "exact":
-        return Moments(*exact_moments(studies, float(delta), float(tau2)))
+        mean, second, third = exact_moments(studies, float(delta), float(tau2), order=3)
+        return Moments(mean, second, third=third)
     if tau2:
         raise InputError(f"tau2 is {tau2}, but the expansions assume 0. Use method='exact'.")
     (mean,), (second,) = expanded_moments(studies, np.array([float(delta)]), method)

@@ -23,6 +23,15 @@ def begin(work: Array, start: Array, low: Array, high: Array, scale: Array) -> N
         work[_LAST + lane] = work[_LAST_VALUE + lane] = np.nan
 
 
+@helper
+def begin_at_zero(work: Array, lanes: int, scale: float) -> None:
+    """Set up one block to search all τ² from 0."""
+    for lane in range(lanes):
+        work[TAU2 + lane], work[ACTIVE + lane] = 0.0, 1.0
+        work[LOW + lane], work[HIGH + lane], work[SCALE + lane] = 0.0, np.inf, scale
+        work[_LAST + lane] = work[_LAST_VALUE + lane] = np.nan
+
+
 @inline
 def advance(work: Array, lane: int, step: int, value: float, guess: float) -> None:
     """Move an unfinished lane on from a point with this value. The first step goes to `guess`.

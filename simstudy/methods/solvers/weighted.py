@@ -18,7 +18,7 @@ from ...theory.hedges import Array
 
 # Rows of the work array. With d = y − centre, the sums are Σw, Σwd, Σwd², Σw², Σw²d and Σw²d².
 TAU2, CENTRE, ACTIVE, _W, _WD, _WDD, _WW, _WWD, _WWDD, FREE = (k * LANES for k in range(10))
-_WORK_SIZE = FREE + 12 * LANES
+WORK_SIZE = FREE + 14 * LANES
 
 STUDIES = "f8[::1], f8[:,:,::1], f8[:,:,::1], f8[:,::1]"  # work, y, v and centre
 LANE_ARRAY = "f8[:,::1]"
@@ -168,4 +168,4 @@ class Data:
 
     @cached_property
     def _work(self) -> Array:
-        return aligned(_WORK_SIZE)
+        return aligned(WORK_SIZE)

@@ -5,8 +5,9 @@ import numpy as np
 from ...models.model import Batch, Feature
 from ...theory.curves import Curve
 from ...theory.effects import Studies
-from ...theory.exact import exact_moments, interpolated_moments
+from ...theory.exact import exact_moments
 from ...theory.hedges import Array
+from ...theory.panels import interpolated
 from ..curve_tests import CurveTest
 from ..method import Cost, Options
 
@@ -15,20 +16,24 @@ def _unbiased_effect(batch: Batch, options: Options) -> Array:
     return batch.fixed_weights
 
 
+def _moments(studies: Studies, delta: float) -> tuple[float, ...]:
+    mean, second = exact_moments(studies, delta)
+    return mean, second - mean * mean
+
+
 def _curve(studies: Studies, theta: Array, options: Options) -> Curve:
-    mean, second = np.array([exact_moments(studies, delta) for delta in theta]).T
-    return Curve(mean, second - mean * mean)
+    return Curve(*np.array([_moments(studies, delta) for delta in theta.tolist()]).T)
 
 
 def _quick_curve(studies: Studies, theta: Array, options: Options) -> Curve:
-    return Curve(*interpolated_moments(studies, theta))
+    return Curve(*interpolated(_moments, studies, theta))
 
 
 METHODS = [
     CurveTest(
         name="gamma_exact",
         label="Exact gamma",
-        remark="exact moments; not peer reviewed",
+        remark="two exact moments; not peer reviewed",
         rank=4,
         needs=frozenset({Feature.HEDGES}),
         cost=Cost(per_size=2_700_000, per_replicate=3),

@@ -1,0 +1,44 @@
+"""How far an analysis can be trusted. The figures are those of the studies in docs/exact.md."""
+
+from ..analysis.homogeneity import Analysis
+from ..system.errors import listed
+
+
+def caution(result: Analysis) -> str:
+    return ""
+
+
+def advice(result: Analysis) -> list[str]:
+    """Paragraphs on the choice of method, and on any that gave no result."""
+    return [_on_size(result), *_on_missing(result)]
+
+
+def _on_size(result: Analysis) -> str:
+    N = min(study["n_t"] + study["n_c"] for study in result.studies)
+    opening = f"The paper recommends chi2_fractional. The smallest study here has N = {N}"
+    if N < 10:
+        few = " With two such studies its level can reach 0.06." * (result.I == 2)
+        return (
+            f"{opening}, where the paper's tests fail and the Q-profile interval misses too often. "
+            f"Only beta_exact stays near its level, and a bootstrap is no better.{few}"
+        )
+    if N < 20:
+        return (
+            f"{opening}, where that test can reject far too often, the usual ones too rarely, and "
+            "the Q-profile interval can miss too often."
+        )
+    if N < 40:
+        return f"{opening}, where it is sound too, while the usual tests reject too rarely."
+    return f"{opening}, so it and tau2_qp are sound too, if you need published methods."
+
+
+def _on_missing(result: Analysis) -> list[str]:
+    """One sentence for each reason why a test, or the exact estimator, has no result."""
+    exact = {name: why for name, why in result.left_out.items() if name == "tau2_exact"}
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in (result.undefined | exact).items():
+        by_reason.setdefault(reason, []).append(name)
+    return [
+        f"{listed(names)} {'are each' if names[1:] else 'is'} undefined: {reason}."
+        for reason, names in by_reason.items()
+    ]
