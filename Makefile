@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: paper test lint
+.PHONY: paper studies test lint
 
 paper: .venv/.runtime
 	$(BIN)/python run_all.py
+
+studies: .venv/.runtime
+	$(BIN)/python studies/run.py
 
 test: .venv/.test
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile

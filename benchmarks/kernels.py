@@ -13,8 +13,8 @@ import simstudy
 from simstudy.engine.jit import kernel
 from simstudy.engine.streams import LANES, STATE_SIZE, Words, next_words
 from simstudy.methods import curve_tests
-from simstudy.theory import density, hedges
-from simstudy.theory import exact as exact_moments
+from simstudy.methods.solvers import exact_table
+from simstudy.theory import density, hedges, panels
 
 STUDIES = 40_000_000  # per timing of ours; the baseline gets a tenth
 UNEQUAL = [24, 32, 36, 40, 168]
@@ -64,8 +64,14 @@ def engine() -> None:
 
 
 def cold(action: partial[object]) -> None:
-    caches = hedges.hedges, hedges._correction, hedges._coefficients, density._spread_limits
-    for cached in (*caches, exact_moments._panel, curve_tests._table):
+    caches = hedges.hedges, hedges._correction, hedges.moment_coefficients, density._spread_limits
+    for cached in (
+        *caches,
+        panels._panel,
+        density.quadrature,
+        exact_table.table_of,
+        curve_tests._table,
+    ):
         cached.cache_clear()
     action()
 

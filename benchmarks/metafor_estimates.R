@@ -25,6 +25,7 @@ one_set <- function(d) {
     normal <- tryCatch(given(), error = function(e) NULL)
     keep(paste0("delta_", x), pooled(normal))
     keep(paste0("delta_", x, "_hksj"), pooled(given(test = "knha")))
+    normal$parms <- 2  # count tau2 as estimated, though it was passed in
     if (nrow(d) > 2) keep(paste0("prediction_", x), predicted(predict(normal, pi.type = "riley")))
   }
   keep("delta_fixed", pooled(fit("EE")))

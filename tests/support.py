@@ -23,6 +23,7 @@ P_LEAST = 7e-6
 def assert_same(results, expected):
     assert_frame_equal(results.summary, expected.summary, check_exact=True)
     assert_frame_equal(results.moments, expected.moments, check_exact=True)
+    assert_frame_equal(results.estimates, expected.estimates, check_exact=True)
 
 
 def start(*arguments, **environment):

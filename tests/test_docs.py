@@ -44,8 +44,9 @@ def test_examples(page):
 
 @pytest.mark.parametrize("config", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)
 def test_shipped_configs(config):
-    summary = simstudy.run(config, replicates=500).summary
-    assert summary.query("test == 'chi2'").rate.between(0, 1).all()
+    results = simstudy.run(config, replicates=500)
+    shares = [*results.summary.query("test == 'chi2'").rate, *results.estimates.coverage.dropna()]
+    assert shares and all(0 <= share <= 1 for share in shares)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -30,7 +30,7 @@ def example(request):
 def test_the_papers_examples(cli, example):
     result = json.loads(cli("test", example, "--json").out)
     ours = [result["pooled_effect"], result["Q"], result["moments"]["gamma"]["mean"]]
-    ours += [*result["p_values"].values(), result["metafor_Q"]]
+    ours += [*list(result["p_values"].values())[:4], result["metafor_Q"]]
     for value, shown in zip(ours, EXPECTED[example.stem].split(), strict=True):
         assert f"{value:.{len(shown.split('.')[1])}f}" == shown
     assert "The paper recommends chi2_fractional" in cli("test", example).out

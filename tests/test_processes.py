@@ -29,6 +29,7 @@ def waiting(effects, weights, n_t, n_c):
 CONFIG = {
     "replicates": 3000,
     "tests": [*ALL_TESTS, "waiting.py:waiting"],
+    "estimators": ["tau2_pl", "tau2_exact", "prediction_reml"],
     "grid": {"I": [3, 4, 10], "N": [16, 40], "tau2": [0, 0.1]},
 }
 
@@ -105,7 +106,7 @@ def test_two_runs_and_many_shards_on_one_folder_and_one_empty_cache(whole, tmp_p
     command = "run", "grid.yaml", "--out", "run", "--jobs", 1
     runs = [start(*command, *o, NUMBA_CACHE_DIR="cache", NUMBA_DEBUG_CACHE="1") for o in options]
     output = "".join(finish(process)[0] for process in runs)
-    assert output.count("data saved to") == len(list(tmp_path.rglob("*.nbc"))) == 3
+    assert output.count("data saved to") == len(list(tmp_path.rglob("*.nbc"))) > 3
     assert_same(simstudy.load("run"), whole)
     for entry in tmp_path.rglob("*.nbc"):
         entry.write_bytes(b"damaged")

@@ -206,3 +206,42 @@ def test_a_one_arm_effect(cli):
     cli("plot", "results/paired", "--kind", "heatmap", "--out", "a.png")
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     assert "no factor 'q'" in cli("table", "results/paired", "--rows", "q", status=2).err
+
+
+@pytest.fixture(scope="module")
+def estimated():
+    estimators = ["tau2_pm", "tau2_qp", "tau2_pl", "delta_dl", "delta_ssw", "prediction_dl"]
+    grid = {"I": [2, 9], "N": [6, 30], "tau2": [0, 0.5, 1]}
+    return simstudy.run({"replicates": 2000, "tests": [], "estimators": estimators, "grid": grid})
+
+
+@pytest.mark.parametrize("y", ["bias", "mse", "coverage", "width"])
+@pytest.mark.parametrize(
+    ("kind", "width"),
+    [("auto", "single"), ("auto", "double"), ("nested", "double"), ("heatmap", "double")],
+)
+def test_figures_of_estimators_are_clear(estimated, y, kind, width):
+    where = {"target": "tau2"}
+    assert_labels_are_clear(simstudy.plot(estimated, y=y, kind=kind, width=width, where=where))
+
+
+def test_coverage_shows_the_ideal_and_the_side_of_the_misses(estimated):
+    where = {"method": "tau2_qp", "I": 9, "N": 30}
+    rows = estimated.estimates.query("method == 'tau2_qp' and I == 9 and N == 30")
+    panel, strip = simstudy.plot(estimated, y="coverage", where=where).axes
+    assert panel.lines[0].get_ydata().tolist() == [0.975, 0.95, 0.95]
+    heights = [line.get_ydata().tolist() for line in strip.lines if line.get_marker() == "s"]
+    assert heights == [rows.above.tolist(), (-rows.below).tolist()]
+    table = simstudy.table(estimated, value="coverage", where=where)
+    assert f"↓{rows.below.iloc[1]:.3f} ↑{rows.above.iloc[1]:.3f}" in table
+    assert "0.95, or 0.975" in table and not re.search(r"\| +0 \|[^|]*\*", table)
+
+
+def test_defaults_for_a_run_of_estimators(estimated):
+    with pytest.warns(UserWarning, match="--where target=delta"):
+        figure = simstudy.plot(estimated)
+    assert "PM = QP" in [label.get_text() for label in figure.legends[0].get_texts()]
+    table = simstudy.table(estimated)
+    assert table.startswith("Bias") and "†" in table and "NA" in table
+    with pytest.raises(InputError, match="needs tests"):
+        simstudy.table(estimated, value="level")

@@ -4,17 +4,21 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from ..models.cells import Cell
+from ..models.factors import DISTRIBUTION
 from ..models.model import Batch
 from ..models.standardized import StandardizedDifference
 from ..system.errors import InputError
+from ..theory.shapes import NORMAL, read_shape
 
 _MOST_REPLICATES = 10**9
+_MOST_OBSERVATIONS = 1e12
 
 
 @dataclass(frozen=True)
 class Bootstrap:
     replicates: int
     seed: int
+    distribution: str
 
     def p_value(self, observed: Batch) -> float:
         """The share of simulated Q that reach the observed one, which counts too."""
@@ -22,12 +26,23 @@ class Bootstrap:
         pattern = tuple(sorted(observed.cell.pattern))
         delta = round(float(observed.inverse_variance[0]), 10) + 0.0
         model = StandardizedDifference(self.seed, "pooled")
-        batches = model.draw(Cell(len(pattern), pattern, None, delta), 0, self.replicates)
+        shape = ((DISTRIBUTION.name, self.distribution),) * (self.distribution != str(NORMAL))
+        cell = Cell(len(pattern), pattern, None, delta, 0.0, shape)
+        if objection := model.objection(cell):
+            raise InputError(f"No bootstrap: {objection.message}")
+        if shape and (count := self.replicates * cell.I * cell.N) > _MOST_OBSERVATIONS:
+            raise InputError(
+                f"That bootstrap would draw {count:.2g} observations, past the limit of "
+                f"{_MOST_OBSERVATIONS:g}. Ask for fewer replicates."
+            )
+        batches = model.draw(cell, 0, self.replicates)
         reached = sum(int((batch.Q >= observed.Q[0]).sum()) for batch in batches)
         return (1 + reached) / (1 + self.replicates)
 
 
-def checked_bootstrap(replicates: int | None, seed: int) -> Bootstrap | None:
+def checked_bootstrap(
+    replicates: int | None, seed: int, distribution: str | None
+) -> Bootstrap | None:
     """The bootstrap that the options ask for, if any."""
     if replicates is not None and not (
         isinstance(replicates, Real) and 1 <= replicates <= _MOST_REPLICATES and replicates % 1 == 0
@@ -35,4 +50,10 @@ def checked_bootstrap(replicates: int | None, seed: int) -> Bootstrap | None:
         raise InputError(f"bootstrap is {replicates!r}. Give 1 to {_MOST_REPLICATES:,} replicates.")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed is {seed!r}. Give a whole number that is not negative.")
-    return Bootstrap(int(replicates), int(seed)) if replicates else None
+    if distribution is not None and not replicates:
+        raise InputError("A distribution is for the bootstrap. Add --bootstrap 100000.")
+    try:
+        shape = NORMAL if distribution is None else read_shape(str(distribution))
+    except ValueError as error:
+        raise InputError(f"distribution: {error}") from None
+    return Bootstrap(int(replicates), int(seed), str(shape)) if replicates else None

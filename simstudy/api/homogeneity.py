@@ -28,16 +28,19 @@ def homogeneity_test(
     decimal: str | None = None,
     encoding: str | None = None,
     drop_small: bool = False,
+    distribution: str | None = None,
 ) -> Any:
     """Test whether studies share one standardized mean difference.
 
     `data` is a data frame, or the path of a CSV, TSV, workbook or Parquet file. The result has
     `I`, `Q`, `pooled_effect` and `p_values`, and prints as a report; with `by`, the name of a
-    column, it is a list with one for each value there. `bootstrap` is a number of replicates.
+    column, it is a list with one for each value there. `bootstrap` is a number of replicates,
+    and `distribution` the shape of their data, like "exponential".
+
     `columns` maps our names to yours, like {"n_t": "Treated"}. `decimal` and `encoding` settle an
     ambiguous file, and `drop_small` leaves out studies with N < 5.
     """
-    resampling = checked_bootstrap(bootstrap, seed)
+    resampling = checked_bootstrap(bootstrap, seed, distribution)
     analyses = read_analyses(
         data,
         by=by,

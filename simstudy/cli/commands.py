@@ -122,7 +122,16 @@ def test(arguments: Namespace) -> None:
         from ..report.style import check_figure_path, save_figure
 
         check_figure_path(arguments.plot)
-    names = ("by", "bootstrap", "seed", "sheet", "decimal", "encoding", "drop_small")
+    names = (
+        "by",
+        "bootstrap",
+        "seed",
+        "sheet",
+        "decimal",
+        "encoding",
+        "drop_small",
+        "distribution",
+    )
     options = {name: getattr(arguments, name) for name in names}
     found = homogeneity_test(arguments.file, columns=dict(arguments.column), **options)
     results = found if arguments.by else [found]

@@ -129,6 +129,7 @@ def _testing(add: Any) -> None:
     add("file", metavar="FILE", help="CSV, TSV, xlsx or Parquet; - for standard input")
     add("--json", action="store_true", help="print JSON")
     add("--bootstrap", type=_count, metavar="R", help="add a bootstrap p-value from R replicates")
+    add("--distribution", metavar="NAME", help="the data's shape in the bootstrap, like 't(5)'")
     add("--seed", type=int, default=2009, help="for the bootstrap (default: 2009)")
     add("--by", metavar="COLUMN", help="one test for each value in this column")
     add("--plot", type=Path, metavar="FILE", help="a forest plot: .pdf, .svg or .png")

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ..methods.method import Method
-from ..models.model import Model
+from ..models.model import Feature, Model
+from ..models.user_model import Defaults, further_arguments
 from ..system.errors import SimstudyError, suggest
 from ..system.plugins import Plugin, find_plugin
 from ..theory.effects import Effect
@@ -39,6 +40,14 @@ class LiveCode:
             field.fail(f"'{field.text()}' is a {type(loaded).__name__}. Name a simstudy.Effect.")
         return plugin, loaded.arms
 
+    def model(self, field: Field) -> tuple[Plugin, Defaults]:
+        """The plug-in, and the function's further arguments."""
+        plugin = self.function(field)
+        try:
+            return plugin, further_arguments(plugin.load())
+        except ValueError as error:
+            field.fail(f"'{field.text()}' cannot be a model: {error}")
+
     def _load(self, field: Field) -> tuple[Plugin, Any]:
         try:
             plugin = find_plugin(field.text(), self.folder)
@@ -59,19 +68,30 @@ class StoredCode:
     def effect(self, field: Field) -> tuple[Plugin, int]:
         return self.function(field), self.provenance["arms"]
 
+    def model(self, field: Field) -> tuple[Plugin, Defaults]:
+        return self.function(field), tuple(self.provenance["factors"].items())
+
 
 Code = LiveCode | StoredCode
 
 
 def read_methods(
-    listed: Field, built_in: Mapping[str, Method], model: Model, code: Code
+    listed: Field,
+    built_in: Mapping[str, Method],
+    model: Model,
+    features: frozenset[Feature],
+    code: Code,
 ) -> tuple[Choice, ...]:
-    """The built-in methods in their own order, and then the user's by name."""
+    """The built-in methods in their own order, and then the user's by name.
+
+    `features` are those that the model offers in every cell.
+    """
     ours: set[str] = set()
     theirs: dict[str, Field] = {}
     for field in listed.items(_MOST_METHODS, least=0):
         if not field.is_mapping and field.text() in built_in:
-            _require_features(field, built_in[field.text()], model)
+            if reason := built_in[field.text()].why_not(features):
+                field.fail(f"{field.text()} cannot serve '{model.name}' here: {reason}. Remove it.")
             ours.add(field.text())
             continue
         for name, value in _named(field, built_in):
@@ -104,11 +124,6 @@ def _named(field: Field, built_in: Mapping[str, Method]) -> list[tuple[str, Fiel
 
 def _taken(field: Field, name: str) -> None:
     field.fail(f"the name '{name}' is taken. Give another: `- my name: file.py:function`.")
-
-
-def _require_features(field: Field, method: Method, model: Model) -> None:
-    if reason := method.why_not(model.features):
-        field.fail(f"{method.name} cannot serve '{model.name}': {reason}. Remove it.")
 
 
 def require_reference(field: Field, built_in: list[str]) -> None:

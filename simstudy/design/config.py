@@ -34,7 +34,7 @@ _KEYS: tuple[str, ...] = (
     "estimators",
     "confidence",
 )
-_KEYS += ("effect", *_CHOICES, "grid")
+_KEYS += ("effect", "model", *_CHOICES, "grid")
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -84,7 +84,9 @@ def _read(root: Field, code: Code, override: Field | None) -> Config:
     given = root.entries(_KEYS, ["grid"] if override else ["replicates", "grid"], misplaced)
     for field in filter(None, (given.get("replicates"), override)):
         replicates = field.integer(1, MAX_REPLICATES)
-    recipe = _with_methods(_draws(given, code), given, code)
+    recipe = _draws(given, code)
+    grid = read_grid(given["grid"], recipe.model)
+    recipe = _with_methods(recipe, given, grid, code)
     precision = None
     if "precision" in given:
         precision = _precision(given["precision"], replicates, overridden=override is not None)
@@ -93,7 +95,7 @@ def _read(root: Field, code: Code, override: Field | None) -> Config:
                 "it applies to rates and coverage, and no method here has either. "
                 "Remove it, or add a test or an interval."
             )
-    return Config(recipe, replicates, precision, read_grid(given["grid"], recipe.model))
+    return Config(recipe, replicates, precision, grid)
 
 
 def _draws(given: dict[str, Field], code: Code) -> Recipe:
@@ -102,7 +104,14 @@ def _draws(given: dict[str, Field], code: Code) -> Recipe:
     if "seed" in given:
         recipe = replace(recipe, seed=given["seed"].integer(0, 2**128 - 1))
     effect = given["effect"].text() if "effect" in given else recipe.effect
-    if effect in MODELS:
+    if "model" in given:
+        if "effect" in given:
+            given["effect"].fail("a model stands in place of the effect. Remove one of the two.")
+        if (effect := given["model"].text()) in MODELS:
+            given["model"].fail(f"'{effect}' is built in. Write `effect: {effect}`.")
+        plugin, arguments = code.model(given["model"])
+        recipe = replace(recipe, effect=effect, effect_plugin=plugin, model_arguments=arguments)
+    elif effect in MODELS:
         recipe = replace(recipe, effect=effect, arms=MODELS[effect].arms)
     else:
         require_reference(given["effect"], list(MODELS))
@@ -111,7 +120,7 @@ def _draws(given: dict[str, Field], code: Code) -> Recipe:
     return replace(recipe, sampler=_choice(given, "sampler", recipe.model.samplers, effect))
 
 
-def _with_methods(recipe: Recipe, given: dict[str, Field], code: Code) -> Recipe:
+def _with_methods(recipe: Recipe, given: dict[str, Field], grid: Grid, code: Code) -> Recipe:
     """The recipe with the config's methods and their options."""
     model, alpha = recipe.model, Options.alpha
     if "alpha" in given:
@@ -125,12 +134,13 @@ def _with_methods(recipe: Recipe, given: dict[str, Field], code: Code) -> Recipe
         if "confidence" in given
         else Options.confidence,
     )
-    tests = recipe.chosen_tests
+    features = frozenset.intersection(*{model.features_in(cell) for cell in grid.cells})
+    tests = tuple(test for test in recipe.chosen_tests if TESTS[test.name].needs <= features)
     if "tests" in given:
-        tests = read_methods(given["tests"], TESTS, model, code)
+        tests = read_methods(given["tests"], TESTS, model, features, code)
     estimators = recipe.chosen_estimators
     if "estimators" in given:
-        estimators = read_methods(given["estimators"], ESTIMATORS, model, code)
+        estimators = read_methods(given["estimators"], ESTIMATORS, model, features, code)
     if not (tests or estimators):
         given["tests"].fail("the list has 0 entries. Name a test, or add `estimators`.")
     return replace(recipe, options=options, chosen_tests=tests, chosen_estimators=estimators)

@@ -9,7 +9,7 @@ from math import floor, prod
 from typing import Any, NamedTuple
 
 from ..models.cells import Cell, Pattern
-from ..models.factors import CORE, DELTA, FACTORS, SHARE, SIZE, STUDIES, TAU2, Factor
+from ..models.factors import CORE, DELTA, FACTORS, SHARE, SIZE, STUDIES, TAU2, Factor, Value
 from ..models.model import Model
 from ..theory.limits import Arms
 from .fields import Field
@@ -26,7 +26,7 @@ class Grid:
 
 
 class _Given(NamedTuple):
-    value: Any  # a number, or for N a tuple of them
+    value: Any  # a number or a word, or for N a tuple of numbers
     place: Field
 
 
@@ -42,12 +42,12 @@ def read_grid(grid: Field, model: Model) -> Grid:
         blocks.append(block)
     further = tuple(
         factor
-        for factor in FACTORS.values()
+        for factor in _factors(model).values()
         if factor not in CORE and any(factor in block for block in blocks)
     )
 
     def order(cell: Cell) -> tuple[object, ...]:
-        others = [cell[factor] for factor in further]
+        others = [factor.sort_key(cell[factor]) for factor in further]
         return cell.I, cell.N, cell.q or 0, cell.pattern, others, cell.delta, cell.tau2
 
     cells = {cell for block in blocks for cell in _cross(block, model)}
@@ -55,15 +55,21 @@ def read_grid(grid: Field, model: Model) -> Grid:
     return Grid(written, tuple(sorted(cells, key=order)), further)
 
 
+def _factors(model: Model) -> dict[str, Factor]:
+    """Every factor that a grid could name. A user's own hides a built-in one of the same name."""
+    return FACTORS | {factor.name: factor for factor in model.factors}
+
+
 def _read_block(field: Field, model: Model, room: int) -> _Block:
     """The checked values of the factors that the block names, and of those that all blocks have."""
-    required = [name for name, factor in FACTORS.items() if factor.default is None]
-    given = field.entries(list(FACTORS), required)
+    factors = _factors(model)
+    required = [name for name, factor in factors.items() if factor.default is None]
+    given = field.entries(list(factors), required)
     block: _Block = {}
-    for name, factor in FACTORS.items():
+    for name, factor in factors.items():
         if name in given:
             block[factor] = _values(given[name], factor)
-        elif factor.always:
+        elif factor.always or (factor.defining and factor in model.factors):
             block[factor] = [_Given(factor.default, field)]
         if prod(map(len, block.values())) > room:
             sizes = " × ".join(f"{len(v):,} of {f.name}" for f, v in block.items() if len(v) > 1)
@@ -75,7 +81,7 @@ def _read_block(field: Field, model: Model, room: int) -> _Block:
     if SHARE.name in given and model.arms == 1:
         given[SHARE.name].fail(f"the effect '{model.name}' has one arm. Remove q.")
     for name in given:
-        _check(FACTORS[name], block[FACTORS[name]], model)
+        _check(factors[name], block[factors[name]], model)
     return block
 
 
@@ -85,10 +91,12 @@ def _check(factor: Factor, values: list[_Given], model: Model) -> None:
     limits = model.limits.get(factor.name, factor.limits)
     for value, place in values:
         for number in value if isinstance(value, tuple) else (value,):
-            if not is_taken and number != factor.default:
-                place.fail(f"{float(number):.12g} is not allowed. {factor.untaken}")
-            if not limits.allows(number):
-                place.fail(f"{float(number):.12g} is not allowed. {limits.mend}")
+            is_word = isinstance(number, str)
+            shown = repr(number) if is_word else f"{float(number):.12g}"
+            if not is_taken and (_plain(number) != factor.default or factor.defining):
+                place.fail(f"{shown} is not allowed with '{model.name}'. {factor.untaken}")
+            if not is_word and not limits.allows(number):
+                place.fail(f"{shown} is not allowed. {limits.mend}")
 
 
 def _as_meant(q: Fraction) -> Fraction:
@@ -102,17 +110,31 @@ def _values(field: Field, factor: Factor) -> list[_Given]:
     values: list[_Given] = []
     numbers = 0
     for item in field.items(MAX_CELLS):
-        if item.is_mapping:
+        if item.is_mapping and factor.takes_numbers:
             new: list[Any] = _range(item)
         elif item.is_list and factor is SIZE:
             new = [tuple(size.number() for size in item.items(MAX_PATTERN))]
         else:
-            new = [item.number()]
+            new = [_word_or_number(item, factor)]
         numbers += len(new[0]) if isinstance(new[0], tuple) else len(new)
         if numbers > MAX_CELLS:
             field.fail(f"more than the limit of {MAX_CELLS:,} values. Use fewer.")
         values += [_Given(value, item) for value in new]
     return values
+
+
+def _word_or_number(field: Field, factor: Factor) -> Value | Fraction:
+    text = field.text()
+    try:
+        word = factor.read(text) if factor.read else None
+    except ValueError as error:
+        field.fail(str(error))
+    return field.number() if word is None else word
+
+
+def _plain(value: Value | Fraction) -> Value:
+    """A value as a cell holds it."""
+    return value if isinstance(value, str) else float(value)
 
 
 def _range(field: Field) -> list[Fraction]:
@@ -144,13 +166,24 @@ def _cross(block: _Block, model: Model) -> Iterator[Cell]:
                     f"a pattern of {len(sizes)} sizes does not divide I = {I}. "
                     f"Make I a multiple of {len(sizes)}, or give the pattern a block of its own."
                 )
-            yield from (Cell(int(I), pattern, share, *values) for values in rest)
+            for values in rest:
+                cell = Cell(int(I), pattern, share, *values)
+                if objection := model.objection(cell):
+                    _place_of(objection.factor, cell, block, place).fail(objection.message)
+                yield cell
+
+
+def _place_of(factor: Factor, cell: Cell, block: _Block, size_place: Field) -> Field:
+    """Where the cell's value of the factor was given."""
+    if factor is SIZE:
+        return size_place
+    return next(place for value, place in block[factor] if _plain(value) == cell[factor])
 
 
 def _further_settings(block: _Block) -> list[tuple[tuple[str, Any], ...]]:
     """Every combination of the factors beyond the core, without those at their defaults."""
     factors = [factor for factor in block if factor not in CORE]
-    columns = [[float(value) for value, _ in block[factor]] for factor in factors]
+    columns = [[_plain(value) for value, _ in block[factor]] for factor in factors]
     return [
         tuple((f.name, value) for f, value in zip(factors, row, strict=True) if value != f.default)
         for row in product(*columns)
@@ -190,7 +223,7 @@ def _written_out(block: _Block, model: Model) -> dict[str, list[Any]]:
             return [int(size) for size in value]
         if factor is SHARE and Fraction(repr(float(value))) != value:
             return str(value)  # 1/6 as a float could round an arm the other way
-        return int(value) if factor.whole else float(value)
+        return int(value) if factor.whole else _plain(value)
 
     return {
         factor.name: [plain(factor, value) for value, _ in values]

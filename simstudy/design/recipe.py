@@ -15,6 +15,7 @@ from ..methods.users import user_estimator, user_test
 from ..models.model import Model
 from ..models.registry import MODELS
 from ..models.user_effect import UserEffect
+from ..models.user_model import Defaults, UserModel
 from ..system.plugins import Plugin
 
 DEFAULT_SEED = 2009
@@ -42,6 +43,7 @@ class Recipe:
     seed: int = DEFAULT_SEED
     effect: str = "smd"
     effect_plugin: Plugin | None = None
+    model_arguments: Defaults | None = None  # if the plug-in is a user's model, not an effect
     arms: int = 2
     sampler: str = "arms"
     options: Options = Options()  # noqa: RUF009 (it is immutable)
@@ -54,6 +56,8 @@ class Recipe:
 
     @cached_property
     def model(self) -> Model:
+        if self.effect_plugin and self.model_arguments is not None:
+            return UserModel(self.seed, self.effect_plugin, self.model_arguments)
         if self.effect_plugin:
             return UserEffect(self.seed, self.effect_plugin, self.arms)
         return MODELS[self.effect](self.seed, self.sampler)
@@ -96,7 +100,7 @@ class Recipe:
             "seed": self.seed,
             "alpha": list(self.options.alpha),
             "tests": [choice.written_out() for choice in self.chosen_tests],
-            "effect": self.effect,
+            "effect" if self.model_arguments is None else "model": self.effect,
             "sampler": self.sampler,
             "null_estimate": self.options.null_estimate,
             "expansion": self.options.expansion,
@@ -109,6 +113,7 @@ class Recipe:
             "stream_scheme": self.stream_scheme,
             "arms": self.arms,
             "plugins": {plugin.reference: plugin.digest for plugin in self.plugins},
+            **({} if self.model_arguments is None else {"factors": dict(self.model_arguments)}),
         }
 
     @property

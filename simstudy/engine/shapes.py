@@ -3,14 +3,14 @@
 import math
 
 from ..theory.hedges import Array
+from ..theory.shapes import Shape
 from .elementary import circle, exp, log, uniform
 from .jit import helper, kernel
 from .streams import LANES, Words, next_words, seed_lanes
-from .variates import NORMAL, PROPOSAL, two_normals
+from .tiles import aligned, blocks_for
+from .variates import NORMAL, PROPOSAL, scratch, two_normals
 
-# The order is that of the results, and gives the numbers by which kernels know the shapes.
-SHAPES = ("normal", "uniform", "t", "exponential", "lognormal")
-_NORMAL, _UNIFORM, _T, _EXPONENTIAL, _LOGNORMAL = range(len(SHAPES))
+_NORMAL, _UNIFORM, _T, _EXPONENTIAL, _LOGNORMAL = range(5)  # as in theory/shapes.py
 FIRST, SECOND = NORMAL, PROPOSAL  # rows of the work array
 
 
@@ -55,10 +55,9 @@ def _student(state: Words, row: Array, cosines: Array, df: float) -> None:
 
 
 @kernel("void(u8[::1], i8, u8[::1], f8[::1], i8, f8, f8[:,:,::1])")
-def fill_variates(
+def _fill_variates(
     key: Words, first: int, state: Words, work: Array, shape: int, parameter: float, tiles: Array
 ) -> None:
-    """Give each study of replicates first, first + 1, ... a variate."""
     for block in range(len(tiles)):
         seed_lanes(state, key, first + block * LANES)
         for i in range(tiles.shape[1]):
@@ -67,3 +66,10 @@ def fill_variates(
             source, target = work[SECOND if i % 2 else FIRST :], tiles[block, i]
             for lane in range(LANES):
                 target[lane] = source[lane]
+
+
+def draw_variates(key: Words, first: int, count: int, I: int, shape: Shape) -> Array:
+    """Tiles with a variate for each of I studies of `count` replicates, from `first`."""
+    tiles = aligned((blocks_for(count), I, LANES))
+    _fill_variates(key, first, *scratch(), *shape, tiles)
+    return tiles

@@ -16,7 +16,7 @@ import math
 from ..theory.hedges import Array
 from .bits import as_bits, as_float, trailing_zeros, u64
 from .elementary import circle, log, log_argument, log_series, spare_bits, uniform
-from .jit import helper
+from .jit import helper, inline
 from .streams import LANES, STATE_SIZE, Words, next_words
 from .tiles import aligned
 
@@ -62,16 +62,43 @@ def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
         unsettled = u64(0)  # a bit for each lane of the group
         for bit in range(64):
             lane = 64 * group + bit
-            y = c * work[PROPOSAL + lane]
-            v = 1 + y
-            work[CHI2 + lane] = 2 * d * (v * v * v)
-            room = spare_bits(as_bits(work[_WORD + lane])) * (v if v < 1 else 1.0)
-            unsettled |= u64(room <= 0.75 * d * ((y * y) * (y * y))) << u64(bit)
+            unsettled |= u64(_propose(work, lane, c, d)) << u64(bit)
         while unsettled:
             lane = 64 * group + trailing_zeros(unsettled)
             head = spare_bits(as_bits(work[_WORD + lane]))
             work[CHI2 + lane] = _settle(state, lane, work[PROPOSAL + lane], head, c, d)
             unsettled &= unsettled - u64(1)
+
+
+@helper
+def normal_and_own_chi2(state: Words, work: Array, sizes: Array) -> None:
+    """The same, where each lane's ν is one less than its entry of `sizes`."""
+    two_normals(state, work)
+    for group in range(LANES // 64):
+        unsettled = u64(0)
+        for bit in range(64):
+            lane = 64 * group + bit
+            nu, x = sizes[lane] - 1, work[PROPOSAL + lane]
+            d = nu / 2 - 1 / 3
+            in_doubt = _propose(work, lane, 1 / math.sqrt(9 * abs(d)), d)
+            work[CHI2 + lane] = nu * x * x if nu < 2 else work[CHI2 + lane]
+            unsettled |= u64(in_doubt & (nu >= 2)) << u64(bit)
+        while unsettled:
+            lane = 64 * group + trailing_zeros(unsettled)
+            d, head = (sizes[lane] - 1) / 2 - 1 / 3, spare_bits(as_bits(work[_WORD + lane]))
+            c = 1 / math.sqrt(9 * d)
+            work[CHI2 + lane] = _settle(state, lane, work[PROPOSAL + lane], head, c, d)
+            unsettled &= unsettled - u64(1)
+
+
+@inline
+def _propose(work: Array, lane: int, c: float, d: float) -> bool:
+    """Put the lane's proposal in the row CHI2, and say if the quick test leaves it in doubt."""
+    y = c * work[PROPOSAL + lane]
+    v = 1 + y
+    work[CHI2 + lane] = 2 * d * (v * v * v)
+    room = spare_bits(as_bits(work[_WORD + lane])) * (v if v < 1 else 1.0)
+    return room <= 0.75 * d * ((y * y) * (y * y))
 
 
 @helper

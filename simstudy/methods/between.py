@@ -21,7 +21,6 @@ from .solvers.weighted import Sums
 Point = Callable[[Batch, Options], Array]
 
 _RANKS = {"tau2": 100, "delta": 200, "prediction": 300}
-_POOLING = Cost(per_replicate=10, per_study=1)
 
 
 @lru_cache(maxsize=1024)
@@ -91,7 +90,7 @@ class Between:
             rank=_RANKS[target] + 2 * self.rank + bool(ending),
             needs=self.needs,
             most_sizes=self.most_sizes,
-            cost=self.cost if is_tau2 else Cost(*map(max, self.cost, _POOLING)),
+            cost=self.cost if is_tau2 else self.cost._replace(per_study=self.cost.per_study + 1),
             has_interval=not is_tau2 or self.limits is not None,
             estimates=partial(for_target, target, estimate),
             why_undefined=_why_no_prediction if target == "prediction" else why_no_estimate,

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,10 +54,12 @@ class CurveTest(Test):
 
     def curve_of(self, batch: Batch, options: Options) -> Curve:
         """The null distribution of Q for each replicate."""
-        studies = batch.model.studies(batch.cell)
+        studies: Any = batch.model.drawn_studies(batch)
         return self.curve(studies, self.null_effect(batch, options), options)
 
     def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
+        if Feature.EXPANSION in self.needs and Feature.FIXED_SIZES not in model.features_in(cell):
+            return Rejections(self, options)  # every replicate has its own curve
         return _TabledRejections(self, options, model.studies(cell))
 
     def _p_values(self, batch: Batch, options: Options) -> Array:

@@ -29,6 +29,7 @@ class Cost(NamedTuple):
     per_size: int = 0  # once per cell, for each distinct size of study
     per_replicate: int = 0
     per_study: int = 0
+    per_drawn_size: int = 0  # more for each study, where sizes differ between replicates
 
 
 class Tallier(Protocol):

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..theory.limits import Arms
-from .factors import CORE, Factor, Value
+from .factors import CORE, SIZE_SPREAD, Factor, Value
 
 Pattern = tuple[Arms, ...]
 
@@ -17,7 +20,7 @@ _FIELDS = {factor.name for factor in CORE}
 class Cell:
     """`pattern` holds the arm sizes of the first studies, and repeats to fill I.
 
-    `q` is the share that was asked for, or None with one arm; only the arms affect the draws.
+    `q` is the share that was asked for, or None with one arm.
     `further` names the other factors that are not at their defaults, with their values.
     """
 
@@ -49,10 +52,17 @@ class Cell:
         """The pattern as text, like `12+12 16+16`."""
         return " ".join("+".join(map(str, arms)) for arms in self.pattern)
 
+    @property
+    def sizes(self) -> NDArray[np.int64]:
+        """n_T and n_C of every study, of shape (2, I). With one arm, n_C is 0."""
+        return np.array([(*arms, 0)[:2] for arms in self.pattern] * self.repeat, np.int64).T
+
     @cached_property
     def id(self) -> str:
         """Names the cell in the store and seeds its streams, so it is part of the format."""
         values = (("delta", self.delta), ("tau2", self.tau2), *self.further)
+        if self.q and self[SIZE_SPREAD]:  # the sizes that are drawn are split by q itself
+            values += (("q", self.q),)
         text = f"I={self.I};arms={self.arms}"
         text += "".join(f";{name}={_exactly(value)}" for name, value in values)
         return hashlib.sha256(text.encode()).hexdigest()[:32]

@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from ..theory.limits import MAX_DELTA, MAX_N, MAX_TAU2, MIN_N
+from ..theory.shapes import NORMAL, read_shape
 
 MAX_STUDIES = 10_000
 
@@ -33,8 +34,13 @@ class Factor:
     whole: bool = False
     log_axis: bool = False  # whether its values are usually spaced by ratios
     always: bool = False  # a column of every run; otherwise, of those whose grid names it
+    defining: bool = False  # a column of every run whose model takes it
     quiet: bool = False  # whether its default goes without saying in a title
     untaken: str = "Remove it."  # the mend when the model does not take it
+    takes_numbers: bool = True
+    # For a factor with words: a value from its text, or a ValueError that says how to mend that.
+    read: Callable[[str], Value | None] | None = None  # it gives None if the text must be a number
+    sort_key: Callable[[Any], Any] = lambda value: (isinstance(value, str), value)
 
 
 def within(low: float, high: float, what: str) -> Limits:
@@ -99,11 +105,61 @@ VARIANCE_RATIO = Factor(
     log_axis=True,
     always=True,
     quiet=True,
-    untaken="Unequal variances need `effect: smd` and `sampler: arms`.",
+    untaken="Unequal variances need `effect: md`, or `effect: smd` and `sampler: arms`.",
+)
+_SHAPE: dict[str, Any] = {
+    "default": str(NORMAL),
+    "read": lambda text: str(read_shape(text)),
+    "takes_numbers": False,
+    "sort_key": read_shape,
+}
+DISTRIBUTION = Factor(
+    name="distribution",
+    symbol="Data",
+    meaning="",
+    untaken="Only the effects smd, paired and md draw continuous data. Remove it.",
+    **_SHAPE,
+)
+EFFECT_DISTRIBUTION = Factor(
+    name="effect_distribution",
+    symbol="True effects",
+    meaning="",
+    untaken="A user's model draws its own true effects. Remove it.",
+    **_SHAPE,
+)
+SIZE_SPREAD = Factor(
+    name="size_spread",
+    symbol="Size spread",
+    meaning="",
+    default=0.0,
+    limits=Limits(lambda x: 0 <= x < 1, "Give a share of N from 0 to under 1, like 0.5."),
+    untaken="A user's effect has fixed sizes. Remove it, or write a model.",
+)
+P_CONTROL = Factor(
+    name="p_control",
+    symbol="$p_C$",
+    meaning="Control risk",
+    default=0.2,
+    limits=Limits(lambda x: 1e-12 <= x <= 1 - 1e-12, "Give a risk above 0 and under 1, like 0.2."),
+    defining=True,
+    untaken="Only `effect: log_or` has a control risk. Remove it.",
 )
 
 # Every model takes these, and they are fields of a cell.
 CORE = (STUDIES, SIZE, SHARE, DELTA, TAU2)
 # A model says which of these it takes. Their order is part of a cell's id: add new ones last.
-FURTHER = (VARIANCE_RATIO,)
+FURTHER = (VARIANCE_RATIO, DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD, P_CONTROL)
 FACTORS = {factor.name: factor for factor in (*CORE, *FURTHER)}
+
+
+def own_factor(name: str, default: Value | None) -> Factor:
+    """The factor for an argument of a user's model. It takes any numbers and words."""
+    return Factor(name=name, symbol=name, meaning="", default=default, defining=True, read=_word)
+
+
+def _word(text: str) -> str | None:
+    if text.lstrip("+-−.")[:1].isdigit() and not text.strip("+-−.,_/ eE0123456789"):
+        return None
+    if len(text) > 60 or not text.isprintable():
+        raise ValueError(f"{text[:70]!r} must be one line of at most 60 characters. Shorten it.")
+    return text.lower() if text.lower() in ("true", "false") else text

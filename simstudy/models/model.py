@@ -7,26 +7,31 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.shapes import fill_variates
+from ..engine.shapes import draw_variates
 from ..engine.streams import LANES, Words
-from ..engine.tiles import aligned, blocks_for
-from ..engine.variates import scratch
+from ..engine.tiles import blocks_for, to_rows
 from ..system.plugins import Plugin
-from ..theory.effects import Studies
-from ..theory.hedges import Array, effective_size
+from ..theory.effects import Studies, cochran_q
+from ..theory.hedges import Array
+from ..theory.shapes import NORMAL, Shape, read_shape
+from ..theory.varying import VaryingStudies
 from .cells import Cell
-from .factors import Factor, Limits
+from .factors import EFFECT_DISTRIBUTION, SIZE_SPREAD, Factor, Limits
+from .sizes import Sizes
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _BATCH_REPLICATES = 16_384
-_BATCH_STUDIES = 2**20
-_KEPT_STUDIES = 2**18  # fewer, so that they stay in the processor's cache
+
+
+class Objection(NamedTuple):
+    factor: Factor  # whose line the message names
+    message: str
 
 
 class Feature(Enum):
@@ -35,6 +40,7 @@ class Feature(Enum):
     EXPANSION = "an effect whose weight depends on its estimate alone"
     HEDGES = "the effect smd or paired"
     SIZES = "the sizes of the studies"
+    FIXED_SIZES = "sizes that are the same in every replicate, so no size_spread"
     TRUTH = "the true effect, which only a simulation knows"
 
 
@@ -54,8 +60,32 @@ class Batch:
     inverse_variance: Array
     fixed_weights: Array
     effects: Array = field(default_factory=lambda: np.empty((0, 0, 0)))
-    weights: Array | None = None  # as tiles, unless the model works them out when asked
+    # As tiles too. A model gives one of these, or works them out when asked.
+    weights: Array | None = None
+    variances: Array | None = None
+    drawn_sizes: Sizes | None = None  # None if they are the cell's in every replicate
     memo: dict[Any, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of_studies(
+        cls,
+        model: "Model",
+        cell: Cell,
+        first: int,
+        count: int,
+        effects: Array,
+        variances: Array,
+        sizes: Sizes | None,
+        constant_weights: Array | None = None,
+    ) -> "Batch":
+        """The batch with these tiles, whose Q has the inverse variances for weights."""
+        Q, pooled = cochran_q(effects, 1 / variances, axis=1)
+        unbiased = np.full_like(Q, np.nan)
+        if constant_weights is not None:
+            unbiased = (constant_weights * effects).sum(axis=1) / constant_weights.sum(axis=1)
+        Q, pooled, unbiased = (values.ravel()[:count] for values in (Q, pooled, unbiased))
+        drawn = sizes if cell[SIZE_SPREAD] else None
+        return cls(model, cell, first, Q, pooled, unbiased, effects, None, variances, drawn)
 
     @property
     def count(self) -> int:
@@ -68,14 +98,15 @@ class Batch:
 
     @property
     def sizes(self) -> NDArray[np.int64]:
-        """n_T and n_C, of shape (2, I). With one arm, n_C is 0."""
-        return np.array([(*arms, 0)[:2] for arms in self.cell.pattern] * self.cell.repeat).T
+        """n_T and n_C down the first axis, each of shape (I,), or if drawn, (replicates, I)."""
+        if not self.drawn_sizes:
+            return self.cell.sizes
+        return np.array([to_rows(tiles, self.count) for tiles in self.drawn_sizes], np.int64)
 
     @property
     def effective_sizes(self) -> Array:
         """Each study's ñ, in a shape that multiplies tiles."""
-        sizes = [effective_size(arms) for arms in self.cell.pattern] * self.cell.repeat
-        return np.array(sizes)[None, :, None]
+        return (self.drawn_sizes or Sizes(*self.cell.sizes[:, None, :, None])).effective
 
     def truth(self, target: str) -> Array | float:
         """What an estimate of the target should hit: one value, or one for each replicate."""
@@ -124,29 +155,49 @@ class Model(ABC):
     def cost(self, cell: Cell) -> int:
         """Roughly the nanoseconds that drawing one replicate takes."""
 
+    def objection(self, cell: Cell) -> Objection | None:
+        """Why the cell cannot be drawn, though each of its factors is within its limits."""
+        return None
+
+    def features_in(self, cell: Cell) -> frozenset[Feature]:
+        """What the model offers in this cell."""
+        return self.features - {Feature.FIXED_SIZES} if cell[SIZE_SPREAD] else self.features
+
     def weights(self, batch: Batch) -> Array:
         """The weights of the batch's Q, as tiles."""
-        assert batch.weights is not None
-        return batch.weights
+        return 1 / self.variances(batch, "paper") if batch.weights is None else batch.weights
 
     def variances(self, batch: Batch, formula: str) -> Array:
-        """The variances that estimators use, as tiles."""
+        """The variances that estimators use, as tiles. Only Hedges' g has several formulas."""
+        if batch.variances is not None:
+            return batch.variances
+        assert batch.weights is not None
         with np.errstate(divide="ignore"):
-            return 1 / self.weights(batch)
+            return 1 / batch.weights
 
     def orders_below(self, cell: Cell) -> float:
         """The order from which a study's estimate has no moments, if that is known."""
-        return math.inf
+        return self.effect_shape(cell).orders_below if cell.tau2 else math.inf
+
+    def effect_shape(self, cell: Cell) -> Shape:
+        """The shape of the true effects."""
+        is_taken = EFFECT_DISTRIBUTION in self.factors
+        return read_shape(cell[EFFECT_DISTRIBUTION]) if is_taken else NORMAL
 
     def true_effects(self, cell: Cell, first: int, count: int, I: int, purpose: str) -> Array:
         """Tiles of I true effects for each of `count` replicates, from streams of their own."""
-        tiles = aligned((blocks_for(count), I, LANES))
-        fill_variates(self.stream_key(cell, purpose), first, *scratch(), 0, 0.0, tiles)
-        return cell.delta + math.sqrt(cell.tau2) * tiles
+        if not cell.tau2:
+            return np.full((blocks_for(count), I, LANES), cell.delta)
+        key, shape = self.stream_key(cell, purpose), self.effect_shape(cell)
+        return cell.delta + math.sqrt(cell.tau2) * draw_variates(key, first, count, I, shape)
 
     def studies(self, cell: Cell) -> Studies:
         """The cell's studies as the theory sees them."""
         return Studies.of(cell.pattern, cell.repeat)
+
+    def drawn_studies(self, batch: Batch) -> Studies | VaryingStudies:
+        """The same for a batch, whose sizes can differ between replicates."""
+        return self.studies(batch.cell)
 
     def stream_key(self, cell: Cell, purpose: str = "") -> Words:
         """The three words that seed the cell's streams. They are part of the stored format."""
@@ -156,10 +207,9 @@ class Model(ABC):
         return np.frombuffer(digest, dtype="<u8", count=3).astype(np.uint64)
 
 
-def batch_spans(cell: Cell, start: int, stop: int, keep: bool) -> Iterator[tuple[int, int]]:
-    """The first replicate and the count of each batch that covers start to stop − 1."""
-    studies = _KEPT_STUDIES if keep else _BATCH_STUDIES
-    size = min(_BATCH_REPLICATES, max(studies // cell.I // LANES, 1) * LANES)
+def batch_spans(start: int, stop: int, most: int) -> Iterator[tuple[int, int]]:
+    """The first replicate and the count of each batch, of about `most`, from start to stop − 1."""
+    size = min(_BATCH_REPLICATES, max(most // LANES, 1) * LANES)
     return ((first, min(size, stop - first)) for first in range(start, stop, size))
 
 

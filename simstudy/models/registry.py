@@ -2,7 +2,9 @@
 
 from .model import Model
 from .standardized import StandardizedDifference, StandardizedMean
+from .unstandardized import LogOddsRatio, MeanDifference
 
 MODELS: dict[str, type[Model]] = {
-    model.name: model for model in (StandardizedDifference, StandardizedMean)
+    model.name: model
+    for model in (StandardizedDifference, StandardizedMean, MeanDifference, LogOddsRatio)
 }

@@ -8,31 +8,58 @@ import numpy as np
 
 from ..engine.streams import LANES, STATE_SIZE
 from ..engine.tiles import aligned, blocks_for
-from ..theory.effects import fixed_weight
-from ..theory.hedges import Array, hedges
+from ..theory.effects import Studies, fixed_weight
+from ..theory.hedges import Array, Hedges, hedges
+from ..theory.varying import VaryingStudies
 from .cells import Cell
-from .factors import VARIANCE_RATIO
+from .factors import DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD, VARIANCE_RATIO, Factor
 from .hedges_kernel import SCRATCH_SIZE, STUDY, fill_variances, simulate
-from .model import Batch, Feature, Model, batch_spans, shares_of
+from .model import Batch, Feature, Objection, batch_spans, shares_of
+from .sizes import Sizes, extreme_pattern
+from .stepwise import Stepwise
+
+_BATCH_STUDIES = 2**20
+_KEPT_STUDIES = 2**18  # fewer, so that they stay in the processor's cache
+_LARGEST_DRAWN = 20_000  # N, as every possible size needs its constants worked out
+_STEPWISE_FACTORS = (DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD)
 
 
-class _Standardized(Model):
-    features = frozenset({Feature.EXPANSION, Feature.HEDGES, Feature.SIZES, Feature.TRUTH})
+class _Standardized(Stepwise):
+    """With normal data, normal true effects and fixed sizes, one kernel does all the steps."""
+
+    features = Stepwise.features | {Feature.EXPANSION, Feature.HEDGES}
     variances_by = ("large_sample", "unbiased", "paper")
+    factors: tuple[Factor, ...] = _STEPWISE_FACTORS
 
     @property
     def _two_samples(self) -> bool:
         return self.sampler == "arms" and self.arms == 2
 
     def cost(self, cell: Cell) -> int:
-        return (9 if self._two_samples else 5) * cell.I
+        return (
+            super().cost(cell) if _is_stepwise(cell) else (9 if self._two_samples else 5) * cell.I
+        )
+
+    def objection(self, cell: Cell) -> Objection | None:
+        if not _is_stepwise(cell):
+            return None
+        if cell[SIZE_SPREAD] and (N := max(map(sum, extreme_pattern(cell, +1)))) > _LARGEST_DRAWN:
+            problem = f"it can draw N = {N:,}, past the limit of {_LARGEST_DRAWN:,}. Lower N."
+            return Objection(SIZE_SPREAD, problem)
+        return super().objection(cell)
 
     def draw(self, cell: Cell, start: int, stop: int, keep: bool = False) -> Iterator[Batch]:
+        if _is_stepwise(cell):
+            return super().draw(cell, start, stop, keep)
+        return self._draw_at_once(cell, start, stop, keep)
+
+    def _draw_at_once(self, cell: Cell, start: int, stop: int, keep: bool) -> Iterator[Batch]:
         key, pattern = self.stream_key(cell), self._constants(cell)
         delta = cell.delta
         state, work = aligned(STATE_SIZE, np.uint64), aligned(SCRATCH_SIZE)
         work[:] = 0
-        for first, count in batch_spans(cell, start, stop, keep):
+        most = (_KEPT_STUDIES if keep else _BATCH_STUDIES) // cell.I
+        for first, count in batch_spans(start, stop, most):
             blocks = blocks_for(count)
             results = np.empty((3, blocks * LANES))  # Q and the two pooled effects
             effects = aligned((blocks if keep else 0, cell.I, LANES))
@@ -40,10 +67,38 @@ class _Standardized(Model):
             Q, inverse_variance, fixed_weights = results[:, :count]
             yield Batch(self, cell, first, Q, inverse_variance, fixed_weights, effects)
 
-    def weights(self, batch: Batch) -> Array:
-        return 1 / self.variances(batch, "paper")
+    def studies_of(self, cell: Cell, first: int, sizes: Sizes, theta: Array) -> tuple[Array, Array]:
+        arms, study = self.draw_arms(cell, first, sizes, theta), self._hedges(cell, sizes)
+        g = study.J * arms.difference * np.sqrt(study.nu / (arms.squares_t + arms.squares_c))
+        return g, study.A + study.B * g * g
+
+    def constant_weights(self, cell: Cell, sizes: Sizes) -> Array:
+        return 1 / self._hedges(cell, sizes).A
+
+    def drawn_studies(self, batch: Batch) -> Studies | VaryingStudies:
+        if not batch.drawn_sizes:
+            return self.studies(batch.cell)
+        if "studies" not in batch.memo:
+            n_t, n_c = batch.sizes.transpose(0, 2, 1).astype(float, order="C")
+            batch.memo["studies"] = self._varying(batch.cell, Sizes(n_t, n_c))
+        return batch.memo["studies"]
+
+    def _varying(self, cell: Cell, sizes: Sizes) -> VaryingStudies:
+        low = min(map(sum, extreme_pattern(cell, -1))) - self.arms
+        high = max(map(sum, extreme_pattern(cell, +1))) - self.arms
+        return VaryingStudies(sizes.n_t + sizes.n_c - self.arms, sizes.effective, low, high)
+
+    def _hedges(self, cell: Cell, sizes: Sizes) -> Any:
+        """Every study's constants, as arrays that multiply tiles."""
+        if cell[SIZE_SPREAD]:
+            return self._varying(cell, sizes).constants
+        fields = [[*vars(hedges(arms)).values()] for arms in cell.pattern] * cell.repeat
+        return Hedges(*np.array(fields, float).T[:, None, :, None])
 
     def variances(self, batch: Batch, formula: str) -> Array:
+        if sizes := batch.drawn_sizes:
+            a, b = self._hedges(batch.cell, sizes).variance_terms(formula, sizes.n_t + sizes.n_c)
+            return a + b * batch.effects * batch.effects
         terms = [hedges(arms).variance_terms(formula, sum(arms)) for arms in batch.cell.pattern]
         a, b = np.tile(np.array(terms).T, batch.cell.repeat).copy()
         variances = aligned(batch.effects.shape)
@@ -51,7 +106,8 @@ class _Standardized(Model):
         return variances
 
     def orders_below(self, cell: Cell) -> float:
-        return min(hedges(arms).nu for arms in cell.pattern)
+        least_nu = min(map(sum, extreme_pattern(cell, -1))) - self.arms
+        return min(least_nu, super().orders_below(cell))
 
     def _constants(self, cell: Cell) -> Any:
         """The kernel's records. A random true effect only adds τ² to the variance of a mean."""
@@ -72,6 +128,10 @@ class _Standardized(Model):
         return records
 
 
+def _is_stepwise(cell: Cell) -> bool:
+    return any(cell[factor] != factor.default for factor in _STEPWISE_FACTORS)
+
+
 class StandardizedDifference(_Standardized):
     name = "smd"
     samplers = ("arms", "pooled")
@@ -79,7 +139,7 @@ class StandardizedDifference(_Standardized):
 
     def __init__(self, seed: int = 0, sampler: str = "arms") -> None:
         super().__init__(seed, sampler)
-        self.factors = (VARIANCE_RATIO,) if sampler == "arms" else ()
+        self.factors += (VARIANCE_RATIO,) if sampler == "arms" else ()
 
 
 class StandardizedMean(_Standardized):

@@ -5,25 +5,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..engine.tiles import to_tiles
+from ..engine.streams import Words
+from ..engine.tiles import to_rows, to_tiles
 from ..system.plugins import Plugin, PluginError
 from ..theory.effects import Effect, Studies, cochran_q
 from ..theory.hedges import Array, effective_size
+from ..theory.shapes import NORMAL
 from .cells import Cell
-from .factors import DELTA, TAU2, within
+from .factors import DELTA, EFFECT_DISTRIBUTION, TAU2, within
 from .model import Batch, Feature, Model, shares_of
 
-_BLOCK = 1024  # replicates per generator: part of the stored format
+BLOCK = 1024  # replicates per generator: part of the stored format
 _LARGEST_Q = 1e70  # its fourth power is summed
-_ANY_SCALE = {
+ANY_SCALE = {
     DELTA.name: within(-1e50, 1e50, "an effect"),
     TAU2.name: within(0, 1e100, "a variance"),
 }
 
 
 class UserEffect(Model):
-    features = frozenset({Feature.EXPANSION, Feature.SIZES, Feature.TRUTH})
-    limits = _ANY_SCALE
+    features = frozenset({Feature.EXPANSION, Feature.SIZES, Feature.FIXED_SIZES, Feature.TRUTH})
+    factors = (EFFECT_DISTRIBUTION,)
+    limits = ANY_SCALE
     plugin: Plugin
 
     def __init__(self, seed: int, plugin: Plugin, arms: int) -> None:
@@ -37,15 +40,15 @@ class UserEffect(Model):
         return Studies.of(cell.pattern, cell.repeat, self.plugin.load())
 
     def draw(self, cell: Cell, start: int, stop: int, keep: bool = False) -> Iterator[Batch]:
-        """Whole blocks are drawn and cut, so a replicate does not depend on the range asked."""
-        effect, key = self.plugin.load(), self.stream_key(cell).tolist()
+        effect = self.plugin.load()
         shares = shares_of([effective_size(arms) for arms in cell.pattern], cell) * cell.repeat
-        for block in range(start // _BLOCK, (stop - 1) // _BLOCK + 1):
-            rng = np.random.Generator(np.random.SFC64([*key, block]))
-            offset = block * _BLOCK
-            first = max(start, offset)
-            wanted = slice(first - offset, stop - offset)
-            effects, weights = (rows[wanted] for rows in _sample(effect, rng, cell))
+        for rng, offset, wanted in seeded_blocks(self.stream_key(cell), start, stop):
+            first, theta = offset + wanted.start, None
+            if self.effect_shape(cell) != NORMAL:  # normal ones come from `rng`
+                theta = to_rows(
+                    self.true_effects(cell, offset, BLOCK, cell.I, "true effects"), BLOCK
+                )
+            effects, weights = (rows[wanted] for rows in _sample(effect, rng, cell, theta))
             with np.errstate(all="ignore"):
                 Q, pooled = cochran_q(effects, weights)
             faulty = np.flatnonzero(~((Q < _LARGEST_Q) & (weights >= 0).all(1)))
@@ -59,18 +62,34 @@ class UserEffect(Model):
             yield Batch(self, cell, first, Q, pooled, (effects * shares).sum(1), *kept)
 
 
-def _sample(effect: Effect, rng: np.random.Generator, cell: Cell) -> tuple[Array, Array]:
+def seeded_blocks(
+    key: Words, start: int, stop: int
+) -> Iterator[tuple[np.random.Generator, int, slice]]:
+    """For each block with any of these replicates: its generator, its first, and which are wanted.
+
+    Whole blocks are drawn and then cut, so a replicate does not depend on the range asked for.
+    """
+    for block in range(start // BLOCK, (stop - 1) // BLOCK + 1):
+        rng, offset = np.random.Generator(np.random.SFC64([*key.tolist(), block])), block * BLOCK
+        yield rng, offset, slice(max(start - offset, 0), min(stop - offset, BLOCK))
+
+
+def _sample(
+    effect: Effect, rng: np.random.Generator, cell: Cell, true_effects: Array | None
+) -> tuple[Array, Array]:
     """One block's estimates and weights, of shape (replicates, I)."""
-    effects, weights = np.empty((2, _BLOCK, cell.I))
+    effects, weights = np.empty((2, BLOCK, cell.I))
     period = len(cell.pattern)
     for i, arms in enumerate(cell.pattern):
-        theta = np.full(_BLOCK * cell.repeat, cell.delta)
-        if cell.tau2:
+        theta = np.full(BLOCK * cell.repeat, cell.delta)
+        if true_effects is not None:
+            theta = true_effects[:, i::period].flatten()
+        elif cell.tau2:
             theta += math.sqrt(cell.tau2) * rng.standard_normal(len(theta))
         estimates = np.array(effect.sample(rng, theta, *arms), dtype=float)
         if estimates.shape != theta.shape:
             raise ValueError(f"sample gave shape {estimates.shape} for theta of {theta.shape}")
-        effects[:, i::period] = estimates.reshape(_BLOCK, -1)
+        effects[:, i::period] = estimates.reshape(BLOCK, -1)
         w = np.broadcast_to(effect.weight(estimates, *arms), theta.shape)
-        weights[:, i::period] = w.reshape(_BLOCK, -1)
+        weights[:, i::period] = w.reshape(BLOCK, -1)
     return effects, weights

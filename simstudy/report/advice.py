@@ -3,9 +3,22 @@
 from ..analysis.homogeneity import Analysis
 from ..system.errors import listed
 
+_SHAPE_MATTERS_FROM = 0.4  # overall effect
+
 
 def caution(result: Analysis) -> str:
-    return ""
+    """The assumption behind the tests, as a warning where the effect makes it matter."""
+    assumption = "The tests and intervals assume normal data, with equal variances in the two arms."
+    if abs(result.pooled_effect) < _SHAPE_MATTERS_FROM:
+        return assumption
+    check = "See whether your conclusion survives --bootstrap 100000 --distribution exponential."
+    if (run := result.bootstrap) and run["distribution"] != "normal":
+        check = f"With {run['distribution']} data, p = {result.p_values['bootstrap']:.2g}."
+    return (
+        f"CAUTION. {assumption} With an effect as large as {result.pooled_effect:.2f}, that "
+        "matters more than the choice of test: for 30 studies of skewed data and an effect of 1, "
+        f"a test at 5% finds heterogeneity that is not there 28% of the time. {check}"
+    )
 
 
 def advice(result: Analysis) -> list[str]:

@@ -63,7 +63,7 @@ def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) 
         Column(
             chosen.symbol(factor),
             [chosen.name(factor, x) for x in keys[factor]],
-            align="l" if factor in (METHOD, TARGET.name) else "r",
+            align="l" if isinstance(keys[factor][0], str) and factor != "N" else "r",
         )
         for factor in rows
     ]

@@ -121,6 +121,7 @@ def _tests(result: Analysis) -> str:
     if run := result.bootstrap:
         lines.append(
             f"{'bootstrap':<18}{format_p(result, 'bootstrap'):>10}  standard error "
-            f"{run['mcse']:.2g}; {run['replicates']:,} replicates, seed {run['seed']}"
+            f"{run['mcse']:.2g}; {run['replicates']:,} replicates of {run['distribution']} data, "
+            f"seed {run['seed']}"
         )
     return "\n".join(lines)

@@ -108,6 +108,8 @@ class Selection:
         name = self.name(factor, value)
         if factor == TARGET.name:
             return text("For ") + name
+        if factor != METHOD and "$" not in self.factors[factor].symbol and isinstance(value, str):
+            return self.symbol(factor) + ": " + name
         return name if factor == METHOD else self.symbol(factor) + " = " + name
 
     def constants(self) -> list[Text]:
@@ -162,6 +164,10 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
     unremarkable = tuple(
         name for name, f in design.factors.items() if f.quiet and (table[name] == f.default).all()
     )
+    for name, declared in design.factors.items():
+        if not pd.api.types.is_numeric_dtype(frame[name]):
+            words = sorted(frame[name].unique(), key=declared.sort_key)
+            frame = frame.assign(**{name: pd.Categorical(frame[name], words, ordered=True)})
     frame = _tell_sizes_apart(frame, design.patterns)
     return Selection(frame, view, names, factors, unremarkable)
 

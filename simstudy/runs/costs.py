@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ..design.recipe import Recipe
+from ..models.factors import SIZE_SPREAD
 from .blocks import Block
 
 _PER_BLOCK = 600_000  # nanoseconds
@@ -22,7 +23,8 @@ def _setup_cost(recipe: Recipe, block: Block) -> int:
 def replicate_cost(recipe: Recipe, block: Block) -> int:
     """Nanoseconds for drawing one replicate and applying the block's methods to it."""
     costs = (recipe.methods[method_id].cost for method_id in block.methods)
-    applying = sum(each.per_replicate + each.per_study * block.cell.I for each in costs)
+    I, drawn = block.cell.I, block.cell.I * bool(block.cell[SIZE_SPREAD])
+    applying = sum(c.per_replicate + c.per_study * I + c.per_drawn_size * drawn for c in costs)
     return recipe.model.cost(block.cell) + applying
 
 

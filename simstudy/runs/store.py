@@ -74,6 +74,8 @@ def check_folder(folder: Path, config: Config) -> StoredRun | None:
         raise InputError(f"{folder} is a file, or inside one. Give a folder for the results.")
     if found := stored_run(folder):
         old, new = found.config.recipe.settings(), config.recipe.settings()
+        if ("model" in old) != ("model" in new):
+            old["effect"], new["effect"] = found.config.recipe.effect, config.recipe.effect
         differences = [
             f"{key} is {json.dumps(old[key])} there and {json.dumps(new[key])} here"
             for key in new

@@ -21,6 +21,7 @@ from ..methods.measures import (
 from ..methods.q_sums import FORMULAS, POWERS
 from ..methods.tally import Tally
 from ..models.cells import Cell
+from ..models.factors import Value
 from ..models.model import Feature
 from ..theory.effects import Studies
 from ..theory.exact import exact_moments
@@ -66,12 +67,19 @@ def _with_keys(
         name: np.array([getattr(cell, name) for cell in cells], kind)
         for name, kind in _KEYS.items()
     }
-    further = {f.name: np.array([cell[f] for cell in cells]) for f in config.grid.further}
+    further = {f.name: _factor_column([cell[f] for cell in cells]) for f in config.grid.further}
     columns = {name: keys[rows] for name, keys in core.items()} | values
     columns |= {name: keys[rows] for name, keys in further.items()}
     if "reason" in columns:
         columns["reason"] = pd.array(columns.pop("reason"), dtype="string")
     return pd.DataFrame(columns)
+
+
+def _factor_column(values: list[Value]) -> Any:
+    """Numbers, or if any value is a word, all as text."""
+    if not any(isinstance(value, str) for value in values):
+        return np.array(values, float)
+    return np.array([x if isinstance(x, str) else f"{x:.12g}" for x in values], object)
 
 
 def _columns(rows: list[tuple[Any, ...]], types: dict[str, Any]) -> dict[str, Any]:

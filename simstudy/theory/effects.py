@@ -74,7 +74,7 @@ def fixed_weight(arms: Arms, effect: Effect | None = None) -> float:
     return effective_size(arms) if effect else 1 / hedges(arms).A
 
 
-def cochran_q(effects: Array, weights: Array) -> tuple[Array, Array]:
-    """Q and the weighted mean effect, over the last axis."""
-    pooled = (weights * effects).sum(-1) / weights.sum(-1)
-    return (weights * (effects - pooled[..., None]) ** 2).sum(-1), pooled
+def cochran_q(effects: Array, weights: Array, axis: int = -1) -> tuple[Array, Array]:
+    """Q and the weighted mean effect, over the axis of the studies."""
+    pooled = (weights * effects).sum(axis) / weights.sum(axis)
+    return (weights * (effects - np.expand_dims(pooled, axis)) ** 2).sum(axis), pooled

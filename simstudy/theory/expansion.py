@@ -9,6 +9,7 @@ import numpy as np
 
 from .effects import Studies
 from .hedges import Array, hedges
+from .varying import VaryingStudies
 
 # The highest moment of the estimate in the expansion of each moment of Q.
 ORDER_FOR_MEAN, ORDER_FOR_SECOND = 4, 6
@@ -17,7 +18,7 @@ ORDER_FOR_MEAN, ORDER_FOR_SECOND = 4, 6
 class Expansion:
     """Both moments at each common effect in `theta`. Terms have shape (sizes, thetas)."""
 
-    def __init__(self, studies: Studies, theta: Array) -> None:
+    def __init__(self, studies: Studies | VaryingStudies, theta: Array) -> None:
         self._counts = np.array(studies.counts, dtype=float)[:, None]
         self._I = float(studies.I)
         w = studies.evaluate("weight", theta)
@@ -94,7 +95,9 @@ class Expansion:
         return one_study + orders_22 + orders_32 + orders_42 + orders_222 / W
 
 
-def expanded_moments(studies: Studies, theta: Array, expansion: str) -> tuple[Array, Array]:
+def expanded_moments(
+    studies: Studies | VaryingStudies, theta: Array, expansion: str
+) -> tuple[Array, Array]:
     """E[Q] and E[Q²] at each theta; NaN where the estimate lacks the moments that they need.
 
     `expansion` is "published" or "derived".

@@ -5,10 +5,12 @@ constants are worked out in 60-digit decimals. That also makes them the same on 
 which a C library's lgamma would not.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Context, Decimal, localcontext
 from functools import lru_cache
 from math import comb, prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +36,7 @@ def _correction(nu: int) -> Decimal:
 
 
 @lru_cache(maxsize=4096)
-def _coefficients(nu: int, r: int) -> tuple[float, ...]:
+def moment_coefficients(nu: int, r: int) -> tuple[float, ...]:
     """c_k in E[(g − δ)^r] = Σ c_k δ^(r − 2k) / ñ^k.
 
     With S = J/√(χ²_ν/ν), g − δ = δ(S − 1) + SZ/√ñ, and only even powers of Z have a mean.
@@ -66,7 +68,7 @@ class Hedges:
     def weight(self, g: Array) -> Array:
         return 1 / (self.A + self.B * g * g)
 
-    def variance_terms(self, formula: str, N: int) -> tuple[float, float]:
+    def variance_terms(self, formula: str, N: Any) -> tuple[float, float]:
         """a and b in an estimate a + bg² of the variance of g, for a study of total size N."""
         if formula == "paper":
             return self.A, self.B
@@ -84,18 +86,23 @@ class Hedges:
         """E[(g − δ)^r], which exists for ν > r and is NaN otherwise."""
         if self.nu <= r:
             return np.full_like(delta, np.nan)
-        total, scale, square = np.zeros_like(delta), 1.0, delta * delta
-        for c in _coefficients(self.nu, r):
-            total = total * square + c * scale
-            scale /= self.n_eff
-        return total * delta if r % 2 else total
+        return central_moment(moment_coefficients(self.nu, r), self.n_eff, r, delta)
+
+
+def central_moment(coefficients: Iterable[Any], n_eff: Any, r: int, delta: Array) -> Array:
+    """E[(g − δ)^r] from `moment_coefficients`, for one study or for arrays of them."""
+    total, scale, square = np.zeros_like(delta), 1.0, delta * delta
+    for c in coefficients:
+        total = total * square + c * scale
+        scale = scale / n_eff
+    return total * delta if r % 2 else total
 
 
 @lru_cache(maxsize=2**17)
 def hedges(arms: tuple[int, ...]) -> Hedges:
     """The constants for a study of two arms (n_T, n_C), or of one sample (n,)."""
     nu, n_eff = sum(arms) - len(arms), effective_size(arms)
-    B, square_of_S = _coefficients(nu, 2)
+    B, square_of_S = moment_coefficients(nu, 2)
     return Hedges(nu, n_eff, float(_correction(nu)), square_of_S / n_eff, B)
 
 

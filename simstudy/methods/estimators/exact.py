@@ -32,6 +32,6 @@ METHODS = Between(
     point=_estimate,
     limits=_limits,
     cost=Cost(per_size=20_000_000, per_replicate=150, per_study=25),
-    needs=frozenset({Feature.HEDGES}),
+    needs=frozenset({Feature.HEDGES, Feature.FIXED_SIZES}),
     most_sizes=500,
 ).estimators()

@@ -10,7 +10,8 @@ from .weighted import ACTIVE, FREE, TAU2
 # Rows of the work array: the bracket, the last point with its value, and the scale of τ².
 LOW, HIGH, _LAST, _LAST_VALUE, SCALE, SPARE = (FREE + k * LANES for k in range(6))
 MOST_STEPS = 200
-_CLOSE = 1e-6  # a step this small, relative to τ² + scale, is the last; it leaves under 1e-8
+_CLOSE = 1e-6  # a secant step this small, relative to τ² + scale, leaves under 1e-8
+_NARROW = 1e-10  # the same for a step that only halves the bracket
 _PATIENCE = 12  # steps, after which every other one halves the bracket
 
 
@@ -51,4 +52,6 @@ def advance(work: Array, lane: int, step: int, value: float, guess: float) -> No
     work[LOW + lane], work[HIGH + lane] = low, high
     work[_LAST + lane], work[_LAST_VALUE + lane] = x, value
     work[TAU2 + lane] = new if is_active else x
-    work[ACTIVE + lane] = is_active & (abs(new - x) > _CLOSE * (x + scale))
+    work[ACTIVE + lane] = is_active & (
+        abs(new - x) > (_CLOSE if is_useful else _NARROW) * (x + scale)
+    )

@@ -39,7 +39,7 @@ METHODS = [
         label="Exact beta",
         remark="three exact moments; not peer reviewed",
         rank=6,
-        needs=frozenset({Feature.HEDGES}),
+        needs=frozenset({Feature.HEDGES, Feature.FIXED_SIZES}),
         keeps_studies=True,
         cost=Cost(per_size=4_000_000, per_replicate=8, per_study=2),
         most_sizes=20_000,

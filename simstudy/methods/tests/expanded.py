@@ -6,12 +6,13 @@ import numpy as np
 
 from ...models.cells import Cell
 from ...models.model import Batch, Feature, Model
+from ...models.sizes import extreme_pattern
 from ...theory.curves import Curve, chi2_curve
 from ...theory.effects import Studies
 from ...theory.expansion import ORDER_FOR_MEAN, ORDER_FOR_SECOND, expanded_moments, missing_moment
 from ...theory.hedges import Array
 from ..curve_tests import CurveTest
-from ..method import Options
+from ..method import Cost, Options
 
 
 def _pooled_effect(batch: Batch, options: Options) -> Array:
@@ -41,11 +42,12 @@ def _gamma(studies: Studies, theta: Array, options: Options) -> Curve:
 def _why_undefined(order: int, moment: str, model: Model, cell: Cell) -> str:
     if Feature.HEDGES not in model.features:
         return "the expansion gives this effect no positive mean and variance of Q"
-    return missing_moment(model.studies(cell), order) or (
+    return missing_moment(Studies.of(extreme_pattern(cell, -1)), order) or (
         f"the expansion gives Q a {moment} that is not positive, as the studies are too small"
     )
 
 
+_COST = Cost(per_size=150_000, per_replicate=3, per_drawn_size=300)
 _why_no_gamma = partial(_why_undefined, ORDER_FOR_SECOND, "variance (or mean)")
 
 METHODS = [
@@ -56,6 +58,7 @@ METHODS = [
         rank=1,
         needs=frozenset({Feature.EXPANSION}),
         reads=("null_estimate", "expansion"),
+        cost=_COST,
         null_effect=_pooled_effect,
         curve=_fractional_chi2,
         why_undefined=partial(_why_undefined, ORDER_FOR_MEAN, "mean"),
@@ -67,6 +70,7 @@ METHODS = [
         rank=2,
         needs=frozenset({Feature.EXPANSION}),
         reads=("null_estimate", "expansion"),
+        cost=_COST,
         null_effect=_pooled_effect,
         curve=_gamma,
         why_undefined=_why_no_gamma,
@@ -77,6 +81,7 @@ METHODS = [
         rank=3,
         needs=frozenset({Feature.EXPANSION, Feature.TRUTH}),
         reads=("expansion",),
+        cost=_COST,
         null_effect=_true_effect,
         curve=_gamma,
         why_undefined=_why_no_gamma,

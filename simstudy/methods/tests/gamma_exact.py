@@ -35,7 +35,7 @@ METHODS = [
         label="Exact gamma",
         remark="two exact moments; not peer reviewed",
         rank=4,
-        needs=frozenset({Feature.HEDGES}),
+        needs=frozenset({Feature.HEDGES, Feature.FIXED_SIZES}),
         cost=Cost(per_size=2_700_000, per_replicate=3),
         null_effect=_unbiased_effect,
         curve=_curve,

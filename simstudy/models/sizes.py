@@ -1,0 +1,75 @@
+"""The sizes of the studies, which `size_spread` draws anew for every study of every replicate."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engine.shapes import draw_variates
+from ..engine.streams import LANES, Words
+from ..engine.tiles import aligned, blocks_for
+from ..theory.hedges import Array
+from ..theory.limits import MIN_N
+from ..theory.shapes import UNIFORM
+from .cells import Cell, Pattern
+from .factors import SIZE_SPREAD
+
+_ROUNDING = 1e-9  # so that 0.29 × 100 counts as 29
+
+
+class Sizes(NamedTuple):
+    """Tiles of each study's arms. With one arm, `n_c` is 0."""
+
+    n_t: Array
+    n_c: Array
+
+    @property
+    def effective(self) -> Array:
+        """ñ: n_T n_C/N with two arms, and n with one."""
+        return self.n_t * self.n_c / (self.n_t + self.n_c) if self.n_c.flat[0] else 1.0 * self.n_t
+
+
+def split(N: Any, q: float | None) -> tuple[Any, Any]:
+    """n_T and n_C for studies of total size N, with the control arm rounded half up."""
+    control = np.floor(N * (q or 0.0) + (0.5 + _ROUNDING))
+    return N - control, control
+
+
+def _reach(cell: Cell) -> tuple[Array, Array]:
+    """Each N of the pattern, and how far a drawn size can be from it."""
+    N = np.array([sum(arms) for arms in cell.pattern], float)
+    return N, np.floor(N * cell[SIZE_SPREAD] + _ROUNDING)
+
+
+def extreme_pattern(cell: Cell, side: int) -> Pattern:
+    """The arms of the smallest studies that the cell can have, or with side +1, the largest."""
+    if not cell[SIZE_SPREAD]:
+        return cell.pattern
+    N, reach = _reach(cell)
+    arms = np.array(split(N + side * reach, cell.q), int).T[:, : len(cell.pattern[0])]
+    return tuple(map(tuple, arms.tolist()))
+
+
+def why_too_small(cell: Cell, least_arm: int) -> str | None:
+    """What is wrong if a study, or one of its arms, can be too small."""
+    for nominal, arms in zip(cell.pattern, extreme_pattern(cell, -1), strict=True):
+        if sum(arms) < MIN_N or min(arms) < least_arm:
+            can = f"with size_spread {cell[SIZE_SPREAD]:g} can give" if arms != nominal else "gives"
+            return (
+                f"N = {sum(nominal)} {can} a study of {'+'.join(map(str, arms))}. A study needs at "
+                f"least {MIN_N}, and each arm {least_arm}. Raise N"
+                + (", or lower the spread." if arms != nominal else ", or move q towards 0.5.")
+            )
+    return None
+
+
+def draw_sizes(key: Words, cell: Cell, first: int, count: int) -> Sizes:
+    """The arms in so many replicates: each N is a whole number, uniform on N(1 ± spread)."""
+    if not cell[SIZE_SPREAD]:
+        tiles = aligned((2, blocks_for(count), cell.I, LANES))
+        tiles[:] = cell.sizes[:, None, :, None]
+        return Sizes(*tiles)
+    N, reach = (np.tile(x, cell.repeat)[:, None] for x in _reach(cell))
+    uniform = draw_variates(key, first, count, cell.I, UNIFORM) / math.sqrt(12) + 0.5
+    steps = np.clip(np.floor(uniform * (2 * reach + 1)), 0, 2 * reach)
+    return Sizes(*split(N - reach + steps, cell.q))

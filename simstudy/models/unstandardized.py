@@ -1,0 +1,48 @@
+"""The effects `md` and `log_or`, whose weights do not depend on the estimate alone."""
+
+import numpy as np
+
+from ..engine.binomial import draw_binomials
+from ..engine.elementary import log, take_logs
+from ..theory.hedges import Array
+from ..theory.shapes import read_shape
+from .cells import Cell
+from .factors import DISTRIBUTION, EFFECT_DISTRIBUTION, P_CONTROL, SIZE_SPREAD, VARIANCE_RATIO
+from .sizes import Sizes
+from .stepwise import Stepwise
+
+
+class MeanDifference(Stepwise):
+    """The difference of the means, with each arm's own sample variance."""
+
+    name = "md"
+    factors = (VARIANCE_RATIO, DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD)
+    least_arm = 2
+
+    def studies_of(self, cell: Cell, first: int, sizes: Sizes, theta: Array) -> tuple[Array, Array]:
+        arms, (n_t, n_c) = self.draw_arms(cell, first, sizes, theta), sizes
+        variances = arms.squares_t / (n_t * (n_t - 1)) + arms.squares_c / (n_c * (n_c - 1))
+        return arms.difference, variances
+
+    def orders_below(self, cell: Cell) -> float:
+        return min(super().orders_below(cell), read_shape(cell[DISTRIBUTION]).orders_below)
+
+
+class LogOddsRatio(Stepwise):
+    """Binomial arms. A table with an empty cell gets 0.5 added to all four."""
+
+    name = "log_or"
+    factors = (EFFECT_DISTRIBUTION, SIZE_SPREAD, P_CONTROL)
+
+    def studies_of(self, cell: Cell, first: int, sizes: Sizes, theta: Array) -> tuple[Array, Array]:
+        risk = cell[P_CONTROL]
+        control = np.full_like(theta, log(risk / (1 - risk)))
+        a = draw_binomials(self.stream_key(cell, "treatment"), first, sizes.n_t, control + theta)
+        c = draw_binomials(self.stream_key(cell, "control"), first, sizes.n_c, control)
+        b, d = sizes.n_t - a, sizes.n_c - c
+        correction = 0.5 * (a * b * c * d == 0)
+        for counts in (a, b, c, d):
+            counts += correction
+        effects = a * d / (b * c)
+        take_logs(effects.reshape(-1))
+        return effects, (a + b) / (a * b) + (c + d) / (c * d)
