@@ -255,8 +255,7 @@ def test_another_measure_under_yi_is_noticed():
 def test_arms_with_their_own_names(write):
     header = ",Drug,,,Placebo,,\nStudy,Total,Mean,SD,Total,Mean,SD"
     path = write(PLACEBO.replace(HEADER, header), "a.csv")
-    with pytest.raises(InputError, match="Drug Total, Drug Mean"):
-        homogeneity_test(path)
+    assert homogeneity_test(path).columns["mean_t"] == "Drug Mean"
     words = {"n": "Total", "mean": "Mean", "sd": "SD"}
     arms = {"t": "Drug", "c": "Placebo"}
     columns = {f"{k}_{a}": f"{arm} {word}" for k, word in words.items() for a, arm in arms.items()}

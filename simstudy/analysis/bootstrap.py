@@ -6,7 +6,6 @@ from numbers import Integral, Real
 from ..models.cells import Cell
 from ..models.factors import DISTRIBUTION
 from ..models.model import Batch
-from ..models.standardized import StandardizedDifference
 from ..system.errors import InputError
 from ..theory.shapes import NORMAL, read_shape
 
@@ -25,7 +24,7 @@ class Bootstrap:
         # Sorted and rounded, so that the order of the rows does not change the streams.
         pattern = tuple(sorted(observed.cell.pattern))
         delta = round(float(observed.inverse_variance[0]), 10) + 0.0
-        model = StandardizedDifference(self.seed, "pooled")
+        model = type(observed.model)(self.seed, "pooled")
         shape = ((DISTRIBUTION.name, self.distribution),) * (self.distribution != str(NORMAL))
         cell = Cell(len(pattern), pattern, None, delta, 0.0, shape)
         if objection := model.objection(cell):

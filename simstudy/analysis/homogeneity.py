@@ -50,6 +50,8 @@ class Analysis:
     I2: Interval
     recommended: dict[str, str]
     left_out: dict[str, str] = field(repr=False)
+    columns: dict[str, str]
+    notes: list[str]
 
 
 @dataclass
@@ -94,6 +96,8 @@ class _Findings:
             self.left_out[estimator.name] = reason
 
     def _why_not(self, method: Method) -> str | None:
+        if method.needs and Feature.SIZES not in self.batch.model.features:
+            return "it needs the arm sizes"
         sizes = len(set(self.batch.cell.pattern))
         if sizes > method.most_sizes:
             return f"it would take too long for more than {method.most_sizes:,} distinct sizes"
@@ -146,6 +150,8 @@ def analyse(data: MetaAnalysis, bootstrap: Bootstrap | None = None) -> Analysis:
         I2={key: x and x / (x + typical_variance) for key, x in tau2.items()},
         recommended=recommended,
         left_out=found.left_out,
+        columns=data.columns,
+        notes=data.notes,
     )
 
 

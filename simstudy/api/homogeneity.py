@@ -1,13 +1,19 @@
 """`homogeneity_test`: read a user's studies, analyse them, and return a result that prints."""
 
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 from typing import Any
 
 from ..analysis.bootstrap import checked_bootstrap
 from ..analysis.homogeneity import Analysis, analyse
 from ..design.recipe import DEFAULT_SEED
-from ..reading.load import read_analyses
+from ..reading.load import ReadOptions, read_contents
+from ..report.listing import listing
 from ..report.printout import printout
+from ..system.progress import Progress
+
+_IN_FULL_UP_TO = 3  # analyses
 
 
 class Homogeneity(Analysis):
@@ -17,10 +23,24 @@ class Homogeneity(Analysis):
         return printout(self)
 
 
+class Homogeneities(list[Homogeneity]):
+    """A list of analyses, which prints as a table if it is long."""
+
+    def __init__(self, results: list[Homogeneity], skipped: dict[str, str]) -> None:
+        super().__init__(results)
+        self._skipped = skipped
+
+    def __str__(self) -> str:
+        if len(self) > _IN_FULL_UP_TO:
+            return listing(self, self._skipped)
+        skipped = "\n".join(f"Skipped {title}: {why}." for title, why in self._skipped.items())
+        return "\n\n\n".join(filter(None, [*map(str, self), skipped]))
+
+
 def homogeneity_test(
     data: Any,
     *,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     bootstrap: int | None = None,
     seed: int = DEFAULT_SEED,
     columns: Mapping[str, str] | None = None,
@@ -29,26 +49,37 @@ def homogeneity_test(
     encoding: str | None = None,
     drop_small: bool = False,
     distribution: str | None = None,
+    equal_arms: bool = False,
+    control: str | None = None,
+    analysis: str | None = None,
 ) -> Any:
-    """Test whether studies share one standardized mean difference.
+    """Test whether studies share one effect, and estimate that effect and their heterogeneity.
 
-    `data` is a data frame, or the path of a CSV, TSV, workbook or Parquet file. The result has
-    `I`, `Q`, `pooled_effect` and `p_values`, and prints as a report; with `by`, the name of a
-    column, it is a list with one for each value there. `bootstrap` is a number of replicates,
-    and `distribution` the shape of their data, like "exponential".
+    `data` is a data frame, or the path of a CSV, TSV, workbook, Parquet or Stata file. The result
+    has `Q`, `p_values`, `estimates` and more, and prints as a report. With `by`, one or more
+    columns, or for a review with several analyses, it is a list of those; `analysis` picks one.
 
-    `columns` maps our names to yours, like {"n_t": "Treated"}. `decimal` and `encoding` settle an
-    ambiguous file, and `drop_small` leaves out studies with N < 5.
+    `bootstrap` is a number of replicates, and `distribution` the shape of their data, like
+    "exponential". `columns` maps our names to yours, like {"n_t": "Treated"}, and `control` names
+    the control arm. `decimal` and `encoding` settle an ambiguous file. `equal_arms` splits a total
+    size, and `drop_small` leaves out studies with N < 5.
     """
     resampling = checked_bootstrap(bootstrap, seed, distribution)
-    analyses = read_analyses(
-        data,
+    options = ReadOptions(
         by=by,
         columns=columns,
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,
         drop_small=drop_small,
+        equal_arms=equal_arms,
+        control=control,
+        analysis=analysis,
     )
-    results = [Homogeneity(**vars(analyse(each, resampling))) for each in analyses]
-    return results if by else results[0]
+    contents, results = read_contents(data, options), []
+    is_long = sys.stderr and len(contents.analyses) > 20
+    with closing(Progress("analyses" if is_long else None, len(contents.analyses))) as progress:
+        for each in contents.analyses:
+            results.append(Homogeneity(**vars(analyse(each, resampling))))
+            progress.advance(1)
+    return Homogeneities(results, contents.skipped) if contents.is_split else results[0]

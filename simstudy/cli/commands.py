@@ -122,24 +122,16 @@ def test(arguments: Namespace) -> None:
         from ..report.style import check_figure_path, save_figure
 
         check_figure_path(arguments.plot)
-    names = (
-        "by",
-        "bootstrap",
-        "seed",
-        "sheet",
-        "decimal",
-        "encoding",
-        "drop_small",
-        "distribution",
-    )
+    reading = ("by", "sheet", "decimal", "encoding", "drop_small", "equal_arms", "control")
+    names = (*reading, "analysis", "bootstrap", "seed", "distribution")
     options = {name: getattr(arguments, name) for name in names}
     found = homogeneity_test(arguments.file, columns=dict(arguments.column), **options)
-    results = found if arguments.by else [found]
+    results = found if isinstance(found, list) else [found]
     if arguments.json:
         objects = [asdict(result) for result in results]
-        print(json.dumps(objects if arguments.by else objects[0], indent=2, allow_nan=False))
+        print(json.dumps(objects if results is found else objects[0], indent=2, allow_nan=False))
     else:
-        print("\n\n\n".join(map(str, results)))
+        print(found)
     if arguments.plot:
         save_figure(forest_plot(results), arguments.plot)
         print(f"Wrote {arguments.plot}", file=sys.stderr)

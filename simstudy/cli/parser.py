@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..models.factors import FACTORS
+from ..reading.names import ROLES
 from ..report.views import ALPHA, ESTIMATOR, TARGET, TEST, VIEWS
 from ..system.version import __version__
 
@@ -126,12 +127,13 @@ def _reporting(command: Any) -> None:
 
 
 def _testing(add: Any) -> None:
-    add("file", metavar="FILE", help="CSV, TSV, xlsx or Parquet; - for standard input")
+    add("file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or dta; - for standard input")
     add("--json", action="store_true", help="print JSON")
     add("--bootstrap", type=_count, metavar="R", help="add a bootstrap p-value from R replicates")
     add("--distribution", metavar="NAME", help="the data's shape in the bootstrap, like 't(5)'")
     add("--seed", type=int, default=2009, help="for the bootstrap (default: 2009)")
-    add("--by", metavar="COLUMN", help="one test for each value in this column")
+    add("--by", action="append", metavar="COLUMN", help="a test for each value; may be repeated")
+    add("--analysis", metavar="NAME", help="only this one of several, like 1.2")
     add("--plot", type=Path, metavar="FILE", help="a forest plot: .pdf, .svg or .png")
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or counting from 1")
     add(
@@ -140,8 +142,10 @@ def _testing(add: Any) -> None:
         action="append",
         default=[],
         metavar="ROLE=NAME",
-        help="which column holds study, n_t, mean_t, sd_t, n_c, mean_c, sd_c, g or d",
+        help=f"which column holds one of: {', '.join(ROLES)}",
     )
+    add("--control", metavar="NAME", help="which arm is the control")
+    add("--equal-arms", action="store_true", help="split a total N into two equal arms")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma, if ambiguous")
     add("--encoding", metavar="NAME", help="like cp1250, if not Unicode or Windows-1252")
     add("--drop-small", action="store_true", help="leave out studies with N < 5")

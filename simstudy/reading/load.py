@@ -1,65 +1,208 @@
 """The way in: a user's file or data frame as the meta-analyses that it holds."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..system.errors import InputError, listed
+from ..system.errors import InputError, counted, listed
 from ..theory.limits import MAX_I
-from .columns import find_header
+from . import doubts
+from .choice import choose_layout, flags_for
+from .groups import FEW, Reader
+from .header import Header, find_header
+from .layouts import Layout
+from .names import words_of
+from .review import Review
+from .rows import aligned_rows
 from .sources import open_sheets
-from .studies import Group, Study, read_groups
+from .splitting import Portion, pick, split
+from .studies import Study
+from .text import fold
+
+_MOST_WARNINGS = 8  # about single analyses; each result holds all of its own
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """The user's say in how a table is read. `homogeneity_test` describes each."""
+
+    by: str | Sequence[str] | None = None
+    columns: Mapping[str, str] | None = None
+    sheet: str | int | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    drop_small: bool = False
+    equal_arms: bool = False
+    control: str | None = None
+    analysis: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal is {self.decimal!r}. Give '.' or ','.")
+        if not isinstance(self.columns, Mapping | None):
+            raise InputError(f"columns is {self.columns!r}. Give a mapping: {{'n_t': 'Treated'}}.")
+
+    @property
+    def by_names(self) -> list[str]:
+        names = self.by if isinstance(self.by, list | tuple) else [self.by]
+        return [str(name) for name in names if name is not None]
 
 
 @dataclass(frozen=True)
 class MetaAnalysis:
-    """Studies to be tested together, and the warnings that were given about them."""
+    """Studies to be tested together, with the warnings about them and how they were read."""
 
     group: str | None
     studies: list[Study]
     warnings: list[str]
+    columns: dict[str, str]  # the name of each role's
+    notes: list[str]
 
 
-def read_analyses(
-    data: Any,
-    *,
-    by: str | None,
-    columns: Mapping[str, str] | None,
-    sheet: str | int | None,
-    decimal: str | None,
-    encoding: str | None,
-    drop_small: bool,
-) -> list[MetaAnalysis]:
-    """One meta-analysis, or with `by` one for each value in that column."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal is {decimal!r}. Give '.' or ','.")
-    if not isinstance(columns, Mapping | None):
-        raise InputError(f"columns is {columns!r}. Give a mapping, like {{'n_t': 'Treated'}}.")
-    mapping, by = {k: str(v) for k, v in (columns or {}).items()}, None if by is None else str(by)
-    header = find_header(open_sheets(data, sheet, encoding), mapping)
-    name = header.sheet.name
-    groups = read_groups(header, by, decimal, drop_small)
-    shared = groups.pop(None).warnings() if by and None in groups else []
-    texts = [*groups, *(study.label for group in groups.values() for study in group.studies)]
-    if header.sheet.guessed_encoding and not all(str(text).isascii() for text in texts):
-        shared.append("not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.")
-    testable = {key: group for key, group in groups.items() if len(group.studies) >= 2}
-    untested = [_too_few(by, *entry) for entry in groups.items() if entry[0] not in testable]
-    if testable:
-        shared += [f"no test for {reason}." for reason in untested]
-    for note in [*shared, *(note for group in groups.values() for note in group.warnings())]:
-        warnings.warn(f"{name}: {note}", stacklevel=2)
-    if not testable:
-        reason = listed(untested, 3) or f"no studies under row {header.row}"
-        raise InputError(f"{name}: {reason}. A test needs at least two studies.")
-    if (most := max(len(group.studies) for group in testable.values())) > MAX_I:
-        raise InputError(f"{name}: {most:,} studies is past the limit of {MAX_I:,}. Split them.")
-    return [MetaAnalysis(key, g.studies, shared + g.warnings()) for key, g in testable.items()]
+@dataclass(frozen=True)
+class Contents:
+    analyses: list[MetaAnalysis]
+    skipped: dict[str, str]  # why, by title
+    is_split: bool  # whether the table was taken as several meta-analyses
 
 
-def _too_few(by: str | None, key: str | None, group: Group) -> str:
-    count = (
-        f"only 1 usable study (row {group.studies[0].row})" if group.studies else "no usable study"
-    )
-    return f"'{key}' in column '{by}', which has {count}" if by else count
+def read_contents(data: Any, options: ReadOptions) -> Contents:
+    """Read a table, and give its warnings. One meta-analysis that is faulty stops no other."""
+    mapping = {role: str(name) for role, name in (options.columns or {}).items()}
+    sheets = open_sheets(data, options.sheet, options.encoding)
+    header = find_header(sheets, mapping, options.equal_arms)
+    rows, source = aligned_rows(header), header.sheet.name
+    by, review = [header.named(name) for name in options.by_names], Review(header.names)
+    if review.numbering:  # its other columns hold the effects in whatever measure it chose
+        header = replace(header, layouts=header.layouts[:1])
+    layout, shared = choose_layout(header, rows, options.decimal)
+    layout = _with_control(header, layout, options.control)
+    reader = Reader(header, layout, rows, by, options.decimal)
+    controls = reader.controls(rows, options.control) if layout.kind == "rows" else []
+    sections = review.sections(rows, layout, by) if review.numbering else None
+    portions, stray = split(sections, rows, by)
+    is_split = bool(by) or len(portions) > 1
+    if options.analysis is not None:
+        portions = pick(portions, str(options.analysis), source)
+        is_split = len(portions) > 1
+    elif not is_split:
+        portions = [replace(portion, title=None) for portion in portions]
+
+    columns = {role: header.names[k] for role, k in layout.columns.items()}
+    notes = _how_read(header, layout, reader, controls)
+    analyses, skipped = [], {}
+    for portion in portions:
+        try:
+            studies, own = _read(portion, reader, controls, options, header, layout)
+            analyses.append(MetaAnalysis(portion.title, studies, own, columns, notes))
+        except InputError as error:
+            if len(portions) == 1:
+                raise
+            skipped[portion.title or ""] = str(error).removeprefix(source).lstrip(",: ").rstrip(".")
+    if not analyses:
+        why = listed((f"'{title}': {reason}" for title, reason in skipped.items()), 3)
+        raise InputError(f"{source}: nothing can be tested. {why or 'It has no studies'}.")
+    shared += [*doubts.about_mapping(header), *_about_file(header, analyses, skipped, stray, by)]
+    _warn(source, shared, analyses)
+    analyses = [replace(each, warnings=shared + each.warnings) for each in analyses]
+    return Contents(analyses, skipped, is_split)
+
+
+def _with_control(header: Header, layout: Layout, control: str | None) -> Layout:
+    """The layout, turned so that the control arm is the one whose columns bear this name."""
+    if control is None or layout.kind == "rows":
+        return layout
+    for turned in (layout, layout.swapped()) if layout.kind == "arms" else ():
+        own, other = ({*words_of(header.names[turned.columns[r]])} for r in ("mean_c", "mean_t"))
+        wanted = set(words_of(control))
+        if (wanted <= own and not wanted <= other) or fold(control) in own - other:
+            return turned
+    raise InputError(f"{header.place}: no arm's columns are named '{control}'. Check --control.")
+
+
+def _read(
+    portion: Portion,
+    reader: Reader,
+    controls: list[str],
+    options: ReadOptions,
+    header: Header,
+    layout: Layout,
+) -> tuple[list[Study], list[str]]:
+    """One meta-analysis's studies, and the warnings about them."""
+    source = header.sheet.name
+    if portion.skipped:
+        raise InputError(f"{source}: {portion.skipped}.")
+    group = reader.read(portion.rows, controls, options.drop_small, portion.number is not None)
+    studies, notes = group.studies, group.warnings()
+    if len(studies) < 2:
+        found = f"only 1 usable study (row {studies[0].row})" if studies else "no usable study"
+        found = found if portion.rows else f"no studies under row {header.row}"
+        causes = "".join(f" It {note}" for note in notes)
+        raise InputError(f"{source}: {found}, and a test needs at least two.{causes}")
+    if len(studies) > MAX_I:
+        raise InputError(f"{source}: {len(studies):,} studies is past the limit of {MAX_I:,}.")
+    if portion.subgroup_rows:
+        notes.append(f"left out {counted(portion.subgroup_rows, 'row')} meant for subgroups only.")
+    notes += doubts.about_effects(studies, layout) + doubts.about_dependence(studies)
+    if reader.unused:
+        notes += doubts.about_variances(studies, header, layout, reader.unused)
+    return studies, notes
+
+
+def _how_read(header: Header, layout: Layout, reader: Reader, controls: list[str]) -> list[str]:
+    """Sentences on which arm is the treatment, and on what was assumed or not used."""
+    names, notes = {role: header.names[k] for role, k in layout.columns.items()}, []
+    if layout.kind == "arms":
+        notes.append(f"The treatment is the arm of '{names['mean_t']}': g is it minus the control.")
+    elif layout.kind == "rows":
+        notes.append(
+            f"The control is {listed(map(repr, controls))}, and any other arm is a treatment."
+        )
+    if "n" in names and layout.kind != "rows":
+        notes.append(f"'{names['n']}' is split into equal arms.")
+    if reader.unused:
+        unused = "/".join(header.names[k] for k in reader.unused.values())
+        notes.append(f"The variances come from the sizes; the file's own {unused} goes unused.")
+    if not names.keys() & {"n", "n_t"}:
+        effect = {role: k for role, k in layout.columns.items() if role in ("g", "d")}
+        mends = [flags_for(header, effect | sizes) for sizes, _ in header.roles.size_pairs()]
+        mends += ["--equal-arms, to split the total N"] * ("n" in header.roles.suggested)
+        mend = " or ".join(mends) or "--column n_t=NAME --column n_c=NAME"
+        notes.append(
+            "The effects and their variances are used as given. The corrected tests need the arm "
+            f"sizes of standardized mean differences: add {mend}."
+        )
+    return notes
+
+
+def _about_file(
+    header: Header,
+    analyses: list[MetaAnalysis],
+    skipped: dict[str, str],
+    stray: list[int],
+    by: list[int],
+) -> list[str]:
+    """The warnings that concern every meta-analysis in the table."""
+    notes = []
+    if stray:
+        lacking = "/".join(header.names[k] for k in by)
+        notes.append(
+            f"left out {counted(len(stray), 'row')} with no {lacking}: {listed(stray, FEW)}."
+        )
+    texts = (text for a in analyses for text in (a.group or "", *(s.label for s in a.studies)))
+    if header.sheet.guessed_encoding and not all(map(str.isascii, texts)):
+        notes.append("not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.")
+    reasons = [f"no test for '{title}', which is skipped: {why}." for title, why in skipped.items()]
+    if len(reasons) > FEW:
+        reasons[FEW:] = [f"{len(reasons) - FEW:,} more analyses are skipped."]
+    return notes + reasons
+
+
+def _warn(source: str, shared: list[str], analyses: list[MetaAnalysis]) -> None:
+    own = [f"{a.group}: {note}" if a.group else note for a in analyses for note in a.warnings]
+    if len(analyses) > 1 and len(own) > _MOST_WARNINGS:
+        more = len(own) - _MOST_WARNINGS
+        own[_MOST_WARNINGS:] = [f"{more:,} more warnings; --analysis or --json shows each one's."]
+    for note in (*shared, *own):
+        warnings.warn(f"{source}: {note}", stacklevel=4)

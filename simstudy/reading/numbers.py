@@ -6,7 +6,7 @@ import re
 from decimal import Decimal
 from typing import Any
 
-from .columns import as_text
+from .text import as_text
 
 _MISSING = {"", "na", "nr", "n/a", "#n/a", "n.a.", "n.r.", "nan", "null", "none", "<na>", "-", "."}
 _MISSING |= {"--", "not reported", "not estimable", "missing"}
@@ -20,6 +20,17 @@ def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PAIR = re.compile(r"(.+?) ?(?:[(\[] ?(?:SD|SE|±)?[ =:]*(.+?) ?[)\]]|(?:±|\+/?-) ?(.+))")
+
+
+def has_value(cell: Any) -> bool:
+    return readings(cell) is not None
+
+
+def mean_and_spread(cell: Any) -> tuple[str, str] | None:
+    """The two numbers of a cell like `21.4 (5.2)` or `18.1 ± 4.9`, as text."""
+    match = _PAIR.fullmatch(as_text(cell)[:100])
+    return (match[1], match[2] or match[3]) if match and readings(match[1]) else None
 
 
 def readings(cell: Any) -> dict[str, float] | None:

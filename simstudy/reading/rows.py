@@ -1,13 +1,14 @@
 """Lining up the rows of a text file with its header, so that no value is read one column off."""
 
 from ..system.errors import InputError
-from .columns import Header, as_text
-from .numbers import readings
+from .header import Header
+from .numbers import mean_and_spread, readings
 from .sources import Row
+from .text import as_text
 
 
-def aligned_rows(header: Header) -> tuple[list[str], list[Row]]:
-    """The columns' names, and the rows that hold anything, each with a cell for every name."""
+def aligned_rows(header: Header) -> list[Row]:
+    """The rows that hold anything, each with a cell for every name, and then any row name."""
     names, rows = header.names, []
     for row, cells in header.body:
         texts = [as_text(cell) for cell in cells]
@@ -15,9 +16,9 @@ def aligned_rows(header: Header) -> tuple[list[str], list[Row]]:
             rows.append((row, cells))
     delimiter = header.sheet.delimiter
     if delimiter is None:
-        return names, rows
+        return rows
     if _has_row_names(header, rows):
-        return [*names, ""], [(row, [*cells[1:], cells[0]]) for row, cells in rows]
+        return [(row, [*cells[1:], cells[0]]) for row, cells in rows]
     width = max(k + 1 for k, name in enumerate(names) if name)
     usual = min((len(cells) for _, cells in rows if len(cells) >= len(names)), default=width)
     for row, cells in rows:
@@ -33,7 +34,7 @@ def aligned_rows(header: Header) -> tuple[list[str], list[Row]]:
                 f"{delimiter!r}, and write NA for a missing one."
             )
         cells += [""] * (len(names) - len(cells))
-    return names, rows
+    return rows
 
 
 def _has_row_names(header: Header, rows: list[Row]) -> bool:
@@ -47,8 +48,11 @@ def _has_row_names(header: Header, rows: list[Row]) -> bool:
     firsts = {as_text(cells[0]) for _, cells in rows}
     if len(firsts) < len(rows) or not any(as_text(cells[-1]) for _, cells in rows):
         return False
-    numeric = [header.index(role) for role in header.form or ()]
-    if any(all(readings(cells[k]) == {} for _, cells in rows) for k in numeric):
+    numeric = [k for role, k in header.layouts[0].columns.items() if role != "arm"]
+    if any(
+        all(readings(cells[k]) == {} and not mean_and_spread(cells[k]) for _, cells in rows)
+        for k in numeric
+    ):
         return True
     quoted = header.sheet.quoted_starts
     is_a_label = 0 not in numeric and not all(map(str.isdigit, firsts)) and readings(rows[0][1][1])

@@ -1,7 +1,7 @@
 """A user's file or data frame as rows of cells, before anything is known of their meaning."""
 
 import csv
-import io
+import json
 import os
 import re
 import sys
@@ -10,13 +10,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..system.errors import InputError, suggest
+from ..system.errors import InputError
 from ..system.files import decode, read_limited
-from ..theory.limits import MAX_I
+from .frames import frame_rows, is_stata
+from .limits import MOST_CELLS, MOST_MEGABYTES, check_size
+from .workbook import worksheets
 
-_MEGABYTES = 100
-_MOST_ROWS = 10 * MAX_I
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_LONGEST_LINE = 2**20
+_WRITE_CSV = 'write.csv({}, "studies.csv", row.names = FALSE)'
+_R_SCRIPTS = {
+    ".rds": _WRITE_CSV.format("readRDS({name})"),
+    ".rda": _WRITE_CSV.format("get(load({name}))"),
+}
 
 Row = tuple[int, list[Any]]  # the number that the user sees, and the cells
 
@@ -34,95 +40,88 @@ class Sheet:
 
 
 def open_sheets(data: Any, sheet: str | int | None, encoding: str | None) -> list[Sheet]:
+    """Every way to see a path, standard input or a data frame as rows."""
     if isinstance(data, str | os.PathLike):
         name = "standard input" if data == "-" else os.fspath(data)
-        raw = read_limited(sys.stdin.buffer if data == "-" else Path(data), name, _MEGABYTES)
+        raw = read_limited(sys.stdin.buffer if data == "-" else Path(data), name, MOST_MEGABYTES)
     elif hasattr(data, "columns") or isinstance(data, Mapping | list):
         name, raw = "data", None
     else:
         raise InputError(f"data is a {type(data).__name__}. Give a data frame or a file's path.")
     if raw and raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _worksheets(raw, name, sheet)
+        found = worksheets(raw, name, sheet).items()
+        return [Sheet(f"{name}, sheet '{title}'", rows, title) for title, rows in found]
     if sheet is not None:
         raise InputError(f"{name} is not a workbook, so it has no sheet '{sheet}'. Drop --sheet.")
-    if raw is None or raw.startswith(b"PAR1"):
-        return [Sheet(name, _frame_rows(data if raw is None else io.BytesIO(raw), name))]
+    if raw is None or raw.startswith(b"PAR1") or is_stata(raw):
+        return [Sheet(name, frame_rows(data if raw is None else raw, name))]
+    _refuse_other_programs(raw, name)
     text, guessed = decode(raw, name, encoding)
     declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's way to name the delimiter
-    if text.count("\n") > _MOST_ROWS:
-        raise InputError(f"{name}: more than the limit of {_MOST_ROWS:,} rows. Split the file.")
-    quoted = frozenset(k for k, line in enumerate(text.split("\n"), 1) if line.startswith('"'))
+    check_size(name, text.count("\n"), 1)
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > _LONGEST_LINE:
+        raise InputError(
+            f"{name}, row {lines.index(longest) + 1}: {len(longest):,} characters is past the "
+            f"limit of {_LONGEST_LINE:,} for a line. Each study needs a row of its own."
+        )
+    if (cells := max(map(text.count, _DELIMITERS[:-1]))) > MOST_CELLS:
+        check_size(name, len(lines), -(-cells // len(lines)))
+    quoted = frozenset(k for k, line in enumerate(lines, 1) if line.startswith('"'))
     return [
-        Sheet(name, _text_rows(text, delimiter, name), None, delimiter, guessed, quoted)
+        Sheet(name, _text_rows(lines, delimiter, name), None, delimiter, guessed, quoted)
         for delimiter in (declared.groups() if declared else _DELIMITERS)
     ]
 
 
-def _text_rows(text: str, delimiter: str, name: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+def _refuse_other_programs(raw: bytes, name: str) -> None:
+    """Name a file of R or SPSS for what it is, with the line that exports it."""
+    suffix = Path(name).suffix.lower().replace(".rdata", ".rda")
+    is_packed = raw.startswith((b"\x1f\x8b", b"BZh", b"\xfd7zXZ"))
+    if raw.startswith((b"RDX", b"X\n\0")) or (is_packed and suffix in _R_SCRIPTS):
+        kind = ".rda" if raw.startswith(b"RDX") else suffix if is_packed else ".rds"
+        line = _R_SCRIPTS[kind].format(name=json.dumps(name, ensure_ascii=False))
+        raise InputError(f"{name} is a data file of R. Export it there with: {line}")
+    if raw.startswith((b"$FL2", b"$FL3")):
+        raise InputError(
+            f"{name} is a data file of SPSS. Export it there with: "
+            "SAVE TRANSLATE /OUTFILE='studies.csv' /TYPE=CSV /FIELDNAMES /CELLS=LABELS."
+        )
+    if is_packed and b"\0" in raw[:1000]:
+        raise InputError(f"{name} is compressed. Unpack it, or if it is R's, export it as CSV.")
+
+
+def _text_rows(lines: list[str], delimiter: str, name: str) -> Iterator[Row]:
+    """The records of a text, each numbered by its first line."""
+    reader = csv.reader((f"{x}\n" for x in lines), delimiter=delimiter, skipinitialspace=True)
+    first = 1
     try:
         for cells in reader:
-            # A quote that is never closed swallows the rows after it without any complaint.
-            if any("\n" in cell and _swallows_a_row(cell, delimiter) for cell in cells):
+            check_size(f"{name}, row {first}", 1, len(cells))
+            if _swallows_a_row(lines[first - 1 : reader.line_num], cells, delimiter):
                 raise csv.Error("a quotation mark is opened and not closed")
-            yield line, cells
-            line = reader.line_num + 1
+            yield first, cells
+            first = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{name}, row {line}: {error}. Check the quotation marks.") from None
+        raise InputError(f"{name}, row {first}: {error}. Check the quotation marks.") from None
 
 
-def _swallows_a_row(cell: str, delimiter: str) -> bool:
-    return len(re.findall(rf"{re.escape(delimiter)} *-?\d", cell)) >= 3
+def _swallows_a_row(lines: list[str], cells: list[str], delimiter: str) -> bool:
+    """Whether a record that runs over lines is several rows, joined by a stray quotation mark.
 
-
-def _worksheets(raw: bytes, name: str, wanted: str | int | None) -> list[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    def rows(title: str) -> Iterator[Row]:
-        try:
-            worksheet = book.get_sheet_by_name(title)
-        except CalamineError as error:
-            raise InputError(f"{name}: cannot read '{title}': {error}. Save it again.") from None
-        last_row, last_column = worksheet.end or (0, 0)
-        if last_row > _MOST_ROWS or last_row * last_column > 20 * _MOST_ROWS:
-            raise InputError(f"{name}: '{title}' is too large. Copy the studies to a new sheet.")
-        cells = worksheet.to_python(skip_empty_area=False)
-        for (top, left), (bottom, _) in worksheet.merged_cell_ranges or ():
-            if top < len(cells) and left < len(cells[top]):
-                for row in cells[top : bottom + 1]:  # an outcome's name, merged down its studies
-                    row[left] = cells[top][left]
-        yield from enumerate(cells, 1)
-
+    A real note ends with a quotation mark at the end of its cell. Two stray marks can do that too,
+    but then each line by itself has as many values as the whole record.
+    """
+    mark = re.escape(delimiter)
+    if len(lines) < 2 or not any(
+        "\n" in cell and len(re.findall(rf"{mark} *-?\d", cell)) >= 3 for cell in cells
+    ):
+        return False
+    if all(line.count(delimiter) + 1 == len(cells) for line in lines):
+        return True
+    trimmed = re.sub(rf'" +(?={mark}|$)', '"', "\n".join(lines))
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-    except CalamineError as error:
-        raise InputError(f"{name}: not a readable workbook ({error}). Save it again.") from None
-    titles = book.sheet_names
-    if wanted is not None:
-        by_name = {str(k): title for k, title in enumerate(titles, 1)}
-        by_name |= {title.strip().casefold(): title for title in titles}
-        if str(wanted).strip().casefold() not in by_name:
-            raise InputError(f"{name} has no sheet '{wanted}'. {suggest(str(wanted), titles)}")
-        titles = [by_name[str(wanted).strip().casefold()]]
-    return [Sheet(f"{name}, sheet '{title}'", rows(title), title) for title in titles]
-
-
-def _frame_rows(data: Any, name: str) -> Iterator[Row]:
-    """The header is row 0, so that the first study is row 1."""
-    import pandas as pd
-    import pyarrow as pa
-
-    try:
-        if isinstance(data, io.BytesIO):
-            data = pd.read_parquet(data)
-        frame = data.to_pandas() if hasattr(data, "to_pandas") else pd.DataFrame(data)
-    except (pa.ArrowException, OSError, ValueError, TypeError) as error:
-        raise InputError(f"{name}: not a readable table ({error}). Save it again.") from None
-    if len(frame) > _MOST_ROWS:
-        raise InputError(f"{name}: more than the limit of {_MOST_ROWS:,} rows. Split the table.")
-    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
-        names = ["" if n is None or n in frame.columns else n for n in frame.index.names]
-        frame = frame.reset_index(names=names, allow_duplicates=True)
-    yield 0, [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
-    yield from enumerate(frame.astype(object).where(frame.notna(), None).to_numpy().tolist(), 1)
+        list(csv.reader([trimmed], delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return True
+    return False

@@ -1,147 +1,138 @@
-"""From the rows under a header to groups of studies, each with its g."""
+"""From the numbers in a row to a study with its effect."""
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from statistics import NormalDist
 
-from ..system.errors import InputError, counted, listed
+from ..system.errors import InputError
 from ..theory.hedges import hedges
 from ..theory.limits import MAX_DELTA, MIN_N
-from .columns import Header, as_text, fold
-from .numbers import readings
-from .rows import aligned_rows
+from .header import Header
+from .layouts import Layout
 from .sources import Row
 from .values import Values
 
-_TOTAL = re.compile(
-    r"((grand|sub)?totals?|overall|pooled|summary|sum|(random|common|fixed)effects?|[rfe]emodel)"
-    r"(effect|estimate|model)?(\d\dci)?"
-)
+Numbers = dict[str, float]  # by role
+Arm = tuple[float, float, float]  # n, mean and SD
 
 
 @dataclass(frozen=True)
 class Study:
+    """It has sizes, or the variance that the file gives, or both."""
+
     label: str
     row: int
-    n_t: int
-    n_c: int
+    n_t: int | None
+    n_c: int | None
     g: float
-    variance: float  # as the file gives it beside g, or NaN
+    variance: float = math.nan
+    arms: tuple[Arm, Arm] | None = None  # the treatment's and the control's
+    identity: str = ""  # what tells it from other studies, if the file names them
 
     @property
     def usual_variance(self) -> float:
-        """The large-sample variance of g, which is metafor's default."""
+        """The large-sample variance of g, which is metafor's default; or else the file's."""
+        if not (self.n_t and self.n_c):
+            return self.variance
         return 1 / self.n_t + 1 / self.n_c + self.g * self.g / (2 * (self.n_t + self.n_c))
 
 
-@dataclass
-class Group:
-    """The studies that are tested together, and the rows that were left out of them."""
-
-    studies: list[Study] = field(default_factory=list)
-    missing: list[str] = field(default_factory=list)
-    small: list[str] = field(default_factory=list)
-    totals: list[str] = field(default_factory=list)
-
-    def warnings(self) -> list[str]:
-        causes = {
-            "with missing values": self.missing,
-            f"with N < {MIN_N}, for which g has no variance": self.small,
-            "of totals": self.totals,
-        }
-        notes = [
-            f"left out {counted(len(rows), 'row')} {cause}: {listed(rows, 50)}."
-            for cause, rows in causes.items()
-            if rows
-        ]
-        return notes + self._doubts()
-
-    def _doubts(self) -> list[str]:
-        notes = []
-        if len(self.studies) > 2:
-            *rest, last = self.studies
-            if (last.n_t, last.n_c) == (sum(s.n_t for s in rest), sum(s.n_c for s in rest)):
-                notes.append(
-                    f"the sizes in row {last.row} are the sums of those above. It is counted as a "
-                    "study; remove it if it is a total."
-                )
-        # The usual formulas for the variance of g differ by far less, except in tiny studies.
-        odd = [s.row for s in self.studies if not 0.6 < _variance_ratio(s) < 1.6]
-        if odd:
-            notes.append(
-                f"the effects are taken as Hedges' g, but vi does not fit that in row "
-                f"{listed(odd)}. These tests are for standardized mean differences only."
-            )
-        return notes
+def sizes_in(x: Numbers) -> tuple[int, int] | None:
+    """The arms' sizes. A total is split evenly, with any odd one in the control arm."""
+    if "n_t" in x:
+        return int(x["n_t"]), int(x["n_c"])
+    return (int(x["n"]) // 2, int(x["n"]) - int(x["n"]) // 2) if "n" in x else None
 
 
-def _variance_ratio(s: Study) -> float:
-    return 1 if math.isnan(s.variance) else s.variance / s.usual_variance
+def arms_in(x: Numbers) -> tuple[Arm, Arm] | None:
+    """Each arm's size, mean and SD, if the row has them."""
+    if "mean_t" not in x or not (sizes := sizes_in(x)):
+        return None
+
+    def arm(n: int, side: str) -> Arm:
+        if f"var{side}" in x:
+            return n, x[f"mean{side}"], math.sqrt(x[f"var{side}"])
+        return n, x[f"mean{side}"], x[f"sd{side}"] if f"sd{side}" in x else x[f"se{side}"] * n**0.5
+
+    return arm(sizes[0], "_t"), arm(sizes[1], "_c")
 
 
-def read_groups(
-    header: Header, by: str | None, decimal: str | None, drop_small: bool
-) -> dict[str | None, Group]:
-    """The studies for each value of the column `by`. Rows without one are under None."""
-    names, rows = aligned_rows(header)
-    values = Values(header, rows, decimal)
-    by_column = None if by is None else header.named(by)
-    unused = [k for k in range(len(names)) if k not in (*values.columns.values(), by_column)]
-    label_columns = _label_columns(header, rows, unused)
-    variance_column = header.roles.get("vi", [None])[0] if "g" in values.columns else None
-    groups: dict[str | None, Group] = {}
-    for row, cells in rows:
-        labels = [text for k in label_columns if (text := as_text(cells[k]))]
-        named = f"row {row} ({labels[0]})" if labels else f"row {row}"
-        key = None if by_column is None else as_text(cells[by_column])
-        group = groups.setdefault(None if key in ("", "NA", "NR") else key, Group())
-        if any(_TOTAL.fullmatch(fold(label)) for label in labels):
-            group.totals.append(named)
-            continue
-        x = values.of(row)
-        lacking = [values.name(role) for role in x if math.isnan(x[role])]
-        if lacking := lacking + ([by] if by and group is groups.get(None) else []):
-            group.missing.append(f"{named}: no {'/'.join(lacking)}")
-        elif x["n_t"] + x["n_c"] >= MIN_N:
-            arms, label = (int(x["n_t"]), int(x["n_c"])), labels[0] if labels else f"Row {row}"
-            v = math.nan if variance_column is None else values.other(cells[variance_column])
-            group.studies.append(Study(label, row, *arms, _effect(x, arms, row, values), v))
-        elif drop_small:
-            group.small.append(named)
-        else:
-            raise InputError(
-                f"{header.sheet.name}, {named}: N = {x['n_t'] + x['n_c']:g}, and g has no "
-                f"variance for N < {MIN_N}. Leave such studies out with --drop-small."
-            )
-    return groups
+def pooled_sd(arms: tuple[Arm, Arm]) -> float:
+    (n_t, _, sd_t), (n_c, _, sd_c) = arms
+    return math.sqrt(((n_t - 1) * sd_t**2 + (n_c - 1) * sd_c**2) / (n_t + n_c - 2))
 
 
-def _label_columns(header: Header, rows: list[Row], unused: list[int]) -> list[int]:
-    """The columns that name a study, those with words first; or else the first one with words."""
-
-    def has_words(k: int) -> bool:
-        return 2 * sum(readings(cells[k]) == {} for _, cells in rows[:100]) > len(rows[:100])
-
-    if named := header.label_columns():
-        return sorted(named, key=lambda k: not has_words(k))
-    return next(([k] for k in unused if has_words(k)), [])
+def effect_in(x: Numbers) -> float:
+    """Hedges' g, or without sizes, the effect as it is given. Any SD must not be zero."""
+    sizes, arms = sizes_in(x), arms_in(x)
+    J = hedges(sizes).J if sizes else 1.0
+    if arms:
+        return J * (arms[0][1] - arms[1][1]) / pooled_sd(arms)
+    return x["g"] if "g" in x else J * x["d"]
 
 
-def _effect(x: dict[str, float], arms: tuple[int, int], row: int, values: Values) -> float:
-    study = hedges(arms)
-    if "g" in x or "d" in x:
-        role, g = ("g", x["g"]) if "g" in x else ("d", study.J * x["d"])
-    else:
-        squares = (arms[0] - 1) * x["sd_t"] ** 2 + (arms[1] - 1) * x["sd_c"] ** 2
-        sd = math.sqrt(squares / study.nu)
-        if not sd:
-            values.fail(
-                "sd_t" if arms[0] > 1 else "sd_c",
-                row,
-                "and the other arm's SD give a pooled SD of zero, so g is undefined. Mend the SDs, "
-                "or write NA to leave the study out.",
-            )
-        role, g = "mean_t", study.J * (x["mean_t"] - x["mean_c"]) / sd
-    if abs(g) > MAX_DELTA:
+def variance_in(x: Numbers, values: Values) -> float:
+    """The effect's variance as the file gives it, in any of three forms, or NaN."""
+    if "low" in x:
+        percent = re.search(r"9[059]", values.name("low"))
+        z = NormalDist().inv_cdf(0.5 + (int(percent[0]) if percent else 95) / 200)
+        return ((x["high"] - x["low"]) / (2 * z)) ** 2
+    return x["variance"] if "variance" in x else x.get("se", math.nan) ** 2
+
+
+def check(x: Numbers, row: int, values: Values) -> None:
+    """Refuse numbers that give no usable study."""
+    arms, sizes = arms_in(x), sizes_in(x)
+    if arms and not pooled_sd(arms):
+        side = "_t" if arms[0][0] > 1 else "_c"
+        values.fail(
+            next(role for role in x if role.endswith(side) and role[:-2] not in ("n", "mean")),
+            row,
+            "and the other arm's SD give a pooled SD of zero, so g is undefined. Mend the SDs, "
+            "or write NA to leave the study out.",
+        )
+    role, g = next(role for role in ("mean_t", "g", "d") if role in x), effect_in(x)
+    if abs(g) > (MAX_DELTA if sizes else 1e30):
         values.fail(role, row, f"gives g = {g:.4g}, past ±{MAX_DELTA}. Check the row.")
-    return g
+    if "low" in x and not x["low"] <= x[role] <= x["high"]:
+        values.fail(role, row, "is not between its limits. Check the row, and the columns' order.")
+    if not sizes and not 1e-30 < variance_in(x, values) < 1e30:
+        given = next(role for role in ("variance", "se", "high") if role in x)
+        values.fail(given, row, "gives no usable variance. Mend it, or write NA to leave it out.")
+
+
+def agree(header: Header, a: Layout, b: Layout, rows: list[Row], decimal: str | None) -> bool:
+    """Whether two layouts give the same effects, up to their sign, and nearly the same weights."""
+    if "rows" in (a.kind, b.kind):
+        return False
+    found = [_effects(header, layout, rows, decimal) for layout in (a, b)]
+    both = [(x, found[1][row]) for row, x in found[0].items() if row in found[1]]
+    if len(both) < len(found[1]) or not both:
+        return False
+    return any(
+        all(
+            abs(x.g - sign * y.g) < 0.02 + 0.08 * abs(x.g)
+            and 0.8 < x.usual_variance / y.usual_variance < 1.25
+            for x, y in both
+        )
+        for sign in (1, -1)
+    )
+
+
+def _effects(
+    header: Header, layout: Layout, rows: list[Row], decimal: str | None
+) -> dict[int, Study]:
+    """The study of each row that has a usable one."""
+    values, studies = Values(header, layout.columns, rows, decimal), {}
+    for row, _ in rows:
+        try:
+            x = values.of(row)
+            sizes = sizes_in(x) if not any(map(math.isnan, x.values())) else (0, 0)
+            if not sizes or sum(sizes) >= MIN_N:
+                check(x, row, values)
+                n_t, n_c = sizes or (None, None)
+                studies[row] = Study("", row, n_t, n_c, effect_in(x), variance_in(x, values))
+        except InputError:  # reported if this layout is the one that is used
+            continue
+    return studies

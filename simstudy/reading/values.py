@@ -1,45 +1,69 @@
 """The checked numbers in a table's columns, and errors that name their row and column."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NoReturn
 
 from ..system.errors import InputError
 from ..theory.limits import MAX_DELTA, MAX_N
-from .columns import Header, as_text
-from .numbers import readings
+from .header import Header
+from .layouts import Columns
+from .names import SPREADS
+from .numbers import mean_and_spread, readings
 from .sources import Row
+from .text import as_text
 
-_SIZES = ("n_t", "n_c")
+_SIZES = ("n_t", "n_c", "n")
+_ROWS_FOR_THE_MARK = 1000
+
+
+def _only_marks(found: Iterable[dict[str, float] | None]) -> set[str]:
+    """The decimal marks of those numbers that can be read with one mark only."""
+    return {next(iter(each)) for each in found if each and len(each) == 1}
 
 
 class Values:
-    """One decimal mark holds for the whole table, so every row helps to read the others."""
+    """One decimal mark holds for the whole table, so every cell helps to read the others."""
 
-    def __init__(self, header: Header, rows: list[Row], decimal: str | None) -> None:
-        assert header.form
-        self._header, self._cells = header, dict(rows)
-        self.columns = {role: header.index(role) for role in header.form}
+    def __init__(
+        self, header: Header, columns: Columns, rows: list[Row], decimal: str | None
+    ) -> None:
+        self._header, self._cells, self._columns = header, dict(rows), columns
+        self._roles = [role for role in columns if role != "arm"]
         self._readings = {
-            row: {role: readings(cells[k]) for role, k in self.columns.items()}
-            for row, cells in rows
+            row: {role: readings(self._cell(role, row)) for role in self._roles} for row, _ in rows
         }
-        every = [found for row in self._readings.values() for found in row.values() if found]
-        marks = {next(iter(found)) for found in every if len(found) == 1}
+        marks = _only_marks(found for row in self._readings.values() for found in row.values())
+        marks = marks or _only_marks(
+            readings(cell) for _, cells in rows[:_ROWS_FOR_THE_MARK] for cell in cells[:100]
+        )
         self._given = decimal
         self._decimal = decimal or (marks.pop() if len(marks) == 1 else None)
-        sizes = (self._text(role, row) for row in self._cells for role in _SIZES)
+        sizes = (as_text(self._cell(r, row)) for row in self._cells for r in _SIZES if r in columns)
         self._plain_sizes = any(size.isdigit() for size in sizes)
 
-    def _text(self, role: str, row: int) -> str:
-        return as_text(self._cells[row][self.columns[role]])
+    def _column(self, role: str) -> int:
+        """A role's column. With a row per arm, both arms have the same."""
+        return self._columns[role if role in self._columns else role.split("_")[0]]
+
+    def _cell(self, role: str, row: int) -> Any:
+        """The role's cell, or its half of one that holds a mean with its spread."""
+        column = self._column(role)
+        cell = self._cells[row][column]
+        if list(self._columns.values()).count(column) == 1:
+            return cell
+        mean, spread = mean_and_spread(cell) or (cell, None)
+        return mean if role.startswith("mean") else spread
 
     def name(self, role: str) -> str:
-        return self._header.names[self.columns[role]]
+        """The name of a role's column, if it has one."""
+        has_column = role in self._columns or role.split("_")[0] in self._columns
+        return self._header.names[self._column(role)] if has_column else ""
 
     def fail(self, role: str, row: int, problem: str) -> NoReturn:
         raise InputError(
             f"{self._header.sheet.name}, row {row}, column '{self.name(role)}': "
-            f"'{self._text(role, row)[:60]}' {problem}"
+            f"'{as_text(self._cells[row][self._column(role)])[:60]}' {problem}"
         )
 
     def of(self, row: int) -> dict[str, float]:
@@ -47,6 +71,9 @@ class Values:
         found = self._readings[row]
         if all(x and not any(x.values()) for x in found.values()):  # RevMan's way to say no data
             return dict.fromkeys(found, math.nan)
+        if None in found.values():  # sizes of 0 beside missing means are no fault
+            is_zero = {role for role, x in found.items() if x and not any(x.values())}
+            return {role: 0.0 if role in is_zero else self._checked(role, row) for role in found}
         return {role: self._checked(role, row) for role in found}
 
     def other(self, cell: Any) -> float:
@@ -74,8 +101,8 @@ class Values:
             self.fail(role, row, "is too large. Write the value, or NA if it is missing.")
         if role in _SIZES and not (value.is_integer() and 1 <= value <= MAX_N // 2):
             self.fail(role, row, f"is not a size. Give a whole number from 1 to {MAX_N // 2:,}.")
-        if role.startswith("sd_") and value < 0:
-            self.fail(role, row, "is negative. Give the SD, or NA if it is missing.")
+        if role.split("_")[0] in (*SPREADS, "variance") and value < 0:
+            self.fail(role, row, "is negative. Give its value, or NA if it is missing.")
         return value
 
     def _candidates(self, role: str, found: dict[str, float]) -> set[float]:
@@ -93,7 +120,7 @@ class Values:
             return {found[self._decimal]}
         if role in _SIZES and not small.is_integer():
             return {large}
-        if role in ("g", "d") and abs(large) > MAX_DELTA:
+        if role in ("g", "d", "low", "high") and abs(large) > MAX_DELTA:
             return {small}
         if self._header.sheet.delimiter == "," and found["."] == small:
             return {small}  # where commas part the columns, a point is a decimal point

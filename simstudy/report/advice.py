@@ -4,12 +4,23 @@ from ..analysis.homogeneity import Analysis
 from ..system.errors import listed
 
 _SHAPE_MATTERS_FROM = 0.4  # overall effect
+_NO_SIZES = (
+    "Without arm sizes the corrected tests are undefined. With small studies this test rejects too "
+    "rarely, and these intervals can miss too often."
+)
+
+
+def is_sensitive_to_shape(result: Analysis) -> bool:
+    """Whether the standardized effect is so large that data which are not normal mislead."""
+    return bool(result.studies[0]["n_t"]) and abs(result.pooled_effect) >= _SHAPE_MATTERS_FROM
 
 
 def caution(result: Analysis) -> str:
     """The assumption behind the tests, as a warning where the effect makes it matter."""
     assumption = "The tests and intervals assume normal data, with equal variances in the two arms."
-    if abs(result.pooled_effect) < _SHAPE_MATTERS_FROM:
+    if not result.studies[0]["n_t"]:
+        return "The tests and intervals assume normal effects with known variances."
+    if not is_sensitive_to_shape(result):
         return assumption
     check = "See whether your conclusion survives --bootstrap 100000 --distribution exponential."
     if (run := result.bootstrap) and run["distribution"] != "normal":
@@ -23,7 +34,7 @@ def caution(result: Analysis) -> str:
 
 def advice(result: Analysis) -> list[str]:
     """Paragraphs on the choice of method, and on any that gave no result."""
-    return [_on_size(result), *_on_missing(result)]
+    return [_on_size(result), *_on_missing(result)] if result.studies[0]["n_t"] else [_NO_SIZES]
 
 
 def _on_size(result: Analysis) -> str:

@@ -21,7 +21,9 @@ _MOST_GROUPS = 20
 def forest_plot(results: list[Analysis]) -> Figure:
     """A row of two panels for each analysis."""
     if len(results) > _MOST_GROUPS:
-        raise InputError(f"{len(results)} groups, and a plot holds {_MOST_GROUPS}. Split the file.")
+        raise InputError(
+            f"{len(results)} analyses, and a plot holds {_MOST_GROUPS}. Pick one with --analysis."
+        )
     heights = [max(0.15 * r.I + 1.1, 3.3) if r.I <= _MOST_LABELS else 4 for r in results]
     with journal_style():
         figure = new_figure(WIDTHS["double"], sum(heights))

@@ -79,8 +79,16 @@ def printout(result: Analysis) -> str:
         _tests(result),
         _aligned(others, indent="") + "\n--json lists every estimator.",
         _studies(result),
+        how_read(result),
     ]
     return "\n\n".join(parts)
+
+
+def how_read(result: Analysis) -> str:
+    """The columns that were used, and any notes on them."""
+    used = ", ".join(f"{role} = '{name}'" for role, name in result.columns.items())
+    lines = (f"Columns: {used}.", *result.notes)
+    return "\n".join(textwrap.fill(line, _WIDTH, break_on_hyphens=False) for line in lines)
 
 
 def _aligned(lines: list[Headline], indent: str = "  ") -> str:

@@ -12,6 +12,7 @@ from joblib import delayed
 
 from ..design.config import Config, ConfigSource, read_config
 from ..system.errors import SimstudyError
+from ..system.progress import Progress
 from ..system.signals import stoppable
 from ..system.version import __version__
 from . import plan
@@ -19,7 +20,6 @@ from .blocks import Block
 from .costs import Pace, cut_tasks, estimated_seconds
 from .ledger import Ledger, Record
 from .parts import Journal
-from .progress import Progress
 from .results import Results, save, summarise
 from .shards import deal
 from .store import begin

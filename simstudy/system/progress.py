@@ -3,14 +3,12 @@
 import sys
 import time
 
-from tqdm import tqdm
-
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} left"
 _LOG_EVERY = 30  # seconds
 
 
 class Progress:
-    """Counts estimated seconds of work. Without a label it shows nothing."""
+    """Counts work in any unit. Without a label it shows nothing."""
 
     def __init__(self, label: str | None, total: float) -> None:
         self._label, self._total, self._done = label, max(total, 1e-9), 0.0
@@ -18,6 +16,8 @@ class Progress:
         self._logged = self._began - _LOG_EVERY + 2
         self._bar = None
         if label and sys.stderr.isatty():
+            from tqdm import tqdm
+
             self._bar = tqdm(total=self._total, desc=label, bar_format=_FORMAT, smoothing=0.05)
 
     def advance(self, work: float) -> None:
@@ -34,6 +34,8 @@ class Progress:
             self._log()
 
     def _log(self) -> None:
+        from tqdm import tqdm
+
         self._logged = time.monotonic()
         elapsed, layout = self._logged - self._began, _FORMAT.replace("|{bar}|", ",")
         line = tqdm.format_meter(

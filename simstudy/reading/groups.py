@@ -1,0 +1,192 @@
+"""From the rows of one meta-analysis to its studies, and the rows that are left out."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ..system.errors import InputError, counted, listed
+from ..theory.limits import MIN_N
+from .header import Header
+from .layouts import Layout
+from .names import side_of, words_of
+from .numbers import readings
+from .sources import Row
+from .studies import Numbers, Study, arms_in, check, effect_in, pooled_sd, sizes_in, variance_in
+from .text import as_text, fold
+from .values import Values
+
+FEW = 5  # rows that a warning names
+_TOTAL = re.compile(
+    r"((grand|sub)?totals?|overall|pooled|summary|sum|(random|common|fixed)effects?|[rfe]emodel)"
+    r"(effect|estimate|model)?(\d\dci)?"
+)
+
+
+@dataclass
+class Group:
+    """The studies that are tested together, and the rows that were left out, by cause."""
+
+    studies: list[Study] = field(default_factory=list)
+    left_out: dict[str, list[str]] = field(default_factory=dict)
+
+    def leave_out(self, cause: str, row: str) -> None:
+        self.left_out.setdefault(cause, []).append(row)
+
+    def warnings(self) -> list[str]:
+        return [
+            f"left out {counted(len(rows), 'row')} {cause}: {listed(rows, FEW)}."
+            for cause, rows in self.left_out.items()
+        ]
+
+
+class _Entry(NamedTuple):
+    """One comparison of two arms, before it is checked."""
+
+    row: int
+    cells: list[Any]
+    label: str
+    numbers: Numbers
+
+    @property
+    def named(self) -> str:
+        return f"row {self.row} ({self.label})" if self.label else f"row {self.row}"
+
+
+class Reader:
+    """Reads any of a table's rows by one layout."""
+
+    def __init__(
+        self, header: Header, layout: Layout, rows: list[Row], by: list[int], decimal: str | None
+    ) -> None:
+        self._header, self._layout = header, layout
+        self.values = Values(header, layout.columns, rows, decimal)
+        used = (*layout.columns.values(), *by)
+        self._labels = _label_columns(header, rows, used)
+        self._years = [k for k, name in enumerate(header.names) if fold(name) == "year"]
+        is_sized = layout.columns.keys() & {"n", "n_t"} and layout.kind != "rows"
+        # The file's own variances of the effects, where the sizes are used in their place.
+        self.unused = next(iter(header.roles.precisions()), {}) if is_sized else {}
+
+    def arm_names(self, rows: list[Row]) -> list[str]:
+        """With a row per arm, the distinct names of the arms."""
+        column = self._layout.columns["arm"]
+        return [name for name in dict.fromkeys(as_text(cells[column]) for _, cells in rows) if name]
+
+    def controls(self, rows: list[Row], wanted: str | None) -> list[str]:
+        """Those of the arms' names that mean a control arm."""
+        names = self.arm_names(rows)
+        if wanted is not None:
+            found = [name for name in names if fold(name) == fold(wanted)]
+        else:
+            sides = {name: side_of(frozenset(words_of(name))) for name in names}
+            found = [name for name in names if sides[name] == "c"]
+            if len(set(map(fold, names))) == 2 and len(set(map(fold, found))) != 1:
+                other = next((name for name in names if sides[name] == "t"), names[0])
+                found = [name for name in names if fold(name) != fold(other)]
+            if any(map(str.isdigit, found)) and len(names) > 2:
+                found = []
+        if not found:
+            raise InputError(
+                f"{self._header.place}: which arm in the column '{self.values.name('arm')}' is the "
+                f"control? Add one of: {listed(f'--control {name!r}' for name in names)}."
+            )
+        return found
+
+    def read(self, rows: list[Row], controls: list[str], drop_small: bool, lenient: bool) -> Group:
+        """The group of these rows. If `lenient`, a row without any spread is only left out."""
+        group = Group()
+        entries = self._entries(rows, group)
+        for entry in self._paired(entries, controls, group) if controls else entries:
+            x, sizes = entry.numbers, sizes_in(entry.numbers)
+            if sizes and sum(sizes) < MIN_N:
+                if not drop_small:
+                    raise InputError(
+                        f"{self._header.sheet.name}, {entry.named}: N = {sum(sizes)}, and g has no "
+                        f"variance for N < {MIN_N}. Leave such studies out with --drop-small."
+                    )
+                group.leave_out(f"with N < {MIN_N}, for which g has no variance", entry.named)
+            elif (arms := arms_in(x)) and not pooled_sd(arms) and (lenient or _is_blank(arms)):
+                group.leave_out("with SDs of zero", entry.named)
+            else:
+                check(x, entry.row, self.values)
+                group.studies.append(self._study(entry))
+        return group
+
+    def _entries(self, rows: list[Row], group: Group) -> Iterator[_Entry]:
+        """The rows that have all their numbers, and are not totals."""
+        above = ""
+        for row, cells in rows:
+            labels = [text for k in self._labels if (text := as_text(cells[k]))]
+            # A study's second arm often leaves its name out.
+            label = labels[0] if labels else above if self._layout.kind == "rows" else ""
+            entry, above = _Entry(row, cells, label, {}), label
+            if any(_TOTAL.fullmatch(fold(text)) for text in labels):
+                group.leave_out("of totals", entry.named)
+                continue
+            x = self.values.of(row)
+            if lacking := dict.fromkeys(
+                self.values.name(role) for role in x if math.isnan(x[role])
+            ):
+                group.leave_out("with missing values", f"{entry.named}: no {'/'.join(lacking)}")
+            else:
+                yield entry._replace(numbers=x)
+
+    def _paired(
+        self, arms: Iterator[_Entry], controls: list[str], group: Group
+    ) -> Iterator[_Entry]:
+        """Each treatment arm joined to the control arm of its study."""
+        by_study: dict[str, list[_Entry]] = {}
+        for arm in arms:
+            by_study.setdefault(self._identity(arm), []).append(arm)
+        for own in by_study.values():
+            is_control = [
+                as_text(arm.cells[self._layout.columns["arm"]]) in controls for arm in own
+            ]
+            if sum(is_control) > 1:
+                rows = listed((arm.row for arm, x in zip(own, is_control, strict=True) if x), FEW)
+                raise InputError(
+                    f"{self._header.sheet.name}, rows {rows}: '{own[0].label}' has several control "
+                    "arms. Split outcomes with --by COLUMN, name the studies with --column "
+                    "study=NAME, or choose with --control NAME."
+                )
+            if len(own) == 1 or not any(is_control):
+                for arm in own:
+                    group.leave_out("without both a treatment and a control arm", arm.named)
+                continue
+            control = own.pop(is_control.index(True))
+            for arm in own:
+                numbers = {f"{role}_t": x for role, x in arm.numbers.items()}
+                numbers |= {f"{role}_c": x for role, x in control.numbers.items()}
+                yield arm._replace(numbers=numbers)
+
+    def _identity(self, entry: _Entry) -> str:
+        years = (as_text(entry.cells[k]) for k in self._years)
+        return entry.label and " ".join([entry.label.casefold(), *years])
+
+    def _study(self, entry: _Entry) -> Study:
+        x, (n_t, n_c) = entry.numbers, sizes_in(entry.numbers) or (None, None)
+        variance = variance_in(x, self.values)
+        if self.unused:
+            given = {role: self.values.other(entry.cells[k]) for role, k in self.unused.items()}
+            variance = variance_in(given, self.values)
+        label, identity = entry.label or f"Row {entry.row}", self._identity(entry)
+        return Study(label, entry.row, n_t, n_c, effect_in(x), variance, arms_in(x), identity)
+
+
+def _is_blank(arms: Any) -> bool:
+    """Zeros for both means too are how a binary outcome is written."""
+    return not any(mean for _, mean, _ in arms)
+
+
+def _label_columns(header: Header, rows: list[Row], used: tuple[int, ...]) -> list[int]:
+    """The columns that name a study, those with words first; or else the first one with words."""
+
+    def has_words(k: int) -> bool:
+        return 2 * sum(readings(cells[k]) == {} for _, cells in rows[:100]) > len(rows[:100])
+
+    if named := header.label_columns():
+        return sorted(named, key=lambda k: not has_words(k))
+    width = len(rows[0][1]) if rows else 0
+    return next(([k] for k in range(width) if k not in used and has_words(k)), [])

@@ -1,0 +1,287 @@
+"""The layouts of real files: each gives its right result, a warning, or a question."""
+
+import csv
+import gzip
+import io
+import json
+import re
+import shlex
+import warnings
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import DATA
+
+from simstudy import InputError, homogeneity_test
+
+INPUTS = DATA / "inputs"
+CLEAN = pd.read_csv(INPUTS / "clean.csv")
+Q, USUAL_Q, TRAPS_Q = 7.77149, 8.170256, 10.6590
+AS_CLEAN = "arm_numbers arm_suffixes arm_variances clean mean_sd_cells notes_over_lines row_per_arm"
+FORMS = {
+    "as it is": lambda rows, mark: joined(rows, mark).encode(),
+    "utf-16": lambda rows, mark: joined(rows, mark).encode("utf-16"),
+    "windows": lambda rows, mark: joined(rows, mark).replace("\n", "\r\n").encode("cp1252"),
+    "tabs": lambda rows, mark: joined(rows, "\t").encode("utf-8-sig"),
+    "semicolons": lambda rows, mark: re.sub(r"(\d)\.(\d)", r"\1,\2", joined(rows, ";")).encode(),
+    "upper case": lambda rows, mark: joined(rows, mark).upper().encode(),
+    "lower case": lambda rows, mark: joined(rows, mark).lower().encode(),
+    "blank rows": lambda rows, mark: joined([x for r in rows for x in ([], r)], mark).encode(),
+}
+
+
+def joined(rows, delimiter):
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def quietly(data, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return homogeneity_test(data, **options)
+
+
+@pytest.fixture(params=FORMS)
+def read(request, write):
+    """Test one of the inputs, saved in one of the forms."""
+
+    def test(name):
+        text = (INPUTS / name).read_text(encoding="utf-8")
+        delimiter = max(",;\t", key=text.split("\n")[0].count)
+        rows = list(csv.reader(io.StringIO(text), delimiter=delimiter))
+        return quietly(write(FORMS[request.param](rows, delimiter), "saved.txt"))
+
+    return test
+
+
+def assert_clean(result):
+    assert (result.Q, result.metafor_Q) == pytest.approx((Q, USUAL_Q), abs=5e-6)
+    assert result.pooled_effect > 0 and result.studies[0]["n_t"] == 14
+
+
+@pytest.mark.parametrize("name", AS_CLEAN.split())
+def test_arms(read, name):
+    result = read(f"{name}.csv")
+    assert_clean(result)
+    assert not [note for note in result.warnings if "UTF-8" not in note]
+
+
+@pytest.mark.parametrize("name", ["variance", "se", "interval"])
+def test_effects_without_sizes(read, name):
+    result = read(f"effect_{name}.csv")
+    assert result.Q == result.metafor_Q == pytest.approx(USUAL_Q, abs=5e-6)  # inputs of 7 digits
+    assert result.p_values["beta_exact"] is None and "sizes" in result.undefined["beta_exact"]
+    assert result.estimates["tau2_reml"]["estimate"] > 0 and "tau2_ssc" in result.left_out
+    assert result.p_values["chi2"] == pytest.approx(0.0855, abs=1e-4) and "n_t=" in str(result)
+
+
+def test_reviews(read):
+    first, second = results = read("cochrane_rows.csv")
+    assert_clean(first)
+    assert (first.group[:3], second.group[:3], second.I) == ("1.1", "2.1", 2)
+    assert re.findall(r"Skipped (\S+).*is (\w+)", str(results)) == [
+        ("1.2", "binary"),
+        ("1.3", "generic"),
+    ]
+    (only,) = read("revman5_export.csv")
+    assert_clean(only)
+    assert only.group.lower() == "1.2 pain score" and "'1.1 " in only.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["clean.csv", "group_column_g.csv", "names_y1_y2.csv", "names_Se_Sc.csv", "three_decimals.tsv"],
+)
+def test_traps(read, name):
+    assert read(f"traps/{name}").metafor_Q == pytest.approx(TRAPS_Q, abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "I", "warning"),
+    [
+        ("shared_control.csv", 6, r"rows (3 and 7|6 and 14) .* same control arm"),
+        ("traps/two_outcomes.csv", 6, r"rows (2 and 7|4 and 14) .* same study"),
+        ("traps/mirrored_row.csv", 6, r"rows (4 and 7|8 and 14) .* swapped"),
+        ("traps/raw_difference_with_se.csv", 5, "does not fit that in 5 rows"),
+    ],
+)
+def test_doubts(read, name, I, warning):
+    result = read(name)
+    assert result.I == I and len(result.warnings) == 1 and re.search(warning, result.warnings[0])
+
+
+@given(
+    st.sampled_from(
+        [("yoga", "rest"), ("CBT", "TAU"), ("1", "2"), ("Drug A", "Placebo"), ("exp", "con")]
+    ),
+    st.sampled_from(["{s}_{a}", "{a}.{s}", "{s} ({a})", "post {a} {s}"]),
+    st.sampled_from(
+        [
+            ("n", "mean", "sd"),
+            ("N", "M", "S"),
+            ("Total", "Average", "Std Dev"),
+            ("n", "m", "SE"),
+            ("size", "mean", "variance"),
+        ]
+    ),
+)
+def test_any_pattern_of_names(arms, form, words):
+    frame = CLEAN[["study"]].copy()
+    for arm, side in zip(arms, "tc", strict=True):
+        n, mean, sd = (CLEAN[f"{name}_{side}"] for name in ("n", "mean", "sd"))
+        spread = {"SE": sd / n**0.5, "variance": sd**2}.get(words[2], sd)
+        for word, values in zip(words, (n, mean, spread), strict=True):
+            frame[form.format(s=word, a=arm)] = values
+    assert_clean(homogeneity_test(frame))
+
+
+def offers(message):
+    return [shlex.split(line) for line in message.splitlines() if line.startswith("  --column")]
+
+
+def test_two_readings_get_a_question_whose_flags_work(cli):
+    frame = CLEAN.rename(columns={c: f"post's {c}" for c in CLEAN if c[:2] in ("me", "sd")})
+    frame.assign(pre_mean_t=[1, 2, 3, 4, 5], pre_sd_t=4, pre_mean_c=2, pre_sd_c=5).to_csv("a.csv")
+    post, pre = offers(cli("test", "a.csv", status=2).err)
+    found = [json.loads(cli("test", "a.csv", "--json", *flags).out)["Q"] for flags in (post, pre)]
+    assert found[0] == pytest.approx(Q, abs=5e-6) != found[1]
+
+
+def test_columns_of_one_name_are_offered_by_place(cli, write):
+    path = write("n_t,n_c,g,g\n9,9,0.1,0.5\n9,9,0.2,2.5\n", "a.csv")
+    assert "--column g='#4'" in cli("test", path, status=2).err
+    assert homogeneity_test(path, columns={"g": "#4"}).studies[1]["g"] == 2.5
+
+
+def test_the_control_arm_can_be_named():
+    for name, control in (("arm_suffixes", "yoga"), ("row_per_arm", "treatment")):
+        result = homogeneity_test(INPUTS / f"{name}.csv", control=control)
+        assert result.pooled_effect < 0 and result.Q == pytest.approx(Q, abs=5e-6)
+    arms = pd.read_csv(INPUTS / "row_per_arm.csv").assign(group=[*"abcbababcb"])
+    with pytest.raises(InputError, match="--control 'b'"):
+        homogeneity_test(arms)
+    assert_clean(homogeneity_test(arms, control="b"))
+
+
+def test_sizes_are_never_guessed():
+    frame = pd.read_csv(INPUTS / "effect_variance.csv").assign(N=[29, 62, 18, 99, 40])
+    plain, split = homogeneity_test(frame), homogeneity_test(frame, equal_arms=True)
+    assert plain.studies[0]["n_t"] is None and "--equal-arms" in str(plain)
+    assert (split.studies[0]["n_t"], split.studies[0]["n_c"]) == (14, 15)
+    assert split.p_values["beta_exact"] > 0 and "goes unused" in str(split)
+    with pytest.raises(InputError, match="needs the arm sizes"):
+        homogeneity_test(frame, bootstrap=100)
+
+
+def test_the_files_own_variances_can_be_used_in_place_of_the_sizes(cli):
+    pd.read_csv(INPUTS / "effect_variance.csv").assign(n1i=30, n2i=30).to_csv("a.csv")
+    flags = shlex.split(cli("test", "a.csv").err.split("Q = 8.1703: ")[1])
+    assert json.loads(cli("test", "a.csv", "--json", *flags).out)["Q"] == pytest.approx(USUAL_Q)
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "warning"),
+    [
+        (
+            "arm_variances.csv",
+            {
+                "n_t": "Drug_n",
+                "mean_t": "Drug_mean",
+                "sd_t": "Drug_var",
+                "n_c": "Placebo_n",
+                "mean_c": "Placebo_mean",
+                "sd_c": "Placebo_var",
+            },
+            "suggests a variance",
+        ),
+        ("traps/names_y1_y2.csv", {"g": "y1"}, "suggests a mean"),
+        ("traps/names_y1_y2.csv", {"g": "y1"}, "which is huge"),
+        ("traps/group_column_g.csv", {"g": "g"}, "every effect is 0 or 1"),
+    ],
+)
+def test_an_unlikely_mapping_gets_a_warning(name, columns, warning):
+    assert warning in " ".join(quietly(INPUTS / name, columns=columns).warnings)
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("study,n1,n2,m1,m2", "no column for sd_t, sd_c"),
+        ("study,n1,n2,a,b", "no column for mean_t, sd_t, mean_c, sd_c"),
+        ("study,a,b,c,yi", "no column for n_t, n_c"),
+        ("study,n,mean,sd,x", "no column for arm"),
+        ("study,n1,n2,x,g", "holds only 0 and 1"),
+    ],
+)
+def test_an_error_asks_for_what_is_lacking(write, header, message):
+    with pytest.raises(InputError, match=message):
+        homogeneity_test(write(header + "\nA,9,9,1,0\nB,9,8,2,1" * 2, "a.csv"))
+
+
+def review(analyses):
+    return pd.concat(
+        CLEAN.assign(**{"Analysis group": 1, "Analysis number": k + 1}) for k in range(analyses)
+    )
+
+
+def test_many_analyses_are_a_table_and_a_bad_one_stops_no_other(cli):
+    frame = review(6).reset_index(drop=True).astype({"sd_t": object})
+    frame.loc[7, "sd_t"] = "see text"
+    frame.to_csv("a.csv", index=False)
+    printed = cli("test", "a.csv")
+    assert len(re.findall(r"^1\.\d +5 +7\.77 ", printed.out, re.MULTILINE)) == 5
+    assert "Skipped 1.2: row 9, column 'sd_t'" in printed.out
+    one = json.loads(cli("test", "a.csv", "--analysis", "1.3", "--json", "--plot", "a.svg").out)
+    assert one["group"] == "1.3"
+    assert "is not a number" in cli("test", "a.csv", "--analysis", "1.2", status=2).err
+    assert "Choose from: 1.1" in cli("test", "a.csv", "--analysis", "9", status=2).err
+
+
+def test_by_never_merges_analyses_and_can_be_repeated(cli):
+    named = quietly(INPUTS / "cochrane_rows.csv", by="Analysis name")
+    assert [(x.group, x.I) for x in named] == [("1.1 Pain score", 5), ("2.1 Pain score", 2)]
+    pd.concat(CLEAN.assign(a=a, b=b) for a in "xy" for b in "uv").to_csv("a.csv")
+    results = json.loads(cli("test", "a.csv", "--by", "a", "--by", "b", "--json").out)
+    assert [x["group"] for x in results] == ["x, u", "x, v", "y, u", "y, v"]
+
+
+def test_rows_for_subgroups_count_within_subgroups():
+    marks = ["SUBGROUP_ONLY"] * 2 + ["SUBGROUP_AND_OVERALL"] * 2 + ["OVERALL_ONLY"]
+    frame = review(1).assign(Subgroup="old", Applicability=marks)
+    assert (quietly(frame).I, quietly(frame, by="Subgroup")[0].I) == (3, 4)
+
+
+def test_warnings_stay_short():
+    many = pd.concat([CLEAN] * 60).reset_index(drop=True)
+    many.loc[100:, "sd_t"] = None
+    assert max(map(len, quietly(many).warnings)) < 400
+
+
+def test_two_stray_quotation_marks_are_noticed(write):
+    text = (
+        (INPUTS / "clean.csv").read_text().replace("Trial B", '"Trial B').replace("Trial D", 'D"')
+    )
+    with pytest.raises(InputError, match="row 3: a quotation mark"):
+        homogeneity_test(write(text, "a.csv"))
+
+
+@pytest.mark.parametrize("version", [114, 118])
+def test_stata(version):
+    CLEAN.astype({"mean_t": "float32"}).to_stata("a.dta", write_index=False, version=version)
+    assert homogeneity_test("a.dta").Q == homogeneity_test(CLEAN).Q
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "line"),
+    [
+        ("a.rds", gzip.compress(b"X\n\0\0\0\3"), 'write.csv(readRDS("'),
+        ("a.RData", gzip.compress(b"RDX3\nX\n"), "get(load("),
+        ("a.sav", b"$FL2@(#) SPSS\0\0", "SAVE TRANSLATE"),
+    ],
+    ids=["rds", "rdata", "sav"],
+)
+def test_files_of_other_programs_are_named(cli, write, name, content, line):
+    assert line in cli("test", write(content, name), status=2).err
