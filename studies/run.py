@@ -14,16 +14,18 @@ from simstudy.report.style import save_figure
 
 ROOT = Path(__file__).parents[1]
 TABLES, FIGURES = ROOT / "results" / "studies", ROOT / "figures" / "studies"
-OF_TAU2 = {"target": "tau2", "delta": 1, "N": [6, 10, 40], "I": [2, 6, 50]}
+OF_TAU2 = {"target": "tau2", "delta": 1, "N": [10, 40], "I": [2, 6, 50]}
+TESTS = ["gamma_exact", "chi2_large_sample", "beta_exact"]
+OF_LEVEL = {"I": [2, 5, 50], "N": [6, 10, 20], "test": TESTS}
 PANELS = {"x": "tau2", "col": "I", "row": "N"}
 
 # name: (config, options of simstudy.plot)
 PLOTS: dict[str, tuple[str, dict[str, Any]]] = {
     "level": (
         "exact_level",
-        {"x": "delta", "col": "I", "row": "N", "where": {"I": [2, 5, 50], "N": [6, 10, 20]}},
+        {"x": "delta", "col": "I", "row": "N", "where": OF_LEVEL},
     ),
-    "power": ("exact_power", PANELS),
+    "power": ("exact_power", {"where": {"test": ["chi2_large_sample", "beta_exact"]}, **PANELS}),
     "tau2_bias": ("exact_estimators", {"y": "bias", "where": OF_TAU2, **PANELS}),
     "tau2_coverage": ("exact_estimators", {"y": "coverage", "where": OF_TAU2, **PANELS}),
     "delta_coverage": (

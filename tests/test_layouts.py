@@ -160,7 +160,7 @@ def test_the_control_arm_can_be_named():
     for name, control in (("arm_suffixes", "yoga"), ("row_per_arm", "treatment")):
         result = homogeneity_test(INPUTS / f"{name}.csv", control=control)
         assert result.pooled_effect < 0 and result.Q == pytest.approx(Q, abs=5e-6)
-    arms = pd.read_csv(INPUTS / "row_per_arm.csv").assign(group=[*"abcbababcb"])
+    arms = pd.read_csv(INPUTS / "row_per_arm.csv").assign(group=[*"abzbababzb"])
     with pytest.raises(InputError, match="--control 'b'"):
         homogeneity_test(arms)
     assert_clean(homogeneity_test(arms, control="b"))

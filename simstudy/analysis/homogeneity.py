@@ -105,7 +105,9 @@ class _Findings:
 
     def recommended(self) -> dict[str, str]:
         """The method to report for each thing. Where none has a result, the last is named."""
-        lacking = self.undefined | self.left_out
+        lacking = {*self.undefined, *self.left_out}
+        if self.batch.cell.I == 2:  # its interval is then so wide that it never misses
+            lacking.add("delta_ssw")
         return {
             what: next((name for name in names if name not in lacking), names[-1])
             for what, names in _PREFERRED.items()

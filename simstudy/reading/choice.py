@@ -1,6 +1,7 @@
 """Choosing among the readings of a header, by the data under it, or else asking the user."""
 
 import shlex
+from itertools import islice
 from typing import NamedTuple
 
 from ..system.errors import InputError, listed
@@ -64,7 +65,11 @@ def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> Choic
 
 
 def _is_filled(layout: Layout, rows: list[Row]) -> bool:
-    return any(all(has_value(cells[k]) for k in layout.columns.values()) for _, cells in rows)
+    """Whether at least two rows have all of the layout's values."""
+    whole = (
+        row for row, cells in rows if all(has_value(cells[k]) for k in layout.columns.values())
+    )
+    return len([*islice(whole, 2)]) == 2
 
 
 def _effect_columns(layout: Layout) -> list[int]:

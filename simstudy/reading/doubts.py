@@ -64,26 +64,32 @@ def about_effects(studies: list[Study], layout: Layout) -> list[str]:
     return notes
 
 
+def flags_for_own(header: Header, layout: Layout, own: Columns) -> str:
+    """The options that use the file's effects with its `own` variances, in place of the sizes."""
+    effect = {role: k for role, k in layout.columns.items() if role in ("g", "d")}
+    return flags_for(header, (effect or header.roles.effects()[0]) | own)
+
+
 def about_variances(
     studies: list[Study], header: Header, layout: Layout, own: Columns
 ) -> list[str]:
     """Where the file's `own` variances, which go unused, differ from those that the sizes give."""
     ratios = {s.row: s.variance / s.usual_variance for s in studies if not math.isnan(s.variance)}
-    if layout.kind != "effect" or all(0.98 < ratio < 1.02 for ratio in ratios.values()):
+    if all(0.98 < ratio < 1.02 for ratio in ratios.values()):
         return []
-    name = "/".join(header.names[k] for k in own.values())
-    effect = {role: k for role, k in layout.columns.items() if role in ("g", "d")}
+    name, gives = "/".join(header.names[k] for k in own.values()), ""
     note = f"the variances are worked out from the sizes, and {name} goes unused."
-    # The usual formulas for the variance of g differ by far less, except in tiny studies.
-    if odd := [row for row, ratio in ratios.items() if not 0.6 < ratio < 1.6]:
-        note = (
-            f"the effects are taken as Hedges' g, but {name} does not fit that in "
-            f"{counted(len(odd), 'row')}: {listed(odd, FEW)}. The tests that use sizes are for "
-            f"standardized mean differences only, and {name} goes unused."
-        )
-    g, variances = np.array([(study.g, study.variance) for study in studies]).T
-    gives = f", for Q = {cochran_q(g, 1 / variances)[0]:.4f}" if (variances > 0).all() else ""
-    return [f"{note} To use it instead{gives}: {flags_for(header, effect | own)}"]
+    if layout.kind == "effect":
+        # The usual formulas for the variance of g differ by far less, except in tiny studies.
+        if odd := [row for row, ratio in ratios.items() if not 0.6 < ratio < 1.6]:
+            note = (
+                f"the effects are taken as Hedges' g, but {name} does not fit that in "
+                f"{counted(len(odd), 'row')}: {listed(odd, FEW)}. The tests that use sizes are for "
+                f"standardized mean differences only, and {name} goes unused."
+            )
+        g, variances = np.array([(study.g, study.variance) for study in studies]).T
+        gives = f", for Q = {cochran_q(g, 1 / variances)[0]:.4f}" if (variances > 0).all() else ""
+    return [f"{note} To use it instead{gives}: {flags_for_own(header, layout, own)}"]
 
 
 def about_dependence(studies: list[Study]) -> list[str]:
@@ -102,12 +108,7 @@ def about_dependence(studies: list[Study]) -> list[str]:
     for what, found in kinds.items():
         seen = set(map(tuple, told))
         if new := [rows for rows in found if tuple(rows) not in seen]:
-            shown = (
-                f"rows {' and '.join(map(str, rows[:FEW]))}"
-                + " and more" * (len(rows) > FEW)
-                + f" ({labels[rows[0]]})"
-                for rows in new
-            )
+            shown = (f"rows {_and(rows)} ({labels[rows[0]]})" for rows in new)
             notes.append(
                 f"{listed(shown, 3)} {what}, so they are not independent, as the tests assume. "
                 "Keep one, combine them, or split outcomes with --by."
@@ -122,3 +123,7 @@ def _repeats(keyed: Iterable[tuple[int, Hashable]]) -> list[list[int]]:
     for row, key in keyed:
         rows.setdefault(key, []).append(row)
     return [found for found in rows.values() if found[1:]]
+
+
+def _and(rows: list[int]) -> str:
+    return listed(rows, FEW) if len(rows) > FEW else f"{listed(rows[:-1])} and {rows[-1]}"

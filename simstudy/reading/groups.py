@@ -67,7 +67,8 @@ class Reader:
         self._years = [k for k, name in enumerate(header.names) if fold(name) == "year"]
         is_sized = layout.columns.keys() & {"n", "n_t"} and layout.kind != "rows"
         # The file's own variances of the effects, where the sizes are used in their place.
-        self.unused = next(iter(header.roles.precisions()), {}) if is_sized else {}
+        has_own = is_sized and header.roles.effects()
+        self.unused = next(iter(header.roles.precisions()), {}) if has_own else {}
 
     def arm_names(self, rows: list[Row]) -> list[str]:
         """With a row per arm, the distinct names of the arms."""

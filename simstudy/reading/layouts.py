@@ -168,16 +168,21 @@ class Names:
         )
         return next((found for roles in forms if (found := [*self._each(options, roles)])), [])
 
+    def effects(self) -> list[Columns]:
+        """The columns that could be the effect. One with a standard name hides the others."""
+        named = [*self._each(self.standard, ("g",)), *self._each(self.standard, ("d",))]
+        return named or [*self._each(self.suggested, ("g",))]
+
     def _effects(self) -> Iterator[Layout]:
-        standard = [*self._each(self.standard, ("g",)), *self._each(self.standard, ("d",))]
-        effects = standard or [*self._each(self.suggested, ("g",))]
+        effects, standard = self.effects(), self.standard.keys() & {"g", "d"}
         precisions, sizes = self.precisions(), list(self._standard_sizes())
         is_standard = bool(standard and sizes)
         sizes = sizes or [pair for pair, is_sure in self.size_pairs() if is_sure or not precisions]
         by_hand = self.mapped.keys() & {*chain(*_PRECISIONS)}
         if by_hand and not (self.mapped.keys() & {"n", *_SIZES} or self._equal_arms):
             sizes = []
-        for effect, rest in product(effects, sizes or precisions):
+        is_settled = sizes and (is_standard or self._equal_arms or self.mapped.keys() & _SIZES)
+        for effect, rest in product(effects, sizes if is_settled else sizes + precisions):
             yield Layout(effect | rest, is_standard and bool(sizes))
 
     def lacking(self) -> list[str]:

@@ -70,6 +70,8 @@ class Contents:
 def read_contents(data: Any, options: ReadOptions) -> Contents:
     """Read a table, and give its warnings. One meta-analysis that is faulty stops no other."""
     mapping = {role: str(name) for role, name in (options.columns or {}).items()}
+    if "var" in mapping and not mapping.keys() & {"mean", "arm"}:  # then it is the effect's
+        mapping["variance"] = mapping.pop("var")
     sheets = open_sheets(data, options.sheet, options.encoding)
     header = find_header(sheets, mapping, options.equal_arms)
     rows, source = aligned_rows(header), header.sheet.name
@@ -163,7 +165,8 @@ def _how_read(header: Header, layout: Layout, reader: Reader, controls: list[str
         notes.append(f"'{names['n']}' is split into equal arms.")
     if reader.unused:
         unused = "/".join(header.names[k] for k in reader.unused.values())
-        notes.append(f"The variances come from the sizes; the file's own {unused} goes unused.")
+        flags = doubts.flags_for_own(header, layout, reader.unused)
+        notes.append(f"The file's own {unused} goes unused. To use it instead of sizes: {flags}")
     if not names.keys() & {"n", "n_t"}:
         effect = {role: k for role, k in layout.columns.items() if role in ("g", "d")}
         mends = [flags_for(header, effect | sizes) for sizes, _ in header.roles.size_pairs()]

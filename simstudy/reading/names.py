@@ -63,10 +63,8 @@ SUGGESTIVE = {
     ],
     "variance": ["vi", *_of_effect("v var variance")],
     "se": ["sei", *_of_effect("se stderr stderror standarderror")],
-    "low": _arm_names("lower low lb l lo start", "ci limit cl", "lower")
-    + ["lb", "ll", "low", "lcl"],
-    "high": _arm_names("upper high ub u hi end", "ci limit cl", "upper")
-    + ["ub", "ul", "high", "ucl"],
+    "low": [*_arm_names("lower low lb l lo start", "ci limit cl", "lower"), "lb", "ll", "low"],
+    "high": [*_arm_names("upper high ub u hi end", "ci limit cl", "upper"), "ub", "ul", "high"],
     "n": ["n", "ni", "total", "ntotal", "totaln", "samplesize", "totalsamplesize", "ntot"],
     "arm": ["group", "arm", "treatment", "condition", "trt", "treat", "intervention", "grp"],
 }
@@ -74,7 +72,7 @@ ROLES = (
     *STANDARD,
     *("var_t", "var_c", "se_t", "se_c"),
     *("variance", "se", "low", "high", "n"),
-    *("arm", "mean", "sd"),
+    *("arm", "mean", "sd", "var"),
 )
 _STANDARD_ROLE = {name: role for role, names in STANDARD.items() for name in names}
 _SUGGESTED_ROLE = {name: role for role, names in SUGGESTIVE.items() for name in names}
@@ -91,7 +89,7 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 _SIDES = {
     "t": f"{_TREATED} treat treated trt tx exp expt int interv ig eg tg active drug",
     "c": f"{_CONTROL} 0 controls ctrl ctl con cont contr cg placebo pbo sham wait waitlist wl "
-    "waiting comparator comparison reference ref tau usual untreated",
+    "waiting comparator comparison reference ref tau usual untreated no",
 }
 _SIDE_OF = {word: side for side, words in _SIDES.items() for word in words.split()}
 
@@ -128,6 +126,8 @@ def words_of(name: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def parts_of(name: str) -> tuple[Part, ...]:
     """Every way to read the name as a statistic of an arm. `mean (SD)` is two statistics."""
+    if standard_role(name) in ("g", "vi"):
+        return ()
     words = words_of(name)
     places = {_STATISTIC_OF[word]: k for k, word in enumerate(words) if word in _STATISTIC_OF}
 

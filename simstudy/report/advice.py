@@ -44,7 +44,8 @@ def _on_size(result: Analysis) -> str:
         few = " With two such studies its level can reach 0.06." * (result.I == 2)
         return (
             f"{opening}, where the paper's tests fail and the Q-profile interval misses too often. "
-            f"Only beta_exact stays near its level, and a bootstrap is no better.{few}"
+            f"Only beta_exact stays near its level, and a bootstrap is no better.{few} "
+            "With many such studies the interval for a new study can miss far too often."
         )
     if N < 20:
         return (

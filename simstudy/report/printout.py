@@ -87,8 +87,7 @@ def printout(result: Analysis) -> str:
 def how_read(result: Analysis) -> str:
     """The columns that were used, and any notes on them."""
     used = ", ".join(f"{role} = '{name}'" for role, name in result.columns.items())
-    lines = (f"Columns: {used}.", *result.notes)
-    return "\n".join(textwrap.fill(line, _WIDTH, break_on_hyphens=False) for line in lines)
+    return "\n".join([textwrap.fill(f"Columns: {used}.", _WIDTH), *result.notes])
 
 
 def _aligned(lines: list[Headline], indent: str = "  ") -> str:
