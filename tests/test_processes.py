@@ -220,3 +220,39 @@ def test_the_array_script_keeps_paths_as_text(whole, cli, write, tmp_path):
     cli("collect", awkward)
     assert_same(simstudy.load(awkward), whole)
     assert not (tmp_path / "made").exists()
+
+
+def test_dask_says_when_its_workers_have_gone_and_ctrl_c_cancels_the_tasks(whole, write):
+    distributed = pytest.importorskip("distributed")
+    code = """\
+import sys, distributed, simstudy
+with distributed.Client(sys.argv[1]) as client:
+    try:
+        simstudy.run("grid.yaml", replicates=10**6)
+    except KeyboardInterrupt:
+        print("stopped", flush=True)
+        sys.stdin.read()  # the user's own client lives on
+"""
+    with cluster(1) as (_, address), distributed.Client(address, set_as_default=False) as client:
+        write("", "node/hold")
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with (
+            open("log", "w") as log,
+            subprocess.Popen([sys.executable, "-c", code, address], stderr=log, **pipes) as run,
+        ):
+            try:
+                wait_for(lambda: any(client.processing().values()))
+                client.retire_workers(list(client.nthreads()), close_workers=True)
+                wait_for(lambda: "no workers left" in Path("log").read_text())
+                assert client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+                run.send_signal(signal.SIGINT)
+                assert run.stdout.readline() == "stopped\n"
+                wait_for(
+                    lambda: (
+                        not client.run_on_scheduler(
+                            lambda dask_scheduler: len(dask_scheduler.tasks)
+                        )
+                    )
+                )
+            finally:
+                run.kill()

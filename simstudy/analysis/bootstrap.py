@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from ..models.cells import Cell
+from ..models.cells import Cell, Pattern
 from ..models.factors import DISTRIBUTION
 from ..models.model import Batch
 from ..system.errors import InputError
@@ -22,7 +22,7 @@ class Bootstrap:
     def p_value(self, observed: Batch) -> float:
         """The share of simulated Q that reach the observed one, which counts too."""
         # Sorted and rounded, so that the order of the rows does not change the streams.
-        pattern = tuple(sorted(observed.cell.pattern))
+        pattern = Pattern(sorted(observed.cell.pattern))
         delta = round(float(observed.inverse_variance[0]), 10) + 0.0
         model = type(observed.model)(self.seed, "pooled")
         shape = ((DISTRIBUTION.name, self.distribution),) * (self.distribution != str(NORMAL))

@@ -98,7 +98,7 @@ class _Findings:
     def _why_not(self, method: Method) -> str | None:
         if method.needs and Feature.SIZES not in self.batch.model.features:
             return "it needs the arm sizes"
-        sizes = len(set(self.batch.cell.pattern))
+        sizes = self.batch.cell.pattern.distinct
         if sizes > method.most_sizes:
             return f"it would take too long for more than {method.most_sizes:,} distinct sizes"
         return method.why_not(self.batch.model.features)

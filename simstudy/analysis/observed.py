@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..models.cells import Cell
+from ..models.cells import Cell, Pattern
 from ..models.model import Batch, Model
 from ..models.standardized import StandardizedDifference
 from ..reading.studies import Study
@@ -27,7 +27,7 @@ class _Reported(Model):
 
 def observed_batch(studies: list[Study]) -> Batch:
     """The batch of these studies. Its cell has no true effect."""
-    pattern = tuple((study.n_t or 0, study.n_c or 0) for study in studies)
+    pattern = Pattern((study.n_t or 0, study.n_c or 0) for study in studies)
     g = np.array([[study.g for study in studies]])
     cell = Cell(len(studies), pattern, None, np.nan, np.nan)
     if not studies[0].n_t:

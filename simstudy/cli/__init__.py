@@ -3,22 +3,26 @@
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
+from typing import Any
 
+from ..system.console import discard, prepare_streams, readable, say
 from ..system.errors import InputError, SimstudyError
 from ..system.garbage import collect_less
 from .parser import build_parser
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_FOR_THE_SYSTEM = ("file", "directive", "setup")  # arguments that keep their bytes
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
     arguments = build_parser().parse_args(argv)
     for name in _THREAD_POOLS:  # parallel work is by process; these would ignore Slurm's share
         os.environ.setdefault(name, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
+    _decode_words(arguments)
     if argv is None:  # the process is ours, not that of a program which called us
         collect_less()
     from . import commands
@@ -26,27 +30,35 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            for kind in (DeprecationWarning, PendingDeprecationWarning):  # some are both kinds
+                warnings.simplefilter("ignore", kind)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             status = getattr(commands, arguments.command)(arguments) or 0
             sys.stdout.flush()
             return status
     except SimstudyError as error:
-        _say(f"error: {error}")
+        say(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         resumes = arguments.command in ("run", "reproduce")
-        _say(
-            "Stopped." + resumes * " Finished work is kept: to resume, run the same command again."
-        )
+        say("Stopped." + resumes * " Finished work is kept: to resume, run the same command again.")
     except MemoryError:
-        _say("error: out of memory. Try again with fewer jobs or more memory.")
+        say("error: out of memory. Try again with fewer jobs or more memory.")
     except OSError as error:
         if not isinstance(error, BrokenPipeError):
-            _say(f"error: {error}")
-        # Standard output may be what failed, and Python would try it again on the way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            say(f"error: {error}")
+        discard(sys.stdout)  # it may be what failed
     return 1
 
 
-def _say(message: str) -> None:
-    print(message, file=sys.stderr)
+def _decode_words(arguments: Namespace) -> None:
+    """Mend the arguments that are compared with text or shown, if the locale garbled them."""
+
+    def decoded(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return type(value)(map(decoded, value))
+        return readable(value) if isinstance(value, str) else value
+
+    for name, value in vars(arguments).items():
+        if name not in _FOR_THE_SYSTEM:
+            setattr(arguments, name, decoded(value))

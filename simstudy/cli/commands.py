@@ -2,14 +2,16 @@
 
 import csv
 import json
+import os
 import shlex
 import sys
 from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
 
+from ..system.console import say
 from ..system.errors import InputError, counted
-from ..system.files import write_atomic
+from ..system.files import descriptor_of, write_atomic
 
 
 def reproduce(arguments: Namespace) -> int:
@@ -25,15 +27,16 @@ def run(arguments: Namespace) -> None:
 
     config = read_config(arguments.config, arguments.replicates)
 
+    from ..runs.forecast import dry_run
     from ..runs.runner import fill, run_whole
-    from ..runs.status import dry_run
     from ..runs.workers import available_cpus, checked_jobs
 
     folder = arguments.out or Path("results", arguments.config.stem)
-    options = config, folder, checked_jobs(arguments.jobs, arguments.scheduler), arguments.scheduler
+    options = config, folder, arguments.jobs, arguments.scheduler
     quoted = shlex.quote(str(folder))
     if arguments.dry_run:
-        print(dry_run(config, folder, options[2] or available_cpus(), arguments.shard))
+        workers = checked_jobs(arguments.jobs, arguments.scheduler) or available_cpus()
+        print(dry_run(config, folder, workers, arguments.shard))
     elif arguments.shard:
         name = "shard {}/{}".format(*arguments.shard)
         fill(*options, name, arguments.shard)
@@ -62,12 +65,12 @@ def collect(arguments: Namespace) -> None:
 
 def slurm(arguments: Namespace) -> None:
     from ..design.config import read_config
-    from ..runs.slurm import array_script
-    from ..runs.store import check_folder
+    from ..runs.slurm import Site, array_script
 
     config = read_config(arguments.config)
-    check_folder(arguments.out, config)
-    print(array_script(config, arguments.config, arguments.out, arguments.shards), end="")
+    site = Site(arguments.directive, arguments.setup, arguments.max_running)
+    script = array_script(config, arguments.config, arguments.out, arguments.shards, site)
+    sys.stdout.buffer.write(os.fsencode(script))  # paths as the file system has them
 
 
 def _where(arguments: Namespace) -> dict[str, list[str]]:
@@ -82,7 +85,8 @@ def table(arguments: Namespace) -> None:
     from ..report.tables import SUFFIXES
 
     out = arguments.out
-    form = arguments.format or (SUFFIXES.get(out.suffix.lower()) if out else "markdown")
+    is_stream = not out or descriptor_of(out) is not None
+    form = arguments.format or (out and SUFFIXES.get(out.suffix.lower())) or "markdown" * is_stream
     if not form:
         raise InputError(f"{out}: cannot tell the format. Use .md, .tex or .csv, or --format.")
     rows, columns = (x and ",".join(x).split(",") for x in (arguments.rows, arguments.columns))
@@ -90,7 +94,15 @@ def table(arguments: Namespace) -> None:
     written = table(arguments.folder, value=arguments.value, **options)  # type: ignore[arg-type]
     if out:
         write_atomic(out, written)
-    print(f"{out}\n" if out else written, end="")
+        _print_path(out)
+    else:
+        print(written, end="")
+
+
+def _print_path(path: Path) -> None:
+    """Say where the output went, unless it went to a stream, which that could spoil."""
+    if descriptor_of(path) is None:
+        print(path)
 
 
 def plot(arguments: Namespace) -> None:
@@ -102,7 +114,7 @@ def plot(arguments: Namespace) -> None:
     names = ("y", "x", "color", "row", "col", "kind", "width", "title")
     options = {name: getattr(arguments, name) for name in names}
     save_figure(plot(arguments.folder, where=_where(arguments), **options), out)
-    print(out)
+    _print_path(out)
 
 
 def report(arguments: Namespace) -> None:
@@ -134,4 +146,4 @@ def test(arguments: Namespace) -> None:
         print(found)
     if arguments.plot:
         save_figure(forest_plot(results), arguments.plot)
-        print(f"Wrote {arguments.plot}", file=sys.stderr)
+        say(f"Wrote {arguments.plot}")

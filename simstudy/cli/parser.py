@@ -95,6 +95,12 @@ def _simulating(command: Any) -> None:
     add("config", type=Path, metavar="CONFIG")
     add("--out", type=Path, required=True, metavar="DIR", help="on a disk that all nodes share")
     add("--shards", type=_shards, required=True, metavar="N")
+    add("--max-running", type=_count, metavar="N", help="the most shards that run at once")
+    repeated = {"action": "append", "default": []}
+    add(
+        "--directive", **repeated, metavar="OPTION", help="for sbatch, like mem=2G; may be repeated"
+    )
+    add("--setup", **repeated, metavar="LINE", help="of shell, like 'module load python'; likewise")
 
 
 def _reporting(command: Any) -> None:

@@ -74,6 +74,8 @@ class Field:
         for k, v in self.value.value if isinstance(self.value, Node) else self.value.items():
             key = Field(k, self.source, self.path)
             name = key.text()
+            if name == "<<" and merged:
+                key.fail("the key '<<' is given twice. Merge several as a list: `<<: [*a, *b]`.")
             if name == "<<":
                 merged += Field(v, self.source, self.path).items(_MOST_MERGES)
                 continue

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
 from itertools import product
 from math import floor, prod
 from typing import Any, NamedTuple
@@ -16,6 +15,7 @@ from .fields import Field
 
 MAX_CELLS = 100_000
 MAX_PATTERN = 1_000
+MAX_SIZES = 2_000_000  # of studies in all patterns, each taken once for every q
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,16 @@ _Block = dict[Factor, list[_Given]]
 
 def read_grid(grid: Field, model: Model) -> Grid:
     """Check the blocks of a grid against the model, and cross each into cells."""
-    blocks, count = [], 0
+    blocks, count, sizes = [], 0, 0
     for field in grid.items(MAX_CELLS):
         block = _read_block(field, model, MAX_CELLS - count)
         count += prod(map(len, block.values()))
+        lengths = (len(N) if isinstance(N, tuple) else 1 for N, _ in block[SIZE])
+        if (sizes := sizes + sum(lengths) * len(block[SHARE])) > MAX_SIZES:
+            field.fail(
+                f"the patterns of N, crossed with q, list {sizes:,} studies, past the limit of "
+                f"{MAX_SIZES:,}. Use fewer values of q, or split the study."
+            )
         blocks.append(block)
     further = tuple(
         factor
@@ -156,8 +162,8 @@ def _cross(block: _Block, model: Model) -> Iterator[Cell]:
     """A cell for every combination of the block's values."""
     deltas, tau2s = ([float(value) for value, _ in block[factor]] for factor in (DELTA, TAU2))
     rest = list(product(deltas, tau2s, _further_settings(block)))
-    for (sizes, place), (q, _) in product(block[SIZE], block[SHARE]):
-        sizes = tuple(map(int, sizes)) if isinstance(sizes, tuple) else (int(sizes),)
+    totals = [(tuple(map(int, N if isinstance(N, tuple) else [N])), at) for N, at in block[SIZE]]
+    for (sizes, place), (q, _) in product(totals, block[SHARE]):
         pattern = _pattern(sizes, q if model.arms == 2 else None, place)
         share = float(q) if model.arms == 2 else None
         for I, _ in block[STUDIES]:
@@ -192,7 +198,7 @@ def _further_settings(block: _Block) -> list[tuple[tuple[str, Any], ...]]:
 
 def _pattern(sizes: tuple[int, ...], q: Fraction | None, place: Field) -> Pattern:
     """The arms of the studies with these total sizes. Without q, each study has one arm."""
-    pattern = tuple(_split(N, q) if q else (N,) for N in _shortest_period(sizes))
+    pattern = Pattern(_split(N, q) if q else (N,) for N in _shortest_period(sizes))
     for arms in pattern:
         if q and 0 in arms:
             place.fail(
@@ -202,10 +208,9 @@ def _pattern(sizes: tuple[int, ...], q: Fraction | None, place: Field) -> Patter
     return pattern
 
 
-@lru_cache(maxsize=4096)
 def _split(N: int, q: Fraction) -> Arms:
     """n_T and n_C, with the control arm rounded half up."""
-    control = floor(N * q + Fraction(1, 2))
+    control = (2 * N * q.numerator + q.denominator) // (2 * q.denominator)
     return N - control, control
 
 

@@ -4,11 +4,15 @@ Numba's own cache misses edits to a function that is inlined from another file, 
 folder is writable. So the folder here is named after everything that decides the machine code.
 """
 
+import contextlib
 import hashlib
+import inspect
 import os
+import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+import uuid
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,9 +21,51 @@ import llvmlite
 import numba
 from llvmlite import binding
 
+_SEAL = "sha256"
+
+
+def entry_for(function: Callable[..., Any]) -> Path | None:
+    """The folder for a kernel's machine code, which may not exist yet."""
+    source = Path(inspect.getfile(function))
+    try:  # Numba tells installations apart by these, and would write beside another's code
+        stamp = repr((source.absolute(), source.stat().st_mtime_ns))
+    except OSError:
+        return None
+    name = f"{function.__name__}-{hashlib.sha256(stamp.encode()).hexdigest()[:8]}"
+    folder = _cache_folder(source.parent)
+    return folder and folder / name
+
+
+def _checksum(entry: Path) -> str:
+    return hashlib.sha256(
+        b"".join(f.read_bytes() for f in sorted(entry.rglob("*.nb?")))
+    ).hexdigest()
+
+
+def is_intact(entry: Path) -> bool:
+    """Whether the entry is as it was written. Damaged machine code would crash the process."""
+    try:
+        return (entry / _SEAL).read_bytes() == _checksum(entry).encode()
+    except OSError:
+        return False
+
+
+@contextlib.contextmanager
+def replacing(entry: Path) -> Iterator[Path]:
+    """A new folder to fill, which is then sealed and takes the entry's place."""
+    draft = entry.with_name(f".{uuid.uuid4().hex}")
+    try:
+        yield draft
+        (draft / _SEAL).write_bytes(_checksum(draft).encode())
+        if not is_intact(entry):  # without locks, another process may have been quicker
+            shutil.rmtree(entry, ignore_errors=True)
+            draft.rename(entry)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
 
 @cache
-def cache_folder(package: Path) -> Path | None:
+def _cache_folder(package: Path) -> Path | None:
     """The first writable place for the kernels of a package's folder, if there is one.
 
     A kernel may use functions and constants of its own folder and of the engine, and no others.

@@ -1,6 +1,6 @@
 """Compiling a kernel with Numba, or loading it from the cache."""
 
-import inspect
+import contextlib
 import shutil
 import threading
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from numba.extending import lower_builtin, register_jitable, type_callable
 
 from ..system.locks import locked
 from .bits import as_bits, as_float, trailing_zeros
-from .cache import cache_folder
+from .cache import entry_for, is_intact, replacing
 
 Function = Callable[..., Any]
 
@@ -60,8 +60,8 @@ def compile_kernel(
             return dispatcher
         record_types = {name: numba.from_dtype(dtype) for name, dtype in records.items()}
         typed = eval(signature, vars(types) | record_types)  # as Numba reads a signature
-        if folder := cache_folder(Path(inspect.getfile(function)).parent):
-            _compile_cached(dispatcher, typed, folder / function.__name__)
+        if entry := entry_for(function):
+            _compile_cached(dispatcher, typed, entry)
         if not dispatcher.signatures:
             dispatcher = numba.njit(typed, nogil=True, **_OPTIONS)(function)
         dispatcher.disable_compile()
@@ -69,14 +69,25 @@ def compile_kernel(
 
 
 def _compile_cached(dispatcher: Any, signature: Any, entry: Path) -> None:
-    """One process compiles into `entry` while the others wait. On a fault nothing is compiled."""
+    """Load an intact entry, without a lock. Otherwise one process makes it while others wait."""
+    if is_intact(entry):
+        _compile_in(entry, dispatcher, signature)
+        return
     with locked(entry.with_suffix(".lock")):
-        usual, _SETTINGS.CACHE_DIR = _SETTINGS.CACHE_DIR, str(entry)
-        try:
-            dispatcher.enable_caching()
-            dispatcher.compile(signature)
-        except Exception:
-            # A full disk or a damaged entry. Compiling without a cache raises any other again.
-            shutil.rmtree(entry, ignore_errors=True)
-        finally:
-            _SETTINGS.CACHE_DIR = usual
+        if is_intact(entry):
+            _compile_in(entry, dispatcher, signature)
+            return
+        with contextlib.suppress(OSError), replacing(entry) as draft:
+            _compile_in(draft, dispatcher, signature)
+
+
+def _compile_in(folder: Path, dispatcher: Any, signature: Any) -> None:
+    """Compile with this folder for Numba's cache. On a fault nothing is compiled."""
+    usual, _SETTINGS.CACHE_DIR = _SETTINGS.CACHE_DIR, str(folder)
+    try:
+        dispatcher.enable_caching()
+        dispatcher.compile(signature)
+    except Exception:  # a full disk, say. Compiling without a cache raises any other fault again
+        shutil.rmtree(folder, ignore_errors=True)
+    finally:
+        _SETTINGS.CACHE_DIR = usual

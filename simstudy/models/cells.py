@@ -11,9 +11,37 @@ from numpy.typing import NDArray
 from ..theory.limits import Arms
 from .factors import CORE, SIZE_SPREAD, Factor, Value
 
-Pattern = tuple[Arms, ...]
-
 _FIELDS = {factor.name for factor in CORE}
+
+
+class Pattern(tuple[Arms, ...]):
+    """The arms of some studies. Many cells can share a long one, so it remembers its results."""
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return super().__hash__()
+
+    @cached_property
+    def text(self) -> str:
+        return " ".join("+".join(map(str, arms)) for arms in self)
+
+    @cached_property
+    def total(self) -> int:
+        """The number of participants."""
+        return sum(map(sum, self))
+
+    @cached_property
+    def largest(self) -> int:
+        """The size of the largest study."""
+        return max(map(sum, self))
+
+    @cached_property
+    def distinct(self) -> int:
+        """The number of different studies."""
+        return len(set(self))
 
 
 @dataclass(frozen=True)
@@ -31,6 +59,10 @@ class Cell:
     tau2: float = 0.0
     further: tuple[tuple[str, Value], ...] = ()
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.pattern, Pattern):
+            object.__setattr__(self, "pattern", Pattern(self.pattern))
+
     def __getitem__(self, factor: Factor) -> Any:
         """The factor's value in this cell."""
         if factor.name in _FIELDS:
@@ -45,12 +77,12 @@ class Cell:
     @property
     def N(self) -> float:
         """The mean size of a study."""
-        return sum(map(sum, self.pattern)) / len(self.pattern)
+        return self.pattern.total / len(self.pattern)
 
     @property
     def arms(self) -> str:
         """The pattern as text, like `12+12 16+16`."""
-        return " ".join("+".join(map(str, arms)) for arms in self.pattern)
+        return self.pattern.text
 
     @property
     def sizes(self) -> NDArray[np.int64]:

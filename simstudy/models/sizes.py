@@ -1,6 +1,7 @@
 """The sizes of the studies, which `size_spread` draws anew for every study of every replicate."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,26 +36,35 @@ def split(N: Any, q: float | None) -> tuple[Any, Any]:
     return N - control, control
 
 
-def _reach(cell: Cell) -> tuple[Array, Array]:
+def _reach(pattern: Pattern, spread: float) -> tuple[Array, Array]:
     """Each N of the pattern, and how far a drawn size can be from it."""
-    N = np.array([sum(arms) for arms in cell.pattern], float)
-    return N, np.floor(N * cell[SIZE_SPREAD] + _ROUNDING)
+    N = np.array([sum(arms) for arms in pattern], float)
+    return N, np.floor(N * spread + _ROUNDING)
 
 
 def extreme_pattern(cell: Cell, side: int) -> Pattern:
     """The arms of the smallest studies that the cell can have, or with side +1, the largest."""
-    if not cell[SIZE_SPREAD]:
-        return cell.pattern
-    N, reach = _reach(cell)
-    arms = np.array(split(N + side * reach, cell.q), int).T[:, : len(cell.pattern[0])]
-    return tuple(map(tuple, arms.tolist()))
+    spread = cell[SIZE_SPREAD]
+    return _extreme(cell.pattern, cell.q, spread, side) if spread else cell.pattern
+
+
+@lru_cache(maxsize=1024)
+def _extreme(pattern: Pattern, q: float | None, spread: float, side: int) -> Pattern:
+    N, reach = _reach(pattern, spread)
+    arms = np.array(split(N + side * reach, q), int).T[:, : len(pattern[0])]
+    return Pattern(map(tuple, arms.tolist()))
 
 
 def why_too_small(cell: Cell, least_arm: int) -> str | None:
     """What is wrong if a study, or one of its arms, can be too small."""
-    for nominal, arms in zip(cell.pattern, extreme_pattern(cell, -1), strict=True):
+    return _why_too_small(cell.pattern, extreme_pattern(cell, -1), cell[SIZE_SPREAD], least_arm)
+
+
+@lru_cache(maxsize=1024)
+def _why_too_small(pattern: Pattern, least: Pattern, spread: float, least_arm: int) -> str | None:
+    for nominal, arms in zip(pattern, least, strict=True):
         if sum(arms) < MIN_N or min(arms) < least_arm:
-            can = f"with size_spread {cell[SIZE_SPREAD]:g} can give" if arms != nominal else "gives"
+            can = f"with size_spread {spread:g} can give" if arms != nominal else "gives"
             return (
                 f"N = {sum(nominal)} {can} a study of {'+'.join(map(str, arms))}. A study needs at "
                 f"least {MIN_N}, and each arm {least_arm}. Raise N"
@@ -69,7 +79,7 @@ def draw_sizes(key: Words, cell: Cell, first: int, count: int) -> Sizes:
         tiles = aligned((2, blocks_for(count), cell.I, LANES))
         tiles[:] = cell.sizes[:, None, :, None]
         return Sizes(*tiles)
-    N, reach = (np.tile(x, cell.repeat)[:, None] for x in _reach(cell))
+    N, reach = (np.tile(x, cell.repeat)[:, None] for x in _reach(cell.pattern, cell[SIZE_SPREAD]))
     uniform = draw_variates(key, first, count, cell.I, UNIFORM) / math.sqrt(12) + 0.5
     steps = np.clip(np.floor(uniform * (2 * reach + 1)), 0, 2 * reach)
     return Sizes(*split(N - reach + steps, cell.q))

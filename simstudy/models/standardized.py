@@ -43,7 +43,7 @@ class _Standardized(Stepwise):
     def objection(self, cell: Cell) -> Objection | None:
         if not _is_stepwise(cell):
             return None
-        if cell[SIZE_SPREAD] and (N := max(map(sum, extreme_pattern(cell, +1)))) > _LARGEST_DRAWN:
+        if cell[SIZE_SPREAD] and (N := extreme_pattern(cell, +1).largest) > _LARGEST_DRAWN:
             problem = f"it can draw N = {N:,}, past the limit of {_LARGEST_DRAWN:,}. Lower N."
             return Objection(SIZE_SPREAD, problem)
         return super().objection(cell)
@@ -85,7 +85,7 @@ class _Standardized(Stepwise):
 
     def _varying(self, cell: Cell, sizes: Sizes) -> VaryingStudies:
         low = min(map(sum, extreme_pattern(cell, -1))) - self.arms
-        high = max(map(sum, extreme_pattern(cell, +1))) - self.arms
+        high = extreme_pattern(cell, +1).largest - self.arms
         return VaryingStudies(sizes.n_t + sizes.n_c - self.arms, sizes.effective, low, high)
 
     def _hedges(self, cell: Cell, sizes: Sizes) -> Any:

@@ -72,7 +72,7 @@ class Stepwise(Model):
         """How many are drawn one by one in a replicate."""
         if read_shape(cell[DISTRIBUTION]) == NORMAL:
             return 0
-        return sum(map(sum, extreme_pattern(cell, +1))) * cell.repeat
+        return extreme_pattern(cell, +1).total * cell.repeat
 
     def draw_arms(self, cell: Cell, first: int, sizes: Sizes, theta: Array) -> Arms:
         """Continuous data of the cell's shape. The treatment shifts them by theta."""

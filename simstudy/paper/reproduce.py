@@ -1,6 +1,5 @@
 """The whole paper: simulate, compare, and write every table and figure."""
 
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -17,6 +16,7 @@ from ..report.text import text
 from ..runs.results import Results
 from ..runs.runner import run_whole
 from ..runs.workers import Pool, available_cpus, checked_jobs
+from ..system.console import say
 from ..system.files import write_atomic
 from ..system.signals import stoppable
 from . import comparison, tables
@@ -47,7 +47,7 @@ def reproduce(out: Path, quick: bool, jobs: int | None) -> tuple[str, bool]:
     runs = {n: run_whole(configs[n], folder / "runs" / n, jobs, None, n) for n in _RUNS}
     runs["extension_power"] = with_levels(runs["extension_power"], runs["extension_null"])
 
-    print("tables and figures", file=sys.stderr)
+    say("tables and figures")
     ks = configs["ks_distances"]
     work: dict[Any, Callable[[], Any]] = {
         name: partial(make_figure, name, runs[run], figures.absolute(), stamp)

@@ -10,7 +10,7 @@ from scipy.special import digamma, gammainc, polygamma
 from ..api.homogeneity import Homogeneity, homogeneity_test
 from ..design.recipe import Recipe
 from ..methods.curve_tests import CurveTest
-from ..models.cells import Cell
+from ..models.cells import Cell, Pattern
 from ..theory.hedges import Array
 from .published import DATA
 
@@ -41,7 +41,7 @@ def work_example(name: str, replicates: int) -> Example:
         values[f"g: {study['study']}"] = study["g"]
         values[f"weight_percent: {study['study']}"] = 100 * study["weight"] / W
 
-    arms = tuple((study["n_t"], study["n_c"]) for study in result.studies)
+    arms = Pattern((study["n_t"], study["n_c"]) for study in result.studies)
     Q = _sample_q(Recipe(), Cell(result.I, arms, None, round(result.pooled_effect, 10)), replicates)
     simulated = {"simulated_p": Q >= result.Q, "mean_Q": Q, "mean_Q2": Q * Q}
     values |= {key: float(x.mean()) for key, x in simulated.items()}

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..system.console import readable
 from ..system.errors import InputError
 from ..system.files import decode, read_limited
 from .frames import frame_rows, is_stata
@@ -42,7 +43,7 @@ class Sheet:
 def open_sheets(data: Any, sheet: str | int | None, encoding: str | None) -> list[Sheet]:
     """Every way to see a path, standard input or a data frame as rows."""
     if isinstance(data, str | os.PathLike):
-        name = "standard input" if data == "-" else os.fspath(data)
+        name = "standard input" if data == "-" else readable(os.fspath(data))
         raw = read_limited(sys.stdin.buffer if data == "-" else Path(data), name, MOST_MEGABYTES)
     elif hasattr(data, "columns") or isinstance(data, Mapping | list):
         name, raw = "data", None

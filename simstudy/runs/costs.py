@@ -17,7 +17,7 @@ def cost(recipe: Recipe, block: Block) -> int:
 
 def _setup_cost(recipe: Recipe, block: Block) -> int:
     per_size = sum(recipe.methods[method_id].cost.per_size for method_id in block.methods)
-    return _PER_BLOCK + per_size * len(set(block.cell.pattern))
+    return _PER_BLOCK + per_size * block.cell.pattern.distinct
 
 
 def replicate_cost(recipe: Recipe, block: Block) -> int:

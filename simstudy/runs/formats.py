@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from ..engine.sums import from_text, to_text
 from ..methods.tally import Tally
 from ..system.errors import InputError
+from ..system.files import patiently
 from .ledger import Record
 
 FORMAT_VERSION = 2
@@ -58,7 +59,7 @@ def encode_table(table: pa.Table, fields: dict[str, Any]) -> bytes:
 
 
 def read_table(path: Path) -> tuple[pa.Table, dict[str, Any]]:
-    data = path.read_bytes()
+    data = patiently(path.read_bytes)
     try:
         file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
         header = decode_header((file.schema_arrow.metadata or {})[_KEY], path)

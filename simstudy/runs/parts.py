@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ..design.recipe import Recipe
 from ..system.errors import SimstudyError
-from ..system.files import write_atomic
+from ..system.files import patiently, write_atomic
 from . import format_1
 from .formats import DamagedError, encode_part, read_part
 from .ledger import Ledger, Record
@@ -62,7 +62,7 @@ def _unmigrated(folder: Path, recipe: Recipe) -> dict[Path, Path]:
     """The recipe's parts of format 1 that have no copy in the current one, and where it goes."""
     old = sorted((folder / PARTS / format_1.folder_name(recipe)).glob("*.parquet"))
     copies = {path: folder / PARTS / recipe.draws_id / path.name for path in old}
-    return {path: copy for path, copy in copies.items() if not copy.exists()}
+    return {path: copy for path, copy in copies.items() if not patiently(copy.exists)}
 
 
 def migrate(folder: Path, recipe: Recipe, to_keep: tuple[str, ...]) -> None:
@@ -74,8 +74,8 @@ def migrate(folder: Path, recipe: Recipe, to_keep: tuple[str, ...]) -> None:
     for path, copy in _unmigrated(folder, recipe).items():
         for name in to_keep:
             saved = path.parent / "format-1" / name
-            if (folder / name).is_file() and not saved.exists():
-                write_atomic(saved, (folder / name).read_bytes())
+            if patiently((folder / name).is_file) and not patiently(saved.exists):
+                write_atomic(saved, patiently((folder / name).read_bytes))
         if records := _read(path, partial(format_1.read_old_part, recipe=recipe), set_aside=True):
             write_atomic(copy, encode_part(records, recipe.draws_id))
 

@@ -16,7 +16,7 @@ from ..design.config import Config, stored_config
 from ..models.cells import Pattern
 from ..models.factors import CORE, Factor
 from ..system.errors import InputError
-from ..system.files import write_atomic
+from ..system.files import patiently, write_atomic
 from ..system.locks import locked
 from ..system.version import __version__
 from . import plan
@@ -128,7 +128,7 @@ def load(directory: str | os.PathLike[str]) -> Results:
 
 def _read_frame(path: Path, mend: str) -> tuple[pd.DataFrame, dict[str, Any]]:
     """A stored table and its header."""
-    if not path.is_file():
+    if not patiently(path.is_file):
         mend = mend if path.with_name(MANIFEST).exists() else "Give the folder of a run."
         raise InputError(f"{path.parent} has no {path.name}. {mend}")
     try:

@@ -18,6 +18,7 @@ from ..system.version import __version__
 from . import plan
 from .blocks import Block
 from .costs import Pace, cut_tasks, estimated_seconds
+from .dask_cluster import DaskPool
 from .ledger import Ledger, Record
 from .parts import Journal
 from .results import Results, save, summarise
@@ -129,7 +130,7 @@ def _work(
 def _one_round(
     config: Config,
     blocks: list[Block],
-    pool: Pool,
+    pool: Pool | DaskPool,
     pace: Pace,
     keep: Callable[[list[Record]], None],
     progress: Progress,

@@ -10,7 +10,7 @@ from ..models.cells import Cell
 from .blocks import Block, whole_cell
 from .costs import cost, replicate_cost
 from .ledger import Ledger
-from .plan import Share, distinct_cells
+from .plan import Share, distinct_cells, within
 
 _PIECES_PER_SHARD = 16
 
@@ -61,6 +61,14 @@ def deal(config: Config, sharding: Sharding) -> list[Share]:
         heapq.heapreplace(loads, (load + piece.cost, shard))
         shares[shard].setdefault(piece.cell_id, []).append((piece.start, piece.stop))
     return shares
+
+
+def divide(blocks: list[Block], shares: list[Share]) -> list[list[Block]]:
+    """The parts of the blocks that fall to each shard."""
+    by_cell: dict[str, list[Block]] = {}
+    for block in blocks:
+        by_cell.setdefault(block.cell.id, []).append(block)
+    return [within((b for cell in share for b in by_cell.get(cell, ())), share) for share in shares]
 
 
 def _cut(config: Config, block: Block, largest: int, shards: int) -> list[_Piece]:

@@ -1,22 +1,18 @@
-"""How far a run has come, how long the rest will take, and collecting the shards' work."""
+"""How far a run has come, and collecting the shards' work."""
 
 import shlex
-from dataclasses import replace
 from pathlib import Path
 
 from ..design.config import Config
-from ..system.errors import InputError, counted, listed
-from ..system.version import __version__
+from ..system.errors import InputError, listed
 from . import plan
 from .blocks import Block
-from .costs import estimated_seconds
 from .formats import DamagedError, read_table
 from .ledger import Ledger
 from .parts import read_ledger
 from .results import Results, save, summarise
-from .shards import Sharding, deal
-from .store import check_folder, describe, require_run, sharding_for, tables_of
-from .task import perform
+from .shards import Sharding, deal, divide
+from .store import describe, require_run, tables_of
 
 
 def status(folder: Path) -> str:
@@ -73,14 +69,7 @@ def _incomplete(
     counts = _counts(config, ledger, blocks)
     if not shards:
         return f"{counts}\nTo finish, repeat the `simstudy run` command."
-    by_cell: dict[str, list[Block]] = {}
-    for block in blocks:
-        by_cell.setdefault(block.cell.id, []).append(block)
-    late = [
-        k
-        for k, share in enumerate(deal(config, shards))
-        if any(plan.within(by_cell.get(cell_id, ()), share) for cell_id in share)
-    ]
+    late = [k for k, own in enumerate(divide(blocks, deal(config, shards))) if own]
     return (
         f"{counts}\nShards to resubmit, of {shards.count}, unless still running: "
         f"{listed(late, 20)}\n"
@@ -93,53 +82,3 @@ def _ranges(numbers: list[int]) -> str:
     firsts = [k for k in numbers if k - 1 not in present]
     lasts = [k for k in numbers if k + 1 not in present]
     return ",".join(f"{a}" if a == b else f"{a}-{b}" for a, b in zip(firsts, lasts, strict=True))
-
-
-def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] | None) -> str:
-    """The size of the run and of what is left of it. Writes nothing."""
-    found = check_folder(folder, config)
-    ledger = read_ledger(folder, config.recipe, found and found.config.recipe)
-    share = None
-    if shard:
-        share = deal(config, sharding_for(found, config, ledger, shard[1]))[shard[0]]
-    blocks = plan.missing(config, ledger, share)
-    each, bound = f"{config.replicates:,}", ""
-    if config.precision:
-        each, bound = f"{config.precision.min_replicates:,} to {each}", "at most "
-        everything = tuple(config.recipe.methods)
-        blocks = [
-            replace(block, stop=config.replicates, methods=everything)
-            if block.stop == block.goal
-            else block
-            for block in blocks
-        ]
-    draws = config.replicates * sum(cell.I for cell in plan.distinct_cells(config))
-    left = sum((block.stop - block.start) * block.cell.I for block in blocks)
-    seconds = estimated_seconds(config.recipe, blocks) * _plugin_slowdown(config, blocks)
-    shared = f", {_duration(seconds / workers)} on {workers}" if workers > 1 else ""
-    return (
-        f"Grid:           {counted(len(config.cells), 'cell')}, {each} replicates each\n"
-        f"Draws:          {bound}{draws:,} simulated studies\n"
-        f"Left to do:     {bound}{left:,}{' in this shard' if shard else ''}\n"
-        f"Estimated time: {bound}about {_duration(seconds)} on one recent core{shared}"
-    )
-
-
-def _plugin_slowdown(config: Config, blocks: list[Block]) -> float:
-    """Nothing is known of a user's code, so time it on a few cells."""
-    if not (blocks and config.recipe.plugins):
-        return 1.0
-    chosen = blocks[len(blocks) // 6 :: len(blocks) // 3 + 1]
-    trial = [replace(block, start=0, stop=min(256, config.replicates)) for block in chosen]
-    perform(config.recipe, [replace(trial[0], stop=1)], __version__)  # loads the kernels
-    outcome = perform(config.recipe, trial, __version__)
-    if outcome.error:
-        raise outcome.error
-    return outcome.seconds / estimated_seconds(config.recipe, trial)
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 2 else f"{seconds:.1f} s"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ..design.config import Config, stored_config
 from ..design.recipe import short_hash
 from ..system.errors import InputError
-from ..system.files import write_atomic
+from ..system.files import patiently, write_atomic
 from ..system.locks import locked
 from .formats import DamagedError, decode_header, encode_header, read_table
 from .ledger import Ledger
@@ -42,11 +42,13 @@ def stored_run(folder: Path) -> StoredRun | None:
     """The config last run in the folder and its sharding, if it holds a run."""
     damaged = None
     for path in (folder / MANIFEST, folder / SUMMARY):
-        if not path.is_file():
+        if not patiently(path.is_file):
             continue
         try:
             is_json = path.name == MANIFEST
-            header = decode_header(path.read_bytes(), path) if is_json else read_table(path)[1]
+            header = (
+                decode_header(patiently(path.read_bytes), path) if is_json else read_table(path)[1]
+            )
             config = stored_config(header["config"], header["provenance"], str(path))
             sharding = Sharding(**header["shards"]) if header.get("shards") else None
         except (DamagedError, KeyError, TypeError):
@@ -112,7 +114,7 @@ def begin(folder: Path, config: Config, shards: int | None) -> tuple[Ledger, Sha
         sharding = sharding_for(found, config, ledger, shards) if shards else None
         fields = {**describe(config), "shards": sharding and vars(sharding)}
         text, manifest = encode_header(fields, indent=1) + "\n", folder / MANIFEST
-        if not manifest.is_file() or manifest.read_bytes() != text.encode():
+        if not patiently(manifest.is_file) or patiently(manifest.read_bytes) != text.encode():
             write_atomic(manifest, text)
     return ledger, sharding
 
@@ -124,8 +126,8 @@ def _note_changes(folder: Path, old: Config, new: Config) -> None:
     if edited or old.recipe.draws_id != new.recipe.draws_id:
         aside = folder / PARTS / short_hash(describe(old)) / "summaries"
         for name in TABLES:
-            if (folder / name).is_file():
-                write_atomic(aside / name, (folder / name).read_bytes())
+            if patiently((folder / name).is_file):
+                write_atomic(aside / name, patiently((folder / name).read_bytes))
                 (folder / name).unlink()
         warnings.warn(
             f"The code of {', '.join(edited) or 'simstudy'} has changed, so its earlier results "

@@ -1,4 +1,4 @@
-"""Where tasks run: in this process, in local worker processes, or on Dask, all through joblib."""
+"""Where tasks run: in this process, in local worker processes, or on Dask."""
 
 import contextlib
 import os
@@ -6,14 +6,13 @@ import re
 import signal
 import warnings
 from collections.abc import Iterable, Iterator
-from concurrent.futures import CancelledError
 from numbers import Integral
 from typing import Any
 
 import joblib
 
 from ..system.errors import InputError
-from .dask_cluster import active_client, connect, dask_backend, failure, import_dask
+from .dask_cluster import DaskPool, active_client, connect, import_dask
 from .task import start_worker
 
 MAX_JOBS = 1024
@@ -31,37 +30,46 @@ def available_cpus() -> int:
 
 
 class Pool:
-    """`jobs` local processes, or with a client, the workers of a Dask cluster."""
+    """`size` local processes, or with a size of 1, this one."""
 
-    def __init__(self, jobs: int, client: Any = None) -> None:
-        self._jobs, self._client = jobs, client
-
-    @property
-    def size(self) -> int:
-        return max(sum(self._client.nthreads().values()), 2) if self._client else self._jobs
+    def __init__(self, size: int) -> None:
+        self.size = size
 
     @contextlib.contextmanager
     def map(self, calls: Iterable[Any]) -> Iterator[Iterator[Any]]:
         """The results of `joblib.delayed` calls as they finish. Leaving early stops the rest."""
-        if self._client:
-            options = {"backend": dask_backend(self._client), "n_jobs": -1}
-            ahead = max(4 * self.size, 512)  # enough for a cluster that is still growing
-        else:
-            options = {"backend": "loky", "n_jobs": self._jobs, "inner_max_num_threads": 1}
-            options |= {"initializer": start_worker, "initargs": (os.getpid(),)}
-            ahead = 2 * self._jobs  # with more than its queue holds, loky fails to stop cleanly
-        with joblib.parallel_config(**options):
+        with joblib.parallel_config(
+            backend="loky",
+            n_jobs=self.size,
+            inner_max_num_threads=1,
+            initializer=start_worker,
+            initargs=(os.getpid(),),
+        ):
             parallel = joblib.Parallel(
-                return_as="generator_unordered", batch_size=1, pre_dispatch=ahead, max_nbytes=None
+                return_as="generator_unordered",
+                batch_size=1,
+                pre_dispatch=2 * self.size,  # with more than its queue holds, loky cannot stop
+                max_nbytes=None,
             )
         with contextlib.ExitStack() as stack:
-            with _ctrl_c_held(self._jobs > 1):
+            if self.size > 1:
+                stack.enter_context(_safe_import_path())
+            with _ctrl_c_held(self.size > 1):
                 results = parallel(calls)
                 stack.callback(_abandon, results)
-            try:
-                yield results
-            except CancelledError as error:  # the scheduler has gone
-                raise failure(error) from None
+            yield results
+
+
+@contextlib.contextmanager
+def _safe_import_path() -> Iterator[None]:
+    """A new Python would look in the current folder first, where a user's random.py can be."""
+    is_ours = "PYTHONSAFEPATH" not in os.environ
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    try:
+        yield
+    finally:
+        if is_ours:
+            os.environ.pop("PYTHONSAFEPATH", None)
 
 
 def _abandon(results: Any) -> None:
@@ -90,13 +98,15 @@ def _ctrl_c_held(hold: bool) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def open_pool(jobs: int | None, scheduler: str | None, short: bool = False) -> Iterator[Pool]:
+def open_pool(
+    jobs: int | None, scheduler: str | None, short: bool = False
+) -> Iterator[Pool | DaskPool]:
     """The pool that the options ask for. By default, a `short` run does not wait for workers."""
     if scheduler:
         with connect(scheduler) as client:
-            yield Pool(1, client)
+            yield DaskPool(client)
     elif jobs is None and (client := active_client()):
-        yield Pool(1, client)
+        yield DaskPool(client)
     else:
         yield Pool(jobs or (1 if short else available_cpus()))
 

@@ -2,13 +2,22 @@
 
 import codecs
 import contextlib
+import errno
 import os
+import stat
+import time
 import uuid
+from collections.abc import Callable
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
+from .console import readable
 from .errors import InputError, SimstudyError
 
+T = TypeVar("T")
+
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)  # seconds
+_MOST_LINKS = 40
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,6 +28,7 @@ _MARKS = (
 
 
 def read_limited(source: Path | BinaryIO, name: str, megabytes: int) -> bytes:
+    """The contents of a file or a stream, unless they are larger than the limit."""
     limit = megabytes * 2**20
     try:
         with source.open("rb") if isinstance(source, Path) else contextlib.nullcontext(source) as f:
@@ -60,25 +70,65 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def patiently(action: Callable[[], T]) -> T:
+    """Do something to a file that another process may be replacing or reading just now.
+
+    NFS then reports a stale handle, and Windows a lack of permission. Both pass.
+    """
+    for pause in _PAUSES:
+        try:
+            return action()
+        except OSError as error:
+            if error.errno not in (errno.ESTALE, errno.EACCES, errno.EBUSY):
+                raise
+        time.sleep(pause)
+    return action()
+
+
+def descriptor_of(path: Path) -> int | None:
+    """The number of our own open file that a path like /dev/stdout stands for, if it does."""
+    for _ in range(_MOST_LINKS):
+        folder = os.path.realpath(path.parent)
+        if folder in ("/dev/fd", f"/proc/{os.getpid()}/fd") and path.name.isdigit():
+            return int(path.name)
+        if not os.path.islink(path):
+            break
+        path = Path(folder, os.readlink(path))
+    return None
+
+
 def write_atomic(path: Path, data: bytes | str) -> None:
-    data = data.encode() if isinstance(data, str) else data
-    target = Path(os.path.realpath(path))  # a link stays a link
-    scratch = target.parent / f".{uuid.uuid4().hex}.tmp"
+    """Write a whole file. One that exists keeps its permissions, and a link stays a link."""
+    data = readable(data).encode() if isinstance(data, str) else data
     try:
-        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+        if (descriptor := descriptor_of(path)) is not None:  # at its own position, as after >>
+            with open(descriptor, "wb", closefd=False) as stream:
+                stream.write(data)
+        elif os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device
             path.write_bytes(data)
-            return
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with scratch.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(scratch, target)
+        else:
+            _replace(Path(os.path.realpath(path)), data)
     except OSError as error:
         raise SimstudyError(
             f"Cannot write {path}: {error.strerror}. Files written earlier are intact. "
             "Free some space or choose a folder you can write to, then run the command again."
         ) from None
+
+
+def _replace(target: Path, data: bytes) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = target.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        with scratch.open("wb") as file:
+            with contextlib.suppress(OSError):  # there may be no target, or no permissions here
+                old = target.stat()
+                scratch.chmod(stat.S_IMODE(old.st_mode))
+                if hasattr(os, "chown"):
+                    os.chown(scratch, -1, old.st_gid)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        patiently(lambda: os.replace(scratch, target))
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()

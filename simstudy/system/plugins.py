@@ -20,6 +20,7 @@ from types import ModuleType
 from typing import Any
 
 from .bundles import Source, digest_of, gather, import_bundle, local_files
+from .console import native
 from .errors import SimstudyError
 
 _importing = threading.RLock()
@@ -48,6 +49,7 @@ def find_plugin(reference: str, folder: Path) -> Plugin:
     if not module or not all(part.isidentifier() for part in name.split(".")):
         raise PluginError(f"'{reference}' must have the form file.py:name or module:name.")
     importlib.invalidate_caches()
+    module = native(module)
     files = [] if module.endswith(".py") else local_files(folder, module.split(".")[0])
     if not files:
         spec = None if module.endswith(".py") else _top_level(module)

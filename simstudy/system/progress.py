@@ -3,6 +3,8 @@
 import sys
 import time
 
+from .console import say
+
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} left"
 _LOG_EVERY = 30  # seconds
 
@@ -15,7 +17,7 @@ class Progress:
         self._began = time.monotonic()
         self._logged = self._began - _LOG_EVERY + 2
         self._bar = None
-        if label and sys.stderr.isatty():
+        if label and sys.stderr and sys.stderr.isatty():
             from tqdm import tqdm
 
             self._bar = tqdm(total=self._total, desc=label, bar_format=_FORMAT, smoothing=0.05)
@@ -41,4 +43,4 @@ class Progress:
         line = tqdm.format_meter(
             self._done, self._total, elapsed, prefix=self._label, bar_format=layout
         )
-        print(line, file=sys.stderr)
+        say(line)

@@ -1,0 +1,83 @@
+"""How much of a run is left and how long it will take, for `--dry-run` and for Slurm alike."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ..design.config import Config
+from ..system.errors import counted
+from ..system.version import __version__
+from . import plan
+from .blocks import Block, whole_cell
+from .costs import estimated_seconds
+from .parts import read_ledger
+from .shards import deal, divide
+from .store import check_folder, sharding_for
+from .task import perform
+
+_TRIAL_REPLICATES = 256
+
+
+class Forecast:
+    """The most work that a config can still need in a folder. Making one writes nothing."""
+
+    def __init__(self, config: Config, folder: Path) -> None:
+        self._config, self._found = config, check_folder(folder, config)
+        self._ledger = read_ledger(folder, config.recipe, self._found and self._found.config.recipe)
+        self.blocks = plan.missing(config, self._ledger)
+        if config.precision:  # a cell whose stage is unfinished may need all the later ones too
+            goals = {
+                block.cell: block.goal for block in self.blocks if block.goal < config.replicates
+            }
+            self.blocks += [replace(whole_cell(config, cell), start=n) for cell, n in goals.items()]
+        self._slowdown = _plugin_slowdown(config, self.blocks)
+
+    def of_shards(self, count: int) -> list[list[Block]]:
+        """Each shard's blocks."""
+        sharding = sharding_for(self._found, self._config, self._ledger, count)
+        return divide(self.blocks, deal(self._config, sharding))
+
+    def seconds(self, blocks: list[Block]) -> float:
+        """Their time on one core."""
+        return estimated_seconds(self._config.recipe, blocks) * self._slowdown
+
+
+def _plugin_slowdown(config: Config, blocks: list[Block]) -> float:
+    """Nothing is known of a user's code, so time it on a few cells."""
+    if not (blocks and config.recipe.plugins):
+        return 1.0
+    chosen = blocks[len(blocks) // 6 :: len(blocks) // 3 + 1]
+    # A user's model draws 1,024 replicates at a time, however few are asked for.
+    count = min(_TRIAL_REPLICATES * (4 if config.recipe.effect_plugin else 1), config.replicates)
+    trial = [replace(block, start=0, stop=count) for block in chosen]
+    perform(config.recipe, [replace(trial[0], stop=1)], __version__)  # loads the kernels
+    outcome = perform(config.recipe, trial, __version__)
+    if outcome.error:
+        raise outcome.error
+    return outcome.seconds / outcome.work
+
+
+def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] | None) -> str:
+    """The size of the run, and of what is left of it or of one shard."""
+    forecast = Forecast(config, folder)
+    blocks = forecast.of_shards(shard[1])[shard[0]] if shard else forecast.blocks
+    each, bound = f"{config.replicates:,}", ""
+    if config.precision:
+        each, bound = f"{config.precision.min_replicates:,} to {each}", "at most "
+    draws = config.replicates * sum(cell.I for cell in plan.distinct_cells(config))
+    left = sum((block.stop - block.start) * block.cell.I for block in blocks)
+    seconds = forecast.seconds(blocks)
+    shared = f", {duration(seconds / workers)} on {workers}" if workers > 1 else ""
+    return (
+        f"Grid:           {counted(len(config.cells), 'cell')}, {each} replicates each\n"
+        f"Draws:          {bound}{draws:,} simulated studies\n"
+        f"Left to do:     {bound}{left:,}{' in this shard' if shard else ''}\n"
+        f"Estimated time: {bound}about {duration(seconds)} on one recent core{shared}"
+    )
+
+
+def duration(seconds: float) -> str:
+    """A time in the largest unit of which it has at least two."""
+    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 2 else f"{seconds:.1f} s"
