@@ -15,6 +15,7 @@ __all__ = [
     "homogeneity_test",
     "load",
     "plot",
+    "power",
     "q_moments",
     "run",
     "table",
@@ -22,6 +23,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from .api.homogeneity import homogeneity_test
+    from .api.power import power
     from .report.pivot import table
     from .report.plot import plot
     from .runs.results import load
@@ -38,6 +40,7 @@ _HOMES = {
     "homogeneity_test": "api.homogeneity",
     "load": "runs.results",
     "plot": "report.plot",
+    "power": "api.power",
     "q_moments": "theory.moments",
     "run": "runs.runner",
     "table": "report.pivot",

@@ -10,6 +10,7 @@ from ..analysis.homogeneity import Analysis, analyse
 from ..design.recipe import DEFAULT_SEED
 from ..reading.load import ReadOptions, read_contents
 from ..report.listing import listing
+from ..report.notebook import analysis_html, listing_html
 from ..report.printout import printout
 from ..system.progress import Progress
 
@@ -21,6 +22,9 @@ class Homogeneity(Analysis):
 
     def __str__(self) -> str:
         return printout(self)
+
+    def _repr_html_(self) -> str:
+        return analysis_html(self)
 
 
 class Homogeneities(list[Homogeneity]):
@@ -35,6 +39,9 @@ class Homogeneities(list[Homogeneity]):
             return listing(self, self._skipped)
         skipped = "\n".join(f"Skipped {title}: {why}." for title, why in self._skipped.items())
         return "\n\n\n".join(filter(None, [*map(str, self), skipped]))
+
+    def _repr_html_(self) -> str:
+        return listing_html(self, self._skipped)
 
 
 def homogeneity_test(

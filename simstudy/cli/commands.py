@@ -91,6 +91,7 @@ def table(arguments: Namespace) -> None:
         raise InputError(f"{out}: cannot tell the format. Use .md, .tex or .csv, or --format.")
     rows, columns = (x and ",".join(x).split(",") for x in (arguments.rows, arguments.columns))
     options = {"rows": rows, "columns": columns, "where": _where(arguments), "format": form}
+    options["names"] = dict(arguments.name)
     written = table(arguments.folder, value=arguments.value, **options)  # type: ignore[arg-type]
     if out:
         write_atomic(out, written)
@@ -111,9 +112,12 @@ def plot(arguments: Namespace) -> None:
 
     out = arguments.out or arguments.folder / "plot.pdf"
     check_figure_path(out)
-    names = ("y", "x", "color", "row", "col", "kind", "width", "title")
+    names: tuple[str, ...] = ("y", "x", "color", "row", "col", "kind", "width", "title")
+    names += ("xlim", "ylim", "log", "xlabel", "ylabel")
     options = {name: getattr(arguments, name) for name in names}
-    save_figure(plot(arguments.folder, where=_where(arguments), **options), out)
+    save_figure(
+        plot(arguments.folder, where=_where(arguments), names=dict(arguments.name), **options), out
+    )
     _print_path(out)
 
 
@@ -146,4 +150,19 @@ def test(arguments: Namespace) -> None:
         print(found)
     if arguments.plot:
         save_figure(forest_plot(results), arguments.plot)
+        say(f"Wrote {arguments.plot}")
+
+
+def power(arguments: Namespace) -> None:
+    from ..api.power import power
+
+    if arguments.plot:
+        from ..report.style import check_figure_path, save_figure
+
+        check_figure_path(arguments.plot)
+    names = ("I", "N", "tau2", "power", "delta", "q", "test", "alpha")
+    plan = power(**{name: getattr(arguments, name) for name in names})
+    print(json.dumps(asdict(plan), indent=2) if arguments.json else plan)
+    if arguments.plot:
+        save_figure(plan.plot(), arguments.plot)
         say(f"Wrote {arguments.plot}")

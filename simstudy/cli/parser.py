@@ -65,6 +65,7 @@ def build_parser() -> argparse.ArgumentParser:
     _simulating(command)
     _reporting(command)
     _testing(command("test", "test your own meta-analysis for homogeneity"))
+    _planning(command("power", "find the I, N, tau2 or power that is left out, by simulation"))
     return parser
 
 
@@ -105,12 +106,14 @@ def _simulating(command: Any) -> None:
 
 def _reporting(command: Any) -> None:
     where = {"type": _pair, "action": "append", "default": [], "metavar": "FACTOR=A,B"}
+    names = where | {"metavar": "METHOD=TEXT", "help": "the name to show; may be repeated"}
     add = command("table", "print a table of a run")
     add("folder", type=Path, metavar="DIR")
     add("--value", metavar="MEASURE", help=f"{_MEASURES}, moments")
     add("--rows", nargs="+", metavar="FACTOR", help="default: all that vary")
     add("--columns", nargs="+", metavar="FACTOR", help="default: test or method")
     add("--where", **where, help="keep only these values; may be repeated")
+    add("--name", **names)
     add("--format", choices=["markdown", "latex", "csv"], help="default: from --out, or markdown")
     add("--out", type=Path, metavar="FILE", help="instead of standard output")
 
@@ -126,6 +129,11 @@ def _reporting(command: Any) -> None:
     add("--kind", default="auto", choices=["auto", "lines", "nested", "heatmap"])
     add("--width", default="double", choices=["single", "double"], help="85 or 175 mm")
     add("--title", help="default: the settings that are fixed")
+    for axis in "xy":
+        add(f"--{axis}lim", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the axis's limits")
+        add(f"--{axis}label", metavar="TEXT", help="the axis's label")
+    add("--log", choices=["x", "y", "xy"], help="make these axes logarithmic")
+    add("--name", **names)
     add("--out", type=Path, metavar="FILE", help=".pdf, .svg or .png (default: DIR/plot.pdf)")
 
     add = command("report", "write DIR/report.html, one page on the whole run")
@@ -155,3 +163,16 @@ def _testing(add: Any) -> None:
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma, if ambiguous")
     add("--encoding", metavar="NAME", help="like cp1250, if not Unicode or Windows-1252")
     add("--drop-small", action="store_true", help="leave out studies with N < 5")
+
+
+def _planning(add: Any) -> None:
+    add("--I", type=_count, help="number of studies")
+    add("--N", type=_count, help="size of each study, both arms together")
+    add("--tau2", type=float, metavar="T", help="between-study variance")
+    add("--power", type=float, metavar="P", help="like 0.8")
+    add("--delta", type=float, default=0.0, metavar="D", help="mean effect (default: 0)")
+    add("--q", default="1/2", help="share in the control arm (default: 1/2)")
+    add("--test", default="beta_exact", metavar="NAME", help="default: beta_exact")
+    add("--alpha", type=float, default=0.05, metavar="A", help="default: 0.05")
+    add("--json", action="store_true", help="print JSON")
+    add("--plot", type=Path, metavar="FILE", help="the power curve: .pdf, .svg or .png")

@@ -8,8 +8,8 @@ from typing import Any
 from ..methods.method import Method
 from ..models.model import Feature, Model
 from ..models.user_model import Defaults, further_arguments
-from ..system.errors import SimstudyError, suggest
-from ..system.plugins import Plugin, find_plugin
+from ..system.errors import suggest
+from ..system.plugins import Plugin, PluginError, find_plugin, plugin_of
 from ..theory.effects import Effect
 from .fields import Field
 from .recipe import Choice
@@ -27,17 +27,19 @@ class LiveCode:
 
     folder: Path
 
-    def function(self, field: Field) -> Plugin:
-        plugin, loaded = self._load(field)
+    def function(self, field: Field, name: str | None = None) -> Plugin:
+        plugin, loaded = self._load(field, name)
         if not callable(loaded):
-            field.fail(f"'{field.text()}' is a {type(loaded).__name__}. Name a function.")
+            field.fail(f"'{plugin.reference}' is a {type(loaded).__name__}. Name a function.")
         return plugin
 
     def effect(self, field: Field) -> tuple[Plugin, int]:
         """The plug-in, and the effect's number of arms."""
         plugin, loaded = self._load(field)
         if not isinstance(loaded, Effect):
-            field.fail(f"'{field.text()}' is a {type(loaded).__name__}. Name a simstudy.Effect.")
+            field.fail(
+                f"'{plugin.reference}' is a {type(loaded).__name__}. Name a simstudy.Effect."
+            )
         return plugin, loaded.arms
 
     def model(self, field: Field) -> tuple[Plugin, Defaults]:
@@ -46,13 +48,17 @@ class LiveCode:
         try:
             return plugin, further_arguments(plugin.load())
         except ValueError as error:
-            field.fail(f"'{field.text()}' cannot be a model: {error}")
+            field.fail(f"'{plugin.reference}' cannot be a model: {error}")
 
-    def _load(self, field: Field) -> tuple[Plugin, Any]:
+    def _load(self, field: Field, name: str | None = None) -> tuple[Plugin, Any]:
         try:
-            plugin = find_plugin(field.text(), self.folder)
+            if field.is_code:
+                own_name = name or getattr(field.value, "__name__", field.path)
+                plugin = plugin_of(field.value, field.path.split(".")[0], own_name)
+            else:
+                plugin = find_plugin(field.text(), self.folder)
             return plugin, plugin.load()
-        except SimstudyError as error:
+        except PluginError as error:
             field.fail(str(error))
 
 
@@ -62,7 +68,7 @@ class StoredCode:
 
     provenance: Mapping[str, Any]
 
-    def function(self, field: Field) -> Plugin:
+    def function(self, field: Field, name: str | None = None) -> Plugin:
         return Plugin(field.text(), self.provenance["plugins"][field.text()])
 
     def effect(self, field: Field) -> tuple[Plugin, int]:
@@ -89,7 +95,7 @@ def read_methods(
     ours: set[str] = set()
     theirs: dict[str, Field] = {}
     for field in listed.items(_MOST_METHODS, least=0):
-        if not field.is_mapping and field.text() in built_in:
+        if not (field.is_mapping or field.is_code) and field.text() in built_in:
             if reason := built_in[field.text()].why_not(features):
                 field.fail(f"{field.text()} cannot serve '{model.name}' here: {reason}. Remove it.")
             ours.add(field.text())
@@ -107,12 +113,16 @@ def read_methods(
             )
     return (
         *(Choice(name) for name in built_in if name in ours),
-        *(Choice(name, code.function(theirs[name])) for name in sorted(theirs)),
+        *(Choice(name, code.function(theirs[name], name)) for name in sorted(theirs)),
     )
 
 
 def _named(field: Field, built_in: Mapping[str, Method]) -> list[tuple[str, Field]]:
     """The names and references in an entry for a user's method."""
+    if field.is_code:
+        if not (name := getattr(field.value, "__name__", "")).isidentifier():
+            field.fail("this function has no name. Give it one: {'my name': function}.")
+        return [(name, field)]
     if not field.is_mapping:
         require_reference(field, list(built_in))
         return [(field.text().rpartition(":")[2], field)]
@@ -128,7 +138,7 @@ def _taken(field: Field, name: str) -> None:
 
 def require_reference(field: Field, built_in: list[str]) -> None:
     """Refuse a word that is neither built in nor of the form file.py:name."""
-    if ":" in field.text():
+    if field.is_code or ":" in field.text():
         return
     if "," in field.text():
         field.fail(f"unknown value '{field.text()}'. Put a list in brackets: [a, b].")

@@ -103,20 +103,23 @@ def _draws(given: dict[str, Field], code: Code) -> Recipe:
     recipe = Recipe()
     if "seed" in given:
         recipe = replace(recipe, seed=given["seed"].integer(0, 2**128 - 1))
-    effect = given["effect"].text() if "effect" in given else recipe.effect
+    field = given.get("model") or given.get("effect")
+    name = "" if field and field.is_code else field.text() if field else recipe.effect
     if "model" in given:
         if "effect" in given:
             given["effect"].fail("a model stands in place of the effect. Remove one of the two.")
-        if (effect := given["model"].text()) in MODELS:
-            given["model"].fail(f"'{effect}' is built in. Write `effect: {effect}`.")
+        if name in MODELS:
+            given["model"].fail(f"'{name}' is built in. Write `effect: {name}`.")
         plugin, arguments = code.model(given["model"])
-        recipe = replace(recipe, effect=effect, effect_plugin=plugin, model_arguments=arguments)
-    elif effect in MODELS:
-        recipe = replace(recipe, effect=effect, arms=MODELS[effect].arms)
+        recipe = replace(recipe, effect_plugin=plugin, model_arguments=arguments)
+    elif name in MODELS:
+        recipe = replace(recipe, arms=MODELS[name].arms)
     else:
         require_reference(given["effect"], list(MODELS))
         plugin, arms = code.effect(given["effect"])
-        recipe = replace(recipe, effect=effect, effect_plugin=plugin, arms=arms)
+        recipe = replace(recipe, effect_plugin=plugin, arms=arms)
+    effect = recipe.effect_plugin.reference if recipe.effect_plugin else name
+    recipe = replace(recipe, effect=effect)
     return replace(recipe, sampler=_choice(given, "sampler", recipe.model.samplers, effect))
 
 

@@ -16,8 +16,10 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
+from ..models.factors import SPELLINGS
 from ..system.errors import InputError, suggest
 from ..system.files import decode, read_limited
+from ..theory.effects import Effect
 
 _DIGITS = r"\d+(?:_\d+)*"
 _DECIMAL = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?\d{{1,2}})?"
@@ -38,6 +40,11 @@ class Field:
     @property
     def is_mapping(self) -> bool:
         return isinstance(self.value, MappingNode | Mapping)
+
+    @property
+    def is_code(self) -> bool:
+        """Whether it is a function or an `Effect` itself, in place of its name."""
+        return callable(self.value) or isinstance(self.value, Effect)
 
     @property
     def is_list(self) -> bool:
@@ -94,7 +101,10 @@ class Field:
         `mends` is for unknown keys that belong somewhere else.
         """
         found = {}
-        for name, (key, value) in self.pairs().items():
+        for typed, (key, value) in self.pairs().items():
+            name = typed if typed in known else SPELLINGS.get(typed, typed)
+            if name in found:
+                key.fail(f"the key '{name}' is given twice, under two spellings. Remove one.")
             if name in known:
                 found[name] = value
             elif name in mends:
@@ -120,8 +130,8 @@ class Field:
     def text(self) -> str:
         if self.is_list or self.is_mapping:
             self.fail(f"expected one value, but found {self._shown()}. Give one value.")
-        if callable(self.value):
-            self.fail("got a Python object. Name it as 'module:name' or 'file.py:name'.")
+        if self.is_code:
+            self.fail(f"got a {type(self.value).__name__}. Give a number or a word.")
         value = self.value.value if isinstance(self.value, ScalarNode) else self.value
         text = "" if value is None else str(value).strip()
         if not text:

@@ -17,6 +17,11 @@ _FIELDS = {factor.name for factor in CORE}
 class Pattern(tuple[Arms, ...]):
     """The arms of some studies. Many cells can share a long one, so it remembers its results."""
 
+    @classmethod
+    def from_text(cls, text: str) -> "Pattern":
+        """The pattern whose `text` this is."""
+        return cls(tuple(map(int, study.split("+"))) for study in text.split())
+
     def __hash__(self) -> int:
         return self._hash
 

@@ -13,6 +13,9 @@ from ..theory.shapes import NORMAL, read_shape
 
 MAX_STUDIES = 10_000
 
+# Other ways to write a key or a factor.
+SPELLINGS = {"δ": "delta", "τ²": "tau2", "τ2": "tau2", "α": "alpha"}
+
 Value = float | str
 
 

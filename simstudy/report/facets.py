@@ -9,6 +9,7 @@ from matplotlib.ticker import FuncFormatter
 
 from ..methods.measures import ABOVE, BELOW, COVERAGE
 from ..system.errors import InputError
+from .axes import PANEL, AxisOptions
 from .lines import CROSS_ROW, Abscissa, Series, draw_lines, guide_entries
 from .points import measured
 from .selection import Selection
@@ -26,8 +27,16 @@ def most_columns(width: float) -> int:
 
 
 def facet_grid(
-    chosen: Selection, x: str, color: str, row: str | None, col: str | None, width: float
+    chosen: Selection,
+    x: str,
+    color: str,
+    row: str | None,
+    col: str | None,
+    width: float,
+    options: AxisOptions,
 ) -> Figure:
+    """A panel for each value of `row` and `col`. Without `row`, the panels wrap."""
+
     def settings(factor: str | None) -> list[dict[str, Any]]:
         return [{factor: level} for level in chosen.levels(factor)] if factor else [{}]
 
@@ -41,7 +50,7 @@ def facet_grid(
             f"{most_columns(width)} at this width. Keep fewer with --where, or use --kind nested."
         )
     inner = (width - 0.6) / columns - 0.12
-    abscissa, series = Abscissa(chosen, x), Series(chosen, color, (x, row, col))
+    abscissa, series = Abscissa(chosen, x, options), Series(chosen, color, (x, row, col))
     each = min(max(0.8 * inner, 1.45 if rows < 5 else 1.0), 2.7) + 0.25
     if METHOD in (row, col):
         each += 0.15 * max(name.figure.count("\n") for name in chosen.names.values())
@@ -65,6 +74,7 @@ def facet_grid(
         ax.set_title(title, pad=6 + 1.3 * CROSS_ROW * max(crosses))
         if part.frame.empty:
             ax.text(0.5, 0.5, "Not in the grid", color="0.4", ha="center", transform=ax.transAxes)
+        ax.set_label(PANEL)
         lowest = ax
         if has_strips:
             lowest = strips[k]

@@ -39,6 +39,11 @@ def method(name: str, own: Collection[str] = ()) -> Text:
     """A built-in method's label. The user's `own` methods keep their names."""
     if (built_in := TESTS.get(name) or ESTIMATORS.get(name)) and name not in own:
         return math(built_in.label)
+    return own_name(name)
+
+
+def own_name(name: str) -> Text:
+    """A name that a user chose, as typed, and in a figure over several lines if it is long."""
     return replace(text(name), figure=text("\n".join(textwrap.wrap(name, _LINE))).figure)
 
 

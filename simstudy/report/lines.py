@@ -13,6 +13,7 @@ from matplotlib.transforms import offset_copy
 from ..methods.registry import TESTS
 from ..system.errors import InputError
 from . import labels
+from .axes import AxisOptions
 from .selection import Selection
 from .style import COLOURS, DASHES, MARKERS, TARGET, inches
 from .text import Text, text
@@ -143,7 +144,8 @@ def mark_undefined(ax: Axes, positions: Any, lane: int, colour: str) -> None:
 class Abscissa:
     """Where the values of the factor on the x axis go."""
 
-    def __init__(self, chosen: Selection, factor: str) -> None:
+    def __init__(self, chosen: Selection, factor: str, options: AxisOptions | None = None) -> None:
+        log, self._limits = (options.is_log("x"), options.xlim) if options else (False, None)
         self.factor, levels = factor, chosen.levels(factor)
         self._names = [chosen.name(factor, level) for level in levels]
         self.label = labels.axis_label(chosen.factor(factor)).figure
@@ -153,6 +155,11 @@ class Abscissa:
         self.place = dict(zip(levels, self._places, strict=True))
         is_ratio = chosen.factors[factor].log_axis and not self.is_named
         self._log = is_ratio and levels[-1] >= 4 * levels[0] and np.ptp(np.diff(levels)) > 0
+        if log and (self.is_named or levels[0] <= 0):
+            raise InputError(
+                f"A log axis cannot show {factor} = {levels[0]}. Leave that out with --where."
+            )
+        self._log |= log
 
     def extra_height(self, width: float) -> float:
         """The inches that names take up, if they only fit in `width` when turned upright."""
@@ -173,7 +180,8 @@ class Abscissa:
             ax.xaxis.set_major_locator(MaxNLocator(max(int(width / 0.55), 2)))
             return
         at = np.log(self._places) if self._log else self._places
-        at = (at - at[0]) / (np.ptp(at) or 1) * width * 0.9
+        ends = at if self._limits is None else (np.log if self._log else np.array)(self._limits)
+        at = (at - ends[0]) / (np.ptp(ends) or 1) * width * 0.9
         kept, edge = [], -np.inf
         for k, name in enumerate(self._names):
             if at[k] - inches(name) / 2 > edge + (0.02 if len(at) <= 12 else 0.2):

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from ..system.errors import InputError
 from . import labels
+from .axes import PANEL
 from .lines import (
     Entries,
     Series,
@@ -57,7 +58,7 @@ def nested_loop(chosen: Selection, inner: str | None, width: float) -> Figure:
         ax.plot(x, y, color=style["color"], linestyle=style["linestyle"], linewidth=0.8)
         mark_undefined(ax, np.flatnonzero(np.isnan(value)) + 0.5, lane, style["color"])
         lane += bool(np.isnan(value).any())
-    ax.set(ylabel=chosen.label.figure, xticks=[], xlim=(0, count))
+    ax.set(label=PANEL, ylabel=chosen.label.figure, xticks=[], xlim=(0, count))
     for k, factor in enumerate(scenarios):
         levels = chosen.levels(factor)
         rank = pd.Index(levels).get_indexer(scenarios[factor]) / max(len(levels) - 1, 1)

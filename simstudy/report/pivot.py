@@ -1,12 +1,13 @@
 """`table`: a measure of any run, with chosen factors down the side and across the top."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from ..methods.measures import ABOVE, BELOW, COVERAGE
 from ..system.errors import InputError, listed
+from ..system.markup import fragment, paragraph
 from . import labels
 from .selection import (
     Selection,
@@ -15,7 +16,7 @@ from .selection import (
     check_choices,
     select,
 )
-from .tables import WRITERS, Column, Table
+from .tables import WRITERS, Column, Table, to_html
 from .text import Text, join, math, number, text
 from .views import METHOD, MOMENTS, TARGET, VIEWS, View
 
@@ -23,6 +24,15 @@ _MOST_COLUMNS = 200
 _SHOWN = ["value", "mcse", "differs", BELOW.name, ABOVE.name]
 _MARK = Text("*", "$^{*}$", "*")
 _NO_MARK = Text("", r"\phantom{$^{*}$}", "")
+
+
+class _Written(str):
+    """A table as text, which a notebook shows as a table."""
+
+    html: str
+
+    def _repr_html_(self) -> str:
+        return self.html
 
 
 def table(
@@ -33,16 +43,21 @@ def table(
     columns: str | Sequence[str] | None = None,
     where: Where | None = None,
     format: str = "markdown",
+    names: Mapping[str, str] | None = None,
 ) -> str:
     """A table of a run, or of the run in a folder, as "markdown", "latex" or "csv".
 
     `value` is one of the measures of `plot`, or "moments". `rows` and `columns` name factors; by
     default the methods go across and all else that varies goes down. `where` keeps some values of
-    some factors, like {"I": [5, 10], "alpha": 0.05}.
+    some factors, like {"I": [5, 10], "alpha": 0.05}. `names` maps methods to the names to show for
+    them. In place of a run, some rows of one of its tables will do.
     """
     check_choices((format, WRITERS), (value or "rate", (*VIEWS, MOMENTS.name)))
     down, across = ([x] if isinstance(x, str) else list(x or ()) for x in (rows, columns))
-    return WRITERS[format](pivot(select(results, value, where), down or None, across or None))
+    made = pivot(select(results, value, where).renamed(names), down or None, across or None)
+    written = _Written(WRITERS[format](made))
+    written.html = to_html(made) if format == "markdown" else fragment(paragraph(written, "pre"))
+    return written
 
 
 def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) -> Table:

@@ -1,12 +1,15 @@
 """`plot`: a figure of any run, with defaults taken from what varies in it."""
 
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..models.factors import SPELLINGS
 from ..system.errors import InputError, listed
+from .axes import AxisOptions
 from .facets import facet_grid, most_columns
 from .overview import heat_map, nested_loop
 from .selection import Selection, Source, Where, check_choices, select
@@ -32,8 +35,14 @@ def plot(
     kind: str = "auto",
     width: str = "double",
     title: str | None = None,
+    xlim: Sequence[float] | None = None,
+    ylim: Sequence[float] | None = None,
+    log: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    names: Mapping[str, str] | None = None,
 ) -> Figure:
-    """A Matplotlib figure of a run, or of the run in a folder.
+    """A Matplotlib figure of a run, of the run in a folder, or of some rows of one of its tables.
 
     `y` is "rate", "level", "power", "level_error", "mean_error", "second_error" or
     "variance_error"; or for estimators, "bias", "mse", "coverage", "width", "below" or "above".
@@ -43,17 +52,22 @@ def plot(
     values, like {"I": [5, 10]}. `kind` is "lines", "nested" or "heatmap"; "auto" draws lines if
     they can show the whole grid. `width` is "single" or "double" column. The default `title`
     lists the settings that are fixed.
+
+    `xlim` and `ylim` are pairs of limits, and `log` is "x", "y" or "xy". `xlabel` and `ylabel`
+    replace the axes' labels, and `names` maps methods to the names to show for them.
     """
+    axes = AxisOptions(xlim, ylim, log, xlabel, ylabel)
     check_choices((y or "rate", VIEWS), (kind, _KINDS), (width, WIDTHS))
     if kind in ("nested", "heatmap") and (color or row or col):
         raise InputError(f"A '{kind}' plot shows every factor. Drop color, row and col.")
-    chosen, inches = select(results, y, where), WIDTHS[width]
+    chosen, inches = select(results, y, where).renamed(names), WIDTHS[width]
     x, color, row, col = chosen.placed([x, color, row, col])
     placed = [factor for factor in (x, color, row, col) if factor]
-    if "alpha" not in (*placed, *(where or {})) and (levels := chosen.levels("alpha")):
+    where = {SPELLINGS.get(factor, factor): values for factor, values in (where or {}).items()}
+    if "alpha" not in (*placed, *where) and (levels := chosen.levels("alpha")):
         chosen = chosen.at({"alpha": 0.05 if 0.05 in levels else levels[0]})
-    chosen = _one_target(chosen, placed, where or {})
-    if chosen.view.table == "estimates" and METHOD not in (where or {}):
+    chosen = _one_target(chosen, placed, where)
+    if chosen.view.table == "estimates" and METHOD not in where:
         chosen = _merge_equals(chosen)
 
     if kind in ("auto", "lines"):
@@ -69,13 +83,17 @@ def plot(
                     "Choose another with --where, or show all with --kind nested.",
                     stacklevel=2,
                 )
+    axes.check(kind, chosen)
     with journal_style():
         if kind == "nested":
             figure = nested_loop(chosen, x, inches)
         elif kind == "heatmap":
             figure = heat_map(chosen, x, inches)
         else:
-            figure = facet_grid(chosen, x_factor, color or METHOD, row, col, inches)
+            figure = facet_grid(
+                chosen, x_factor, color or METHOD, row, col, inches, axes.is_log("x")
+            )
+        axes.apply(figure)
         parts = chosen.constants() if title is None else [*map(text, title.split())]
         if parts:
             figure.suptitle(wrapped(parts, inches - 0.2, ", " if title is None else " "))

@@ -63,25 +63,26 @@ def headlines(result: Analysis) -> list[Headline]:
     ]
 
 
+def opening(result: Analysis) -> str:
+    title = f"{result.group}: " if result.group else ""
+    return f"{title}{result.I:,} studies. To report, with 95% intervals:"
+
+
 def printout(result: Analysis) -> str:
     """The whole report."""
-    title = f"{result.group}: " if result.group else ""
-    opening = f"{title}{result.I:,} studies. To report, with 95% intervals:"
+    notes = (textwrap.fill(note, _WIDTH) for note in (caution(result), *advice(result)))
+    return "\n\n".join([opening(result), _aligned(headlines(result)), *notes, details(result)])
+
+
+def details(result: Analysis) -> str:
+    """The other tests and some other estimators, the studies, and how they were read."""
     others = [
         Headline(name, format_interval(result.estimates[name]), ESTIMATORS[name].remark)
         for name in _ALSO_SHOWN
         if name not in result.recommended.values()
     ]
-    parts = [
-        opening,
-        _aligned(headlines(result)),
-        *(textwrap.fill(note, _WIDTH) for note in (caution(result), *advice(result)) if note),
-        _tests(result),
-        _aligned(others, indent="") + "\n--json lists every estimator.",
-        _studies(result),
-        how_read(result),
-    ]
-    return "\n\n".join(parts)
+    estimates = _aligned(others, indent="") + "\n--json lists every estimator."
+    return "\n\n".join([_tests(result), estimates, _studies(result), how_read(result)])
 
 
 def how_read(result: Analysis) -> str:

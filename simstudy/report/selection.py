@@ -3,14 +3,15 @@
 import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..methods.measures import BIAS, TARGETS
 from ..models.cells import Pattern
-from ..models.factors import SIZE, Factor
+from ..models.factors import SIZE, SPELLINGS, Factor
+from ..runs.frames import results_of
 from ..runs.results import Results, load
 from ..system.errors import InputError, suggest
 from . import labels
@@ -19,11 +20,12 @@ from .points import points_of
 from .text import Text, join, math, text
 from .views import ALPHA, ESTIMATOR, METHOD, MOMENTS, TARGET, TEST, VIEWS, View
 
-Source = Results | str | os.PathLike[str]
+Source: TypeAlias = Results | pd.DataFrame | str | os.PathLike[str]
 Where = Mapping[str, Any]
 
+_DEFAULTS = {"summary": "rate", "estimates": BIAS.name, "moments": "mean_error"}  # by table
 _MEAN_SIZE = replace(SIZE, symbol=r"$\bar{N}$", meaning="Mean study size")
-_SPELLINGS = {TEST.name: METHOD}
+_SPELLINGS = SPELLINGS | {TEST.name: METHOD}
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,14 @@ class Selection:
             keep &= self.frame[factor].isin(value if isinstance(value, list) else [value])
         return replace(self, frame=self.frame[keep])
 
+    def renamed(self, names: Mapping[str, str] | None) -> "Selection":
+        """The selection with the user's own display names for some methods."""
+        if not isinstance(names, Mapping | None):
+            raise InputError(f"names is {names!r}. Give a mapping, like {{'chi2': 'Usual'}}.")
+        check_choices(*((name, self.names) for name in names or ()))
+        own = {name: labels.own_name(str(shown)) for name, shown in (names or {}).items()}
+        return replace(self, names=self.names | own)
+
     def factor(self, column: str) -> Factor:
         """A factor's declaration. Where all sizes are unequal, N is called a mean."""
         is_mean = column == SIZE.name and self.frame["unequal"].all()
@@ -131,11 +141,22 @@ def check_choices(*pairs: tuple[str, Collection[str]]) -> None:
 
 
 def _column_of(factor: str, factors: dict[str, Factor]) -> str:
-    column = _SPELLINGS.get(factor, factor)
+    column = factor if factor in factors else _SPELLINGS.get(factor, factor)
     if column not in factors:
         names = (declared.name for declared in factors.values())
         raise InputError(f"Unknown factor '{factor}'. {suggest(str(factor), names)}")
     return column
+
+
+def _results_of(source: Source) -> Results:
+    if isinstance(source, pd.DataFrame):
+        return results_of(source)
+    if not isinstance(source, Results | str | os.PathLike):
+        raise InputError(
+            f"results is a {type(source).__name__}. Give a run's results, its folder, or rows of "
+            "one of its tables as a data frame."
+        )
+    return source if isinstance(source, Results) else load(source)
 
 
 def select(source: Source, measure: str | None, where: Where | None = None) -> Selection:
@@ -143,9 +164,12 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
 
     The default measure is the rate, or for a run without tests, the bias.
     """
-    results = source if isinstance(source, Results) else load(source)
-    measure = measure or ("rate" if len(results.summary) else BIAS.name)
+    results = _results_of(source)
+    filled = [name for name in _DEFAULTS if len(getattr(results, name))]
+    measure = measure or _DEFAULTS[filled[0]]
     view, design = MOMENTS if measure == MOMENTS.name else VIEWS[measure], results._design
+    if view.table not in filled:
+        raise InputError(f"'{measure}' needs {_lacking(results, view)}")
     frame, names = points_of(results, view)
     if frame.empty:
         raise InputError(f"'{measure}' needs {_lacking(results, view)}")
@@ -158,7 +182,7 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
         if factor == "sizes":
             kinds = frame["unequal"].map({False: "equal", True: "unequal"})
             frame = frame[matching(kinds, wanted, factor)]
-        elif factor != ALPHA.name or view.table == "summary":
+        elif SPELLINGS.get(factor, factor) != ALPHA.name or view.table == "summary":
             frame = frame[matching(frame[_column_of(factor, factors)], wanted, factor)]
     table = getattr(results, view.table)
     unremarkable = tuple(
@@ -174,6 +198,8 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
 
 def _lacking(results: Results, view: View) -> str:
     """What a run would need to have any point in the view, with the mend."""
+    if not results.metadata and getattr(results, view.table).empty:
+        return f"rows of .{view.table}, and this data frame is another table."
     if view.table == "estimates":
         kind = "an estimator with an interval" if len(results.estimates) else "estimators"
         return f"{kind}, and this run has none. Add one under `estimators`, and run it again."

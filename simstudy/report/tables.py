@@ -6,6 +6,7 @@ from itertools import groupby
 
 import pandas as pd
 
+from ..system.markup import fragment, paragraph, simple_table
 from .text import Text, join, text
 
 _TEXT_WIDTH = 440  # points: A4 or letter paper with margins of an inch
@@ -89,6 +90,12 @@ def to_markdown(table: Table) -> str:
         columns.append([cells[0], "-" * (width - 1) + ("-" if left else ":"), *cells[1:]])
     lines = [f"| {' | '.join(row)} |" for row in zip(*columns, strict=True)]
     return "\n".join([markdown_text(table.caption), "", *lines, ""])
+
+
+def to_html(table: Table) -> str:
+    headings = (column.title.plain for column in table.columns)
+    rows = ((cell.plain for cell in row) for row in table.rows)
+    return fragment(paragraph(table.caption.plain), simple_table(headings, rows, "right"))
 
 
 def to_latex(table: Table) -> str:

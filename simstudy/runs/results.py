@@ -15,15 +15,18 @@ import pyarrow as pa
 from ..design.config import Config, stored_config
 from ..models.cells import Pattern
 from ..models.factors import CORE, Factor
-from ..system.errors import InputError
+from ..system.errors import InputError, counted
 from ..system.files import patiently, write_atomic
 from ..system.locks import locked
+from ..system.markup import fragment, paragraph
 from ..system.version import __version__
 from . import plan
 from .formats import FORMAT_VERSION, DamagedError, encode_table, read_table
 from .ledger import Ledger
 from .store import ESTIMATES, LOCK, MANIFEST, MOMENTS, SUMMARY, describe, stored_run, tables_of
 from .summary import estimates_frame, moments_frame, no_estimates, summary_frame
+
+_PREVIEW: dict[str, Any] = {"max_rows": 12, "float_format": "{:.4g}".format, "na_rep": ""}
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,32 @@ class Results:
         )
 
     def __repr__(self) -> str:
-        return f"<Results of {len(self.moments):,} cells: see .summary, .estimates and .moments>"
+        shown = (
+            f".{name}\n{frame.to_string(**_PREVIEW)}" for name, frame in self._previews().items()
+        )
+        return "\n\n".join([self._heading(), *shown])
+
+    def _repr_html_(self) -> str:
+        previews = self._previews().items()
+        shown = (
+            paragraph(f".{name}", "code") + frame.to_html(**_PREVIEW) for name, frame in previews
+        )
+        return fragment(paragraph(self._heading()), *shown)
+
+    def _heading(self) -> str:
+        state = "" if self.metadata["complete"] else ", incomplete"
+        cells = counted(len(self.moments), "cell")
+        return f"Results of {cells}{state}. The moments of Q are in .moments."
+
+    def _previews(self) -> dict[str, pd.DataFrame]:
+        """The main columns of the tables that have rows."""
+        factors = [name for name in self._design.factors if self.moments[name].nunique() > 1]
+        columns = {
+            "summary": ["test", "alpha", "rate", "mcse"],
+            "estimates": ["method", "target", "bias", "mse", "coverage", "width"],
+        }
+        tables = {name: getattr(self, name)[[*factors, *own]] for name, own in columns.items()}
+        return {name: frame for name, frame in tables.items() if len(frame)}
 
 
 @cache

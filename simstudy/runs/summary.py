@@ -29,7 +29,7 @@ from ..theory.hedges import Array
 
 Finished = list[tuple[Cell, dict[str, Tally]]]  # each cell, with its tallies by method id
 
-_KEYS: dict[str, Any] = {
+KEY_COLUMNS: dict[str, Any] = {
     "I": "int64",
     "N": float,
     "arms": object,
@@ -37,7 +37,7 @@ _KEYS: dict[str, Any] = {
     "delta": float,
     "tau2": float,
 }
-_SUMMARY: dict[str, Any] = {
+SUMMARY_COLUMNS: dict[str, Any] = {
     "test": str,
     "alpha": float,
     "replicates": "int64",
@@ -47,7 +47,7 @@ _SUMMARY: dict[str, Any] = {
     "mcse": float,
     "reason": object,
 }
-_ESTIMATES: dict[str, Any] = {
+ESTIMATE_COLUMNS: dict[str, Any] = {
     "method": str,
     "target": str,
     "replicates": "int64",
@@ -65,7 +65,7 @@ def _with_keys(
     cells, rows = [cell for cell, _ in finished], np.array(cell_of_row, dtype=int)
     core = {
         name: np.array([getattr(cell, name) for cell in cells], kind)
-        for name, kind in _KEYS.items()
+        for name, kind in KEY_COLUMNS.items()
     }
     further = {f.name: _factor_column([cell[f] for cell in cells]) for f in config.grid.further}
     columns = {name: keys[rows] for name, keys in core.items()} | values
@@ -103,7 +103,7 @@ def summary_frame(config: Config, finished: Finished) -> pd.DataFrame:
                 counts = tally.replicates, tally.counts[rejections_at(alpha)], undefined
                 rows.append((test.name, alpha, *counts, *rate(tally, alpha), reason))
                 cell_of_row.append(index)
-    return _with_keys(config, finished, cell_of_row, _columns(rows, _SUMMARY))
+    return _with_keys(config, finished, cell_of_row, _columns(rows, SUMMARY_COLUMNS))
 
 
 def estimates_frame(config: Config, finished: Finished) -> pd.DataFrame:
@@ -124,7 +124,7 @@ def estimates_frame(config: Config, finished: Finished) -> pd.DataFrame:
                     (method.name, target, *counts, *numbers, recipe.options.confidence, reason)
                 )
                 cell_of_row.append(index)
-    return _with_keys(config, finished, cell_of_row, _columns(rows, _ESTIMATES))
+    return _with_keys(config, finished, cell_of_row, _columns(rows, ESTIMATE_COLUMNS))
 
 
 def _heavy_tails(tally: Tally, target: str, orders_below: float) -> str | None:
@@ -146,8 +146,8 @@ def _heavy_tails(tally: Tally, target: str, orders_below: float) -> str | None:
 
 def no_estimates(summary: pd.DataFrame) -> pd.DataFrame:
     """The table of estimates for a run without estimators: its columns, and no rows."""
-    keys = {name: summary[name].array[:0] for name in summary if name not in _SUMMARY}
-    return pd.DataFrame(keys | _columns([], _ESTIMATES))
+    keys = {name: summary[name].array[:0] for name in summary if name not in SUMMARY_COLUMNS}
+    return pd.DataFrame(keys | _columns([], ESTIMATE_COLUMNS))
 
 
 def moments_frame(config: Config, finished: Finished) -> pd.DataFrame:

@@ -8,12 +8,13 @@ name, and each worker checks that its copy is the same.
 import contextlib
 import importlib
 import importlib.util
+import pickle
 import sys
 import threading
 import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
 from pathlib import Path
 from types import ModuleType
@@ -22,7 +23,9 @@ from typing import Any
 from .bundles import Source, digest_of, gather, import_bundle, local_files
 from .console import native
 from .errors import SimstudyError
+from .snapshots import snapshot
 
+_IN_PYTHON = "<Python"
 _importing = threading.RLock()
 _imported_packages: dict[str, str] = {}  # name: digest of its files when we imported it
 
@@ -37,15 +40,35 @@ class Plugin:
     digest: str
     module: str = ""
     sources: tuple[Source, ...] = ()  # empty for an installed package
+    pickled: bytes = b""  # in place of those two, for an object that was given as it is
 
     def load(self) -> Any:
         with blame(f"Loading {self.reference}"), _importing:
+            if self.pickled:
+                return _unpickled(self.pickled)
             return reduce(getattr, self.reference.rpartition(":")[2].split("."), _import(self))
+
+
+_unpickled = lru_cache(maxsize=64)(pickle.loads)
+
+
+def plugin_of(value: Any, key: str, name: str) -> Plugin:
+    """A function or an `Effect` itself, as it is now, given under this key of a config."""
+    try:
+        pickled, digest = snapshot(value)
+    except Exception as error:
+        raise PluginError(
+            f"'{name}' cannot be sent to workers ({type(error).__name__}: {str(error)[:200]}). "
+            "It must not refer to open files, locks or the like."
+        ) from None
+    return Plugin(f"{_IN_PYTHON} {key}>:{name}", digest, pickled=pickled)
 
 
 def find_plugin(reference: str, folder: Path) -> Plugin:
     """Locate `module:name` or `file.py:name`, looking in `folder` first. Runs none of its code."""
     module, _, name = reference.rpartition(":")
+    if reference.startswith(_IN_PYTHON):
+        raise PluginError(f"'{name}' was given in Python, and is not stored. Pass it again.")
     if not module or not all(part.isidentifier() for part in name.split(".")):
         raise PluginError(f"'{reference}' must have the form file.py:name or module:name.")
     importlib.invalidate_caches()

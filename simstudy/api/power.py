@@ -1,0 +1,76 @@
+"""`power`: plan a meta-analysis, and return a result that prints and plots."""
+
+import html
+from typing import TYPE_CHECKING, Any
+
+from ..methods.registry import TESTS
+from ..planning.design import Design
+from ..planning.plan import Plan, curve, solve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ANSWERS = {
+    "I": "The fewest studies for a power of {target:g}: I = {I:,}",
+    "N": "The smallest studies for a power of {target:g}: N = {N:,}",
+    "tau2": "The least heterogeneity found with a power of {target:g}: τ² = {tau2:g}",
+    "power": "Power = {power:.3f}",
+}
+
+
+class Power(Plan):
+    """A design with its power. docs/power.md describes each field."""
+
+    _design: Design
+
+    def __str__(self) -> str:
+        textbook = "out of reach"
+        if self.textbook is not None:
+            form = {"power": ".3f", "tau2": "g"}.get(self.solved_for, ",")
+            textbook = f"{self.solved_for.replace('tau2', 'τ²')} = {self.textbook:{form}}"
+        remark = f" ({TESTS[self.test].remark})" if self._design.test in TESTS else ""
+        level = "undefined" if self.level is None else f"{self.level:.3f}"
+        return (
+            f"{_ANSWERS[self.solved_for].format(**vars(self))}\n\n"
+            f"  Design       I = {self.I:,} studies of N = {self.N:,} in all, q = {self.q:.4g}, "
+            f"δ = {self.delta:g}, τ² = {self.tau2:g}\n"
+            f"  Test         {self.test}{remark}, at α = {self.alpha:g}\n"
+            f"  Power        {self.power:.4f}, standard error {self.mcse:.4f}, from "
+            f"{self.replicates:,} fresh replicates\n"
+            f"  Level        {level}, at τ² = 0\n"
+            f"  Textbook χ²  {textbook}\n\n"
+            "This assumes normal data and true effects, and studies of equal size."
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+    def plot(self) -> "Figure":
+        """The power curve about this design, as a Matplotlib figure."""
+        from ..report.power import power_curve
+
+        return power_curve(self, *curve(self, self._design))
+
+
+def power(
+    *,
+    I: int | None = None,
+    N: int | None = None,
+    tau2: float | None = None,
+    power: float | None = None,
+    delta: float = 0.0,
+    q: float | str = 0.5,
+    test: Any = "beta_exact",
+    alpha: float = 0.05,
+) -> Power:
+    """Plan a test of homogeneity of I standardized mean differences, from studies of size N.
+
+    Leave out exactly one of `I`, `N`, `tau2` and `power`, and it is solved for by simulation. The
+    result has all four, the `mcse` of the power, and the `textbook` answer. `delta` is the mean
+    effect, `q` the share in the control arm, and `test` a built-in test or your own.
+    """
+    given = {"I": I, "N": N, "tau2": tau2, "power": power}
+    plan, design = solve(given, delta=delta, q=q, test=test, alpha=alpha)
+    result = Power(**vars(plan))
+    result._design = design
+    return result

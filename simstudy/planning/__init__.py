@@ -1,0 +1,1 @@
+"""Planning a meta-analysis: the design that reaches a power, by simulation."""
