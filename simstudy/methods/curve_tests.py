@@ -89,7 +89,7 @@ def _span_of(theta: Array, is_standardized: bool) -> _Span:
     return _Span(low, high, int((high - low) * _BINS_PER_UNIT))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def _table(test: CurveTest, studies: Studies, options: Options, span: _Span) -> CriticalTable:
     nodes = np.linspace(span.low, span.high, span.bins + 1)
     curve = (test.quick_curve or test.curve)(studies, nodes, options)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -27,6 +27,7 @@ from .sizes import Sizes
 F = TypeVar("F", bound=Callable[..., Any])
 
 _BATCH_REPLICATES = 16_384
+_studies_of = lru_cache(maxsize=256)(Studies.of)
 
 
 class Objection(NamedTuple):
@@ -193,7 +194,7 @@ class Model(ABC):
 
     def studies(self, cell: Cell) -> Studies:
         """The cell's studies as the theory sees them."""
-        return Studies.of(cell.pattern, cell.repeat)
+        return _studies_of(cell.pattern, cell.repeat)
 
     def drawn_studies(self, batch: Batch) -> Studies | VaryingStudies:
         """The same for a batch, whose sizes can differ between replicates."""

@@ -90,9 +90,7 @@ def plot(
         elif kind == "heatmap":
             figure = heat_map(chosen, x, inches)
         else:
-            figure = facet_grid(
-                chosen, x_factor, color or METHOD, row, col, inches, axes.is_log("x")
-            )
+            figure = facet_grid(chosen, x_factor, color or METHOD, row, col, inches, axes)
         axes.apply(figure)
         parts = chosen.constants() if title is None else [*map(text, title.split())]
         if parts:

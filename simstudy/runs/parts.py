@@ -83,7 +83,7 @@ def migrate(folder: Path, recipe: Recipe, to_keep: tuple[str, ...]) -> None:
 class Journal:
     """Saves one process's work by replacing its own part, so that files stay few and whole."""
 
-    _MOST_ROWS = 8000
+    _MOST_ROWS = 4000
     _MOST_SECONDS = 1800  # of work in one file, and so at risk if that file is damaged
 
     def __init__(self, folder: Path, recipe: Recipe) -> None:

@@ -59,14 +59,19 @@ class Studies:
         return sum(self.counts)
 
     def evaluate(self, function: str, theta: Array, *order: int) -> Array:
-        """One of the effect's functions at each size and each theta: shape (sizes, thetas)."""
+        """One of the effect's functions at each size and each theta: shape (sizes, thetas).
+
+        For equal studies the shape is that of theta.
+        """
+        if len(self.sizes) == 1 and self.effect is None:
+            return getattr(hedges(self.sizes[0]), function)(*order, theta)
         values = np.empty((len(self.sizes), len(theta)))
         for row, arms in zip(values, self.sizes, strict=True):
             if self.effect is None:
                 row[:] = getattr(hedges(arms), function)(*order, theta)
             else:
                 row[:] = getattr(self.effect, function)(*order, theta.copy(), *arms)
-        return values
+        return values if self.sizes[1:] else values[0]
 
 
 def fixed_weight(arms: Arms, effect: Effect | None = None) -> float:

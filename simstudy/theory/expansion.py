@@ -5,6 +5,11 @@ removes W from the formulas. Powers are written as products, because NumPy's `**
 differently from one processor to the next.
 """
 
+from collections.abc import Callable
+from functools import partial
+from operator import mul
+from typing import Any
+
 import numpy as np
 
 from .effects import Studies
@@ -13,14 +18,22 @@ from .varying import VaryingStudies
 
 # The highest moment of the estimate in the expansion of each moment of Q.
 ORDER_FOR_MEAN, ORDER_FOR_SECOND = 4, 6
+_ONE_BY_ONE_UP_TO = 5  # thetas; for so few, plain floats are quicker than arrays
 
 
 class Expansion:
-    """Both moments at each common effect in `theta`. Terms have shape (sizes, thetas)."""
+    """Both moments at each common effect in `theta`.
 
-    def __init__(self, studies: Studies | VaryingStudies, theta: Array) -> None:
-        self._counts = np.array(studies.counts, dtype=float)[:, None]
-        self._I = float(studies.I)
+    Terms have the shape (sizes, thetas). For equal studies they have the shape of theta, which can
+    then be a plain float.
+    """
+
+    def __init__(self, studies: Studies | VaryingStudies, theta: Any) -> None:
+        if len(studies.counts) == 1:
+            self._sum: Callable[[Any], Any] = partial(mul, float(studies.I))
+        else:
+            counts = np.array(studies.counts, dtype=float)[:, None]
+            self._sum = lambda terms: (counts * terms).sum(0)
         w = studies.evaluate("weight", theta)
         self.W = self._sum(w)
         self.p = w / self.W
@@ -28,12 +41,6 @@ class Expansion:
         self.f = studies.evaluate("weight_d1", theta) / self.W
         self.h = studies.evaluate("weight_d2", theta) / self.W
         self.m = {r: studies.evaluate("central_moment", theta, r) * self.W for r in range(2, 7)}
-
-    def _sum(self, a: Array) -> Array:
-        """Σ a_i over the studies."""
-        if len(a) == 1:  # equal studies, where NumPy's overhead would be all of the cost
-            return self._I * a[0]
-        return (self._counts * a).sum(0)
 
     def _pairs(self, a: Array, b: Array) -> Array:
         """Σ a_i b_j over ordered i ≠ j."""
@@ -47,10 +54,10 @@ class Expansion:
         """Equation 2: as printed, with the three slips that docs/method.md lists, or as derived."""
         p, U, f, h, W, total = self.p, self.U, self.f, self.h, self.W, self._sum
         m2, m3, m4 = self.m[2], self.m[3], self.m[4]
-        ff = f * f
+        ff, by_rest, by_share = f * f, total(U * f * m2), total(p * f * m2)
         agreed = (
             total(p * U * m2 + U * U * (f * m3 + (h / 2 - ff) * m4))
-            - (np.square(total(U * f * m2)) + np.square(total(p * f * m2))) / W
+            - (by_rest * by_rest + by_share * by_share) / W
             + total((1 - 2 * p + 3 * p * p) * ff * m2 * m2) / W
         )
         last = total(p * p * h * m2 * m2) / (2 * W)
@@ -102,9 +109,14 @@ def expanded_moments(
 
     `expansion` is "published" or "derived".
     """
+    published = expansion == "published"
+    is_plain = isinstance(studies, Studies) and len(studies.counts) == 1 and not studies.effect
+    if is_plain and len(theta) <= _ONE_BY_ONE_UP_TO:
+        each = [Expansion(studies, x) for x in theta.tolist()]
+        return np.array([x.mean(published) for x in each]), np.array([x.second() for x in each])
     with np.errstate(all="ignore"):  # a user's effect may have no value at some theta
         terms = Expansion(studies, theta)
-        return terms.mean(expansion == "published"), terms.second()
+        return terms.mean(published), terms.second()
 
 
 def missing_moment(studies: Studies, order: int) -> str | None:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Context, Decimal, localcontext
 from functools import lru_cache
-from math import comb, prod
+from math import comb, nan, prod
 from typing import Any
 
 import numpy as np
@@ -85,13 +85,14 @@ class Hedges:
     def central_moment(self, r: int, delta: Array) -> Array:
         """E[(g − δ)^r], which exists for ν > r and is NaN otherwise."""
         if self.nu <= r:
-            return np.full_like(delta, np.nan)
+            return delta * nan
         return central_moment(moment_coefficients(self.nu, r), self.n_eff, r, delta)
 
 
 def central_moment(coefficients: Iterable[Any], n_eff: Any, r: int, delta: Array) -> Array:
     """E[(g − δ)^r] from `moment_coefficients`, for one study or for arrays of them."""
-    total, scale, square = np.zeros_like(delta), 1.0, delta * delta
+    total: Any = 0.0
+    scale, square = 1.0, delta * delta
     for c in coefficients:
         total = total * square + c * scale
         scale = scale / n_eff
