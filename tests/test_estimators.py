@@ -44,6 +44,7 @@ def test_the_reference_values(cli, example):
         assert ours[row.method] == pytest.approx(expected, abs=digits), row.method
 
 
+@pytest.mark.filterwarnings("ignore:.*which is huge")
 def test_a_sample_of_metafors_values():
     studies, theirs = (pd.read_csv(DATA / f"metafor_{x}.csv") for x in ("studies", "estimates"))
     for number, rows in theirs.groupby("set"):
@@ -243,3 +244,16 @@ def test_a_faulty_estimator_is_named(write, cli, result, message):
 def test_bad_configs(change, message):
     with pytest.raises(InputError, match=message):
         simstudy.run(config("tau2_dl") | change)
+
+
+def test_precision_with_nothing_to_judge_runs_to_the_most(write):
+    write(MINE.replace("RESULT", "{'delta': mean}"), "mine.py")
+    assert simstudy.run(config("mine.py:fixed", precision=0.1)).estimates.replicates[0] == 3000
+
+
+def test_status_names_an_added_method_that_is_missing(write, cli):
+    write(MINE.replace("RESULT", "1 / 0"), "mine.py")
+    simstudy.run(config("tau2_dl"), out="run")
+    cli("run", write(config("tau2_dl", "mine.py:fixed")), "--out", "run", "--jobs", 1, status=1)
+    assert "for fixed only" in cli("status", "run").out
+    cli("collect", "run", "--allow-incomplete")

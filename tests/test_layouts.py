@@ -115,7 +115,7 @@ def test_doubts(read, name, I, warning):
 
 @given(
     st.sampled_from(
-        [("yoga", "rest"), ("CBT", "TAU"), ("1", "2"), ("Drug A", "Placebo"), ("exp", "con")]
+        [("yoga", "wait"), ("CBT", "TAU"), ("1", "2"), ("Drug A", "Placebo"), ("exp", "con")]
     ),
     st.sampled_from(["{s}_{a}", "{a}.{s}", "{s} ({a})", "post {a} {s}"]),
     st.sampled_from(
@@ -161,7 +161,7 @@ def test_the_control_arm_can_be_named():
         result = homogeneity_test(INPUTS / f"{name}.csv", control=control)
         assert result.pooled_effect < 0 and result.Q == pytest.approx(Q, abs=5e-6)
     arms = pd.read_csv(INPUTS / "row_per_arm.csv").assign(group=[*"abzbababzb"])
-    with pytest.raises(InputError, match="--control 'b'"):
+    with pytest.raises(InputError, match="--control b"):
         homogeneity_test(arms)
     assert_clean(homogeneity_test(arms, control="b"))
 
@@ -285,3 +285,65 @@ def test_stata(version):
 )
 def test_files_of_other_programs_are_named(cli, write, name, content, line):
     assert line in cli("test", write(content, name), status=2).err
+
+
+@pytest.mark.parametrize(
+    ("control", "treatment"),
+    [
+        ("TAU", "CBT + TAU"),
+        ("Usual care", "Exercise + usual care"),
+        ("Placebo", "Vitamin C"),
+        ("Standard care", "Yoga"),
+        ("Control (group 1)", "Exercise (group 2)"),
+        ("0", "1"),
+    ],
+)
+def test_the_control_is_known_though_it_comes_first(control, treatment):
+    arms = {"c": control, "t": treatment}
+    wide = {f"{arms[a]} {s}": CLEAN[f"{s}_{a}"] for a in arms for s in ("n", "mean", "sd")}
+    assert_clean(homogeneity_test(pd.DataFrame(wide)))
+    rows = pd.read_csv(INPUTS / "row_per_arm.csv")[::-1].sort_values("study", kind="stable")
+    assert_clean(homogeneity_test(rows.replace({"control": control, "treatment": treatment})))
+
+
+def test_an_assumed_control_gets_a_warning_and_several_can_be_named():
+    rows = pd.read_csv(INPUTS / "row_per_arm.csv")
+    with pytest.warns(UserWarning, match="do not say which arm"):
+        homogeneity_test(rows.assign(group=["Self-control training", "Education"] * 5))
+    with pytest.warns(UserWarning, match="do not say which arm"):
+        assert_clean(homogeneity_test(CLEAN.set_axis(["study", *["N", "Mean", "SD"] * 2], axis=1)))
+    assert_clean(homogeneity_test(rows.assign(group=[*"xpxpxqyqyq"]), control=["p", "q"]))
+
+
+def test_a_second_arm_without_its_name_and_year():
+    rows = pd.read_csv(INPUTS / "row_per_arm.csv").assign(year=2001.0)
+    rows.loc[1::2, ["study", "year"]] = None
+    assert_clean(homogeneity_test(rows))
+
+
+@pytest.mark.parametrize(
+    ("header", "precision"),
+    [
+        ("SMD,SMD lower,SMD upper,MD,SE", "SMD lower"),
+        ("d,var_d,g,x,var_g", "var_g"),
+        ("g,se_g,x,d,var_d", "se_g"),
+        ("Std diff in means,Std Err,Hedges's g,StdErr,Difference in means", "StdErr"),
+    ],
+)
+def test_an_effect_gets_its_own_variance(write, header, precision):
+    path = write(f"{header}\n0.5,0.1,0.9,0.3,0.6\n0.4,0.2,0.7,0.5,0.4\n", "a.csv")
+    effect = "g" if "g" in header.split(",") else None
+    assert precision in quietly(path, columns=effect and {"g": effect}).columns.values()
+
+
+def test_ages_are_not_taken_for_the_outcome_in_silence():
+    frame = CLEAN.rename(columns={"mean_t": "score_t", "mean_c": "score_c"})
+    frame = frame.assign(mean_age_t=[50, 51, 49, 50, 52], sd_age_t=9, mean_age_c=50, sd_age_c=8)
+    with pytest.warns(UserWarning, match="'mean_age_t' is taken for the outcome.*'sd_t'"):
+        homogeneity_test(frame)
+
+
+def test_other_counts_are_not_taken_for_sizes_or_analyses():
+    with pytest.raises(InputError, match="no column for n_t"):
+        homogeneity_test({"g": [0.1, 0.5], "n_male": [9, 9], "n_female": [9, 9]})
+    assert_clean(homogeneity_test(CLEAN.assign(**{"Analysis number": range(5)})))

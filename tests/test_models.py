@@ -318,3 +318,33 @@ def test_a_bootstrap_under_another_shape(cli, write):
     assert "--bootstrap" in cli("test", path, "--distribution", "uniform", status=2).err
     small = simstudy.homogeneity_test({"n_t": [9, 9], "n_c": [9, 9], "g": [0.1, 0]})
     assert "assume normal data" in str(small) and "CAUTION" not in str(small)
+
+
+def test_an_unusual_truth_is_stated(write):
+    write(MODEL, "m.py")
+    for change, words in (
+        ({"model": "m.py:draw", "grid": OWN | {"tau2": 1}}, "whatever the model draws"),
+        ({"grid": {"I": 4, "N": 30, "variance_ratio": 4}}, "g uses the pooled SD"),
+    ):
+        results = simstudy.run({"replicates": 50, "estimators": "prediction_dl"} | change)
+        assert words in results.estimates.reason[0] and words in simstudy.table(
+            results, value="mse"
+        )
+        with pytest.warns(UserWarning, match=words):
+            simstudy.plot(results, y="coverage")
+
+
+def test_blocks_that_name_different_factors(cli, write):
+    grid = [{"I": 3, "N": 20}, {"I": 3, "N": 20, "distribution": "t(3)", "size_spread": 0.2}]
+    moments = simstudy.run({"replicates": 50, "grid": grid}, out="run").moments
+    assert moments.formula_EQ.isna().tolist() == [False, True]
+    assert "Data: t(3)" in cli("table", "run", "--where", "distribution=t(3.0)").out
+    cli("report", "run")
+
+
+def test_numbers_beside_words_keep_their_order(write):
+    write(MODEL, "m.py")
+    grid = OWN | {"kind": [100, "none", 3, 10]}
+    results = simstudy.run({"model": "m.py:draw", "replicates": 9, "alpha": 0.05, "grid": grid})
+    rows = simstudy.table(results, format="csv", where={"kind": [3.0, "1e1", 100, "none"]})
+    assert [row.split(",")[0] for row in rows.split()[-4:]] == ["3", "10", "100", "none"]

@@ -181,9 +181,14 @@ config = read_config({{"replicates": 50, "tests": "w.py:where", "grid": {{"I": 3
 os.remove("w.py"), os.remove("helper.py")
 with distributed.Client({scheduler!r}):
     print(run_whole(config, None, None, None, None).summary.rate[0])
+    def typed_here(g, *rest):
+        return 0 * g[:, 0] + (os.getpid() == HERE)
+    HERE = os.getpid()
+    grid = {{"I": 3, "N": 20}}
+    print(simstudy.run({{"replicates": 50, "tests": typed_here, "grid": grid}}).summary.rate[0])
     simstudy.run({str(EXAMPLES / "exponential.yaml")!r}, out="effect", replicates=1500)
 """
-    assert python(code) == "1.0\n"
+    assert python(code) == "1.0\n1.0\n"
     assert_same(
         simstudy.load("effect"), simstudy.run(EXAMPLES / "exponential.yaml", replicates=1500)
     )

@@ -69,6 +69,6 @@ try:
 except SystemExit:
     pass
 """
-    table, rest = python(code).split("Study", 1)
+    table, rest = python(code).split("To report", 1)
     assert "Welch" in table and "ρ = 0.25" in table
     assert "welch" in rest and "reliability" in rest

@@ -57,7 +57,7 @@ def homogeneity_test(
     drop_small: bool = False,
     distribution: str | None = None,
     equal_arms: bool = False,
-    control: str | None = None,
+    control: str | Sequence[str] | None = None,
     analysis: str | None = None,
 ) -> Any:
     """Test whether studies share one effect, and estimate that effect and their heterogeneity.

@@ -158,7 +158,7 @@ def _testing(add: Any) -> None:
         metavar="ROLE=NAME",
         help=f"which column holds one of: {', '.join(ROLES)}",
     )
-    add("--control", metavar="NAME", help="which arm is the control")
+    add("--control", action="append", metavar="NAME", help="the control arm; may be repeated")
     add("--equal-arms", action="store_true", help="split a total N into two equal arms")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma, if ambiguous")
     add("--encoding", metavar="NAME", help="like cp1250, if not Unicode or Windows-1252")

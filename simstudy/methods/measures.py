@@ -15,6 +15,7 @@ from .tally import Tally
 # Counts of replicates: where a test gave no p-value; where an estimator gave an estimate, an
 # interval too, and an interval of infinite width.
 UNDEFINED, ESTIMATES, INTERVALS, UNBOUNDED = "undefined", "estimates", "intervals", "unbounded"
+CAVEAT = "judged against"  # opens a `reason` which says that the truth is not the usual one
 
 
 class Target(NamedTuple):
@@ -136,6 +137,11 @@ ABOVE = Share(
 MEASURES: dict[str, Mean | Share] = {m.name: m for m in (BIAS, MSE, COVERAGE, WIDTH, BELOW, ABOVE)}
 MEANS = [measure for measure in MEASURES.values() if isinstance(measure, Mean)]
 SHARES = [measure for measure in MEASURES.values() if isinstance(measure, Share)]
+
+
+def has_shares(tally: Tally) -> bool:
+    """Whether the tally is of a test or an interval, defined or not."""
+    return UNDEFINED in tally.counts or any(key(x, INTERVALS) in tally.counts for x in TARGETS)
 
 
 def judged_counts(tally: Tally) -> list[int]:

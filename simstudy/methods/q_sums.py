@@ -13,6 +13,7 @@ from .tally import Tally
 
 POWERS = {"Q^1": 1, "Q^2": 2, "Q^3": 3, "Q^4": 4}
 FORMULAS = ("formula_EQ", "formula_EQ2")
+_FOR_FORMULAS = frozenset({Feature.EXPANSION, Feature.FIXED_SIZES})
 
 
 class _PowersOfQ:
@@ -28,7 +29,7 @@ class _PowersOfQ:
 
     def _formulas(self, batch: Batch) -> dict[str, float]:
         """The expansions at the true effect. They are stored, as they can need a user's code."""
-        if batch.first or Feature.EXPANSION not in batch.model.features:
+        if batch.first or not _FOR_FORMULAS <= batch.model.features_in(batch.cell):
             return {}
         studies, delta = batch.model.studies(batch.cell), np.array([batch.cell.delta])
         moments = expanded_moments(studies, delta, self._expansion)

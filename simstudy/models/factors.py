@@ -27,6 +27,15 @@ class Limits:
     mend: str
 
 
+def numbers_first(value: Value) -> tuple[int, Value]:
+    """Sorts numbers by size, even as text in a column that has words too, and then the words."""
+    try:
+        number = float(value)
+    except ValueError:
+        return 1, value
+    return (0, number) if number == number else (1, value)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Factor:
     name: str
@@ -43,7 +52,7 @@ class Factor:
     takes_numbers: bool = True
     # For a factor with words: a value from its text, or a ValueError that says how to mend that.
     read: Callable[[str], Value | None] | None = None  # it gives None if the text must be a number
-    sort_key: Callable[[Any], Any] = lambda value: (isinstance(value, str), value)
+    sort_key: Callable[[Any], Any] = numbers_first
 
 
 def within(low: float, high: float, what: str) -> Limits:

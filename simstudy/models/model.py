@@ -160,6 +160,10 @@ class Model(ABC):
         """Why the cell cannot be drawn, though each of its factors is within its limits."""
         return None
 
+    def truth_caveat(self, cell: Cell, target: str) -> str | None:
+        """What the target's true value is here, if that is not what an estimator aims at."""
+        return None
+
     def features_in(self, cell: Cell) -> frozenset[Feature]:
         """What the model offers in this cell."""
         return self.features - {Feature.FIXED_SIZES} if cell[SIZE_SPREAD] else self.features

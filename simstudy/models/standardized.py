@@ -72,6 +72,12 @@ class _Standardized(Stepwise):
         g = study.J * arms.difference * np.sqrt(study.nu / (arms.squares_t + arms.squares_c))
         return g, study.A + study.B * g * g
 
+    def truth_caveat(self, cell: Cell, target: str) -> str | None:
+        is_rescaled = cell[VARIANCE_RATIO] != 1
+        return (
+            "a truth in the control arm's SD, while g uses the pooled SD" if is_rescaled else None
+        )
+
     def constant_weights(self, cell: Cell, sizes: Sizes) -> Array:
         return 1 / self._hedges(cell, sizes).A
 

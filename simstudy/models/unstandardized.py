@@ -46,3 +46,6 @@ class LogOddsRatio(Stepwise):
         effects = a * d / (b * c)
         take_logs(effects.reshape(-1))
         return effects, (a + b) / (a * b) + (c + d) / (c * d)
+
+    def orders_below(self, cell: Cell) -> float:
+        return np.inf  # the estimate is bounded

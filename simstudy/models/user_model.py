@@ -22,7 +22,7 @@ _FIRST_ARGUMENTS = ("rng", "replicates", "n_t", "n_c", "delta", "tau2")
 # What results, tables and figures already call a column.
 _TAKEN = """I N q arms delta tau2 size_spread sizes test method target alpha confidence replicates
 rejections undefined reason rate mcse bias mse coverage width below above mean_Q mean_Q2 var_Q
-value low high ideal family unequal differs row shade x y"""
+value low high ideal family unequal differs row shade x y self"""
 _LARGEST = 1e30  # effect, and ratio of a variance to 1, so that no sum overflows
 _BOOLEANS = {"true": True, "false": False}
 
@@ -73,6 +73,10 @@ class UserModel(Model):
     def objection(self, cell: Cell) -> Objection | None:
         problem = why_too_small(cell, 1)
         return Objection(SIZE_SPREAD, problem) if problem else None
+
+    def truth_caveat(self, cell: Cell, target: str) -> str | None:
+        is_new = target == "prediction" and cell.tau2
+        return "a new effect that is normal, whatever the model draws" if is_new else None
 
     def draw(self, cell: Cell, start: int, stop: int, keep: bool = False) -> Iterator[Batch]:
         function = self.plugin.load()

@@ -5,8 +5,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from ..system.errors import InputError, listed
+from .effects import Columns
 from .header import Header
-from .layouts import Columns, Layout
+from .layouts import Layout
 from .numbers import has_value, readings
 from .sources import Row
 from .studies import agree
@@ -61,7 +62,21 @@ def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> Choic
         for each in rivals[:1]
         if not header.roles.mapped
     ]
-    return Choice(first, warnings)
+    return Choice(first, warnings + _about_leftovers(header, first, rows))
+
+
+def _about_leftovers(header: Header, layout: Layout, rows: list[Row]) -> list[str]:
+    """Means and SDs that fit no pattern may be the outcome, and the ones that fit, the ages."""
+    if layout.is_standard or layout.kind != "arms" or header.roles.mapped:
+        return []
+    known = {k for each in header.layouts for k in each.columns.values()}
+    others = (k for k in header.roles.summaries() if k not in known)
+    if not (left := [header.names[k] for k in others if any(has_value(c[k]) for _, c in rows)]):
+        return []
+    return [
+        f"'{header.names[layout.columns['mean_t']]}' is taken for the outcome, but there are also "
+        f"{listed(map(repr, left), 4)}. If those are meant, map them, like --column mean_t=NAME."
+    ]
 
 
 def _is_filled(layout: Layout, rows: list[Row]) -> bool:

@@ -1,6 +1,5 @@
 """Warnings about a reading that may be wrong, and about rows that are not independent."""
 
-import math
 from collections.abc import Hashable, Iterable
 from statistics import median
 
@@ -9,9 +8,9 @@ import numpy as np
 from ..system.errors import counted, listed
 from ..theory.effects import cochran_q
 from .choice import flags_for
-from .groups import FEW
+from .groups import FEW, Reader
 from .header import Header
-from .layouts import Columns, Layout
+from .layouts import Layout
 from .names import parts_of, suggested_role, words_of
 from .studies import Study
 
@@ -64,17 +63,12 @@ def about_effects(studies: list[Study], layout: Layout) -> list[str]:
     return notes
 
 
-def flags_for_own(header: Header, layout: Layout, own: Columns) -> str:
-    """The options that use the file's effects with its `own` variances, in place of the sizes."""
-    effect = {role: k for role, k in layout.columns.items() if role in ("g", "d")}
-    return flags_for(header, (effect or header.roles.effects()[0]) | own)
-
-
 def about_variances(
-    studies: list[Study], header: Header, layout: Layout, own: Columns
+    studies: list[Study], header: Header, layout: Layout, reader: Reader
 ) -> list[str]:
-    """Where the file's `own` variances, which go unused, differ from those that the sizes give."""
-    ratios = {s.row: s.variance / s.usual_variance for s in studies if not math.isnan(s.variance)}
+    """Where the file's own variances, which go unused, differ from those that the sizes give."""
+    own = reader.unused
+    ratios = {s.row: s.variance / s.usual_variance for s in studies if s.variance > 0}
     if all(0.98 < ratio < 1.02 for ratio in ratios.values()):
         return []
     name, gives = "/".join(header.names[k] for k in own.values()), ""
@@ -89,7 +83,7 @@ def about_variances(
             )
         g, variances = np.array([(study.g, study.variance) for study in studies]).T
         gives = f", for Q = {cochran_q(g, 1 / variances)[0]:.4f}" if (variances > 0).all() else ""
-    return [f"{note} To use it instead{gives}: {flags_for_own(header, layout, own)}"]
+    return [f"{note} To use it instead{gives}: {flags_for(header, reader.effect | own)}"]
 
 
 def about_dependence(studies: list[Study]) -> list[str]:

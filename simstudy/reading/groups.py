@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,8 +11,9 @@ from ..system.errors import InputError, counted, listed
 from ..theory.limits import MIN_N
 from .header import Header
 from .layouts import Layout
-from .names import side_of, words_of
+from .names import words_of
 from .numbers import readings
+from .sides import SURE, control_weight, first_is_control
 from .sources import Row
 from .studies import Numbers, Study, arms_in, check, effect_in, pooled_sd, sizes_in, variance_in
 from .text import as_text, fold
@@ -47,6 +49,7 @@ class _Entry(NamedTuple):
     row: int
     cells: list[Any]
     label: str
+    identity: str  # the label with any year
     numbers: Numbers
 
     @property
@@ -58,7 +61,13 @@ class Reader:
     """Reads any of a table's rows by one layout."""
 
     def __init__(
-        self, header: Header, layout: Layout, rows: list[Row], by: list[int], decimal: str | None
+        self,
+        header: Header,
+        layout: Layout,
+        rows: list[Row],
+        by: list[int],
+        decimal: str | None,
+        is_review: bool,
     ) -> None:
         self._header, self._layout = header, layout
         self.values = Values(header, layout.columns, rows, decimal)
@@ -67,33 +76,33 @@ class Reader:
         self._years = [k for k, name in enumerate(header.names) if fold(name) == "year"]
         is_sized = layout.columns.keys() & {"n", "n_t"} and layout.kind != "rows"
         # The file's own variances of the effects, where the sizes are used in their place.
-        has_own = is_sized and header.roles.effects()
-        self.unused = next(iter(header.roles.precisions()), {}) if has_own else {}
+        effect = {role: k for role, k in layout.columns.items() if role in ("g", "d")}
+        self.effect = effect or next(iter(header.roles.effects()), {})
+        has_own = is_sized and self.effect and not is_review  # a review's are of its own measure
+        self.unused = next(iter(header.roles.precisions(self.effect)), {}) if has_own else {}
 
-    def arm_names(self, rows: list[Row]) -> list[str]:
-        """With a row per arm, the distinct names of the arms."""
+    def controls(self, rows: list[Row], wanted: list[str]) -> tuple[list[str], bool]:
+        """With a row per arm, the names that mean a control, and whether that is only assumed."""
         column = self._layout.columns["arm"]
-        return [name for name in dict.fromkeys(as_text(cells[column]) for _, cells in rows) if name]
-
-    def controls(self, rows: list[Row], wanted: str | None) -> list[str]:
-        """Those of the arms' names that mean a control arm."""
-        names = self.arm_names(rows)
-        if wanted is not None:
-            found = [name for name in names if fold(name) == fold(wanted)]
+        names = [
+            name for name in dict.fromkeys(as_text(cells[column]) for _, cells in rows) if name
+        ]
+        words = {fold(name): set(words_of(name)) for name in names}
+        is_assumed = False
+        if wanted:
+            found = set(map(fold, wanted))
+        elif len(words) == 2:
+            is_first = first_is_control(*words.values())
+            found, is_assumed = {list(words)[0 if is_first else 1]}, is_first is None
         else:
-            sides = {name: side_of(frozenset(words_of(name))) for name in names}
-            found = [name for name in names if sides[name] == "c"]
-            if len(set(map(fold, names))) == 2 and len(set(map(fold, found))) != 1:
-                other = next((name for name in names if sides[name] == "t"), names[0])
-                found = [name for name in names if fold(name) != fold(other)]
-            if any(map(str.isdigit, found)) and len(names) > 2:
-                found = []
-        if not found:
+            found = {name for name in words if control_weight(words[name]) >= SURE}
+        if not found or not found <= words.keys():
+            flags = listed(f"--control {shlex.quote(name)}" for name in names)
             raise InputError(
                 f"{self._header.place}: which arm in the column '{self.values.name('arm')}' is the "
-                f"control? Add one of: {listed(f'--control {name!r}' for name in names)}."
+                f"control? Add one or more of: {flags}."
             )
-        return found
+        return [name for name in names if fold(name) in found], is_assumed
 
     def read(self, rows: list[Row], controls: list[str], drop_small: bool, lenient: bool) -> Group:
         """The group of these rows. If `lenient`, a row without any spread is only left out."""
@@ -117,12 +126,14 @@ class Reader:
 
     def _entries(self, rows: list[Row], group: Group) -> Iterator[_Entry]:
         """The rows that have all their numbers, and are not totals."""
-        above = ""
+        above = _Entry(0, [], "", "", {})
         for row, cells in rows:
             labels = [text for k in self._labels if (text := as_text(cells[k]))]
-            # A study's second arm often leaves its name out.
-            label = labels[0] if labels else above if self._layout.kind == "rows" else ""
-            entry, above = _Entry(row, cells, label, {}), label
+            label, years = "".join(labels[:1]), (as_text(cells[k]) for k in self._years)
+            entry = _Entry(row, cells, label, label and " ".join([label.casefold(), *years]), {})
+            if not label and self._layout.kind == "rows":  # a second arm often leaves it out
+                entry = above._replace(row=row, cells=cells)
+            above = entry
             if any(_TOTAL.fullmatch(fold(text)) for text in labels):
                 group.leave_out("of totals", entry.named)
                 continue
@@ -140,7 +151,7 @@ class Reader:
         """Each treatment arm joined to the control arm of its study."""
         by_study: dict[str, list[_Entry]] = {}
         for arm in arms:
-            by_study.setdefault(self._identity(arm), []).append(arm)
+            by_study.setdefault(arm.identity, []).append(arm)
         for own in by_study.values():
             is_control = [
                 as_text(arm.cells[self._layout.columns["arm"]]) in controls for arm in own
@@ -154,7 +165,9 @@ class Reader:
                 )
             if len(own) == 1 or not any(is_control):
                 for arm in own:
-                    group.leave_out("without both a treatment and a control arm", arm.named)
+                    group.leave_out(
+                        "without both a treatment and a control arm (see --control)", arm.named
+                    )
                 continue
             control = own.pop(is_control.index(True))
             for arm in own:
@@ -162,17 +175,13 @@ class Reader:
                 numbers |= {f"{role}_c": x for role, x in control.numbers.items()}
                 yield arm._replace(numbers=numbers)
 
-    def _identity(self, entry: _Entry) -> str:
-        years = (as_text(entry.cells[k]) for k in self._years)
-        return entry.label and " ".join([entry.label.casefold(), *years])
-
     def _study(self, entry: _Entry) -> Study:
         x, (n_t, n_c) = entry.numbers, sizes_in(entry.numbers) or (None, None)
         variance = variance_in(x, self.values)
         if self.unused:
             given = {role: self.values.other(entry.cells[k]) for role, k in self.unused.items()}
             variance = variance_in(given, self.values)
-        label, identity = entry.label or f"Row {entry.row}", self._identity(entry)
+        label, identity = entry.label or f"Row {entry.row}", entry.identity
         return Study(label, entry.row, n_t, n_c, effect_in(x), variance, arms_in(x), identity)
 
 

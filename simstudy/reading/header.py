@@ -88,7 +88,7 @@ def _best_header(sheet: Sheet, mapping: Mapping[str, str], equal_arms: bool) -> 
 def _score(header: Header) -> tuple[int, ...]:
     """How well a row serves as the header. Both arms in a row are the best that it can offer."""
     if header.layouts:
-        return 2 + header.is_standard, header.layouts[0].kind == "arms"
+        return 2 + header.is_standard, header.layouts[0].kind == "arms", len(set(header.names))
     known = len({*header.roles.standard, *header.roles.suggested}) + len(header.roles.arms())
     return 0, known, len(set(header.names)) if header.sheet.delimiter != " " else 0
 

@@ -1,25 +1,23 @@
 """The ways in which a header could be read, from its names alone."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, combinations, islice, product
 
+from .effects import PRECISIONS, Columns, Options, precisions_of
 from .names import (
     ARM_SUMMARIES,
     SPREADS,
     Label,
     parts_of,
-    side_of,
     standard_role,
     suggested_role,
     words_of,
 )
-
-Columns = dict[str, int]  # by role
-Options = dict[str, list[int]]  # the columns that could hold each role
+from .sides import first_is_control, is_side_word
 
 _SIZES = ("n_t", "n_c")
-_PRECISIONS = (("variance",), ("se",), ("low", "high"))
 _ONE_ARM = ("n", "mean", "sd", "arm")
 _MOST_ARMS = 40
 _MOST_LAYOUTS = 200
@@ -31,6 +29,7 @@ class Layout:
 
     columns: Columns
     is_standard: bool = False
+    is_oriented: bool = True  # False if the names do not say which arm is the control
 
     @property
     def kind(self) -> str:
@@ -58,9 +57,12 @@ class Names:
         self.standard: Options = {}
         self.suggested: Options = {}
         self._parts: dict[str, dict[Label, int]] = {name: {} for name in ("n", "mean", *SPREADS)}
+        uses, seen = Counter(names), Counter[str]()
         for k, name in enumerate(names):
+            seen[name] += 1
+            turn = {f"#{seen[name]}"} if uses[name] > 1 else set()  # as in N, Mean, SD, N, Mean, SD
             for statistic, label in parts_of(name[:80]):
-                self._parts[statistic].setdefault(label, k)
+                self._parts[statistic].setdefault(label | turn, k)
             for role, options in (
                 (standard_role(name), self.standard),
                 (suggested_role(name), self.suggested),
@@ -77,7 +79,7 @@ class Names:
         for layout in islice(found, _MOST_LAYOUTS):
             wanted = {r: k for r, k in self.mapped.items() if r not in ("study", "vi")}
             if layout.kind == "arms" or _SIZES[0] in layout.columns:  # these only check the sizes
-                wanted = {r: k for r, k in wanted.items() if r not in chain(*_PRECISIONS)}
+                wanted = {r: k for r, k in wanted.items() if r not in chain(*PRECISIONS)}
             is_new = all(layout.columns != other.columns for other in layouts)
             if is_new and wanted.items() <= layout.columns.items():
                 layouts.append(layout)
@@ -121,21 +123,28 @@ class Names:
     def _patterned_arms(self) -> Iterator[Layout]:
         arms = [(label, arm) for label, arm in self.arms().items() if label][:_MOST_ARMS]
         pairs = [pair for pair in combinations(arms, 2) if _are_partners(*pair)]
+        pairs = [(a, b) for a, b in pairs if not _is_one_arm(a[0], b[0])] or pairs
         closest = min((len(a ^ b) for (a, _), (b, _) in pairs), default=0)
         for (a, first), (b, second) in pairs:
             if len(a ^ b) > max(closest, 2):  # different outcomes as well as different arms
                 continue
             columns = {f"{name}_t": k for name, k in first.items()}
             layout = Layout(columns | {f"{name}_c": k for name, k in second.items()})
-            if _control_comes_first(a - b, b - a):
-                layout = layout.swapped()
-            is_mapped_across = self.mapped.items() & layout.swapped().columns.items()
-            columns = (layout.swapped() if is_mapped_across else layout).columns
-            sizes = {role: self.mapped[role] for role in _SIZES if role in self.mapped}
-            if (columns | sizes).keys() >= set(_SIZES):
-                yield Layout(columns | sizes)
-            else:
-                yield from (Layout(each | columns) for each in self._standard_sizes())
+            is_turned = first_is_control(a, b)
+            if self.mapped.items() & {*layout.columns.items(), *layout.swapped().columns.items()}:
+                is_turned = bool(self.mapped.items() & layout.swapped().columns.items())
+            columns = (layout.swapped() if is_turned else layout).columns
+            columns |= {role: self.mapped[role] for role in _SIZES if role in self.mapped}
+            every = [{}] if columns.keys() >= set(_SIZES) else self._standard_sizes()
+            yield from (Layout(sizes | columns, False, is_turned is not None) for sizes in every)
+
+    def summaries(self) -> list[int]:
+        """Every column that is plainly named as a mean or a spread of something."""
+        return [
+            k
+            for k, name in enumerate(self._names)
+            if {"mean", "sd"} & self._words(k) and not suggested_role(name)
+        ]
 
     def _rows(self) -> Iterator[Layout]:
         plain = [arm for label, arm in self.arms().items() if label <= {"i"}]
@@ -152,21 +161,21 @@ class Names:
         if len(whole) != 2:
             return []
         (i, a), (j, b) = whole.items()
-        sizes = dict(
-            zip(_SIZES, (j, i) if _control_comes_first(a - b, b - a) else (i, j), strict=True)
-        )
-        return [(sizes, "c" in (side_of(a - b), side_of(b - a)))]
+        is_turned = first_is_control(a, b)
+        return [
+            (dict(zip(_SIZES, (j, i) if is_turned else (i, j), strict=True)), is_turned is not None)
+        ]
 
     def _words(self, column: int) -> set[str]:
         return set(words_of(self._names[column]))
 
-    def precisions(self) -> list[Columns]:
-        """The columns of an effect's own variance: each choice of the first form that there is."""
-        forms = sorted(_PRECISIONS, key=lambda roles: roles[0] not in self.mapped)
+    def precisions(self, effect: Columns) -> list[Columns]:
+        """The columns of an effect's own variance, standard error or limits."""
         options = self.suggested | (
             {"variance": self.standard["vi"]} if "vi" in self.mapped else {}
         )
-        return next((found for roles in forms if (found := [*self._each(options, roles)])), [])
+        (column,) = effect.values()
+        return precisions_of(column, self._names, options, self.mapped)
 
     def effects(self) -> list[Columns]:
         """The columns that could be the effect. One with a standard name hides the others."""
@@ -174,16 +183,17 @@ class Names:
         return named or [*self._each(self.suggested, ("g",))]
 
     def _effects(self) -> Iterator[Layout]:
-        effects, standard = self.effects(), self.standard.keys() & {"g", "d"}
-        precisions, sizes = self.precisions(), list(self._standard_sizes())
-        is_standard = bool(standard and sizes)
-        sizes = sizes or [pair for pair, is_sure in self.size_pairs() if is_sure or not precisions]
-        by_hand = self.mapped.keys() & {*chain(*_PRECISIONS)}
-        if by_hand and not (self.mapped.keys() & {"n", *_SIZES} or self._equal_arms):
+        """Each effect with the sizes, and with its own variance, unless the user has chosen."""
+        sizes = list(self._standard_sizes())
+        is_standard = bool(sizes and self.standard.keys() & {"g", "d"})
+        sizes = sizes or [pair for pair, is_sure in self.size_pairs() if is_sure]
+        wants_sizes = self._equal_arms or self.mapped.keys() & {"n", *_SIZES}
+        if self.mapped.keys() & {*chain(*PRECISIONS)} and not wants_sizes:
             sizes = []
-        is_settled = sizes and (is_standard or self._equal_arms or self.mapped.keys() & _SIZES)
-        for effect, rest in product(effects, sizes if is_settled else sizes + precisions):
-            yield Layout(effect | rest, is_standard and bool(sizes))
+        for effect in self.effects():
+            yield from (Layout(effect | each, is_standard) for each in sizes)
+            if not (sizes and wants_sizes):
+                yield from (Layout(effect | each) for each in self.precisions(effect))
 
     def lacking(self) -> list[str]:
         """The roles that the nearest layout has no column for."""
@@ -210,6 +220,6 @@ def _are_partners(first: tuple[Label, Columns], second: tuple[Label, Columns]) -
     return has_spread and a.keys() == b.keys() and not set(a.values()) & set(b.values())
 
 
-def _control_comes_first(first: Label, second: Label) -> bool:
-    sides = side_of(first), side_of(second)
-    return (sides[0] == "c" and sides[1] != "c") or sides == (None, "t")
+def _is_one_arm(a: Label, b: Label) -> bool:
+    """Whether two labels look like one arm at two times."""
+    return any(map(is_side_word, a & b)) and not any(map(is_side_word, a ^ b))

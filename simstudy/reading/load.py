@@ -12,13 +12,12 @@ from .choice import choose_layout, flags_for
 from .groups import FEW, Reader
 from .header import Header, find_header
 from .layouts import Layout
-from .names import words_of
+from .names import parts_of, words_of
 from .review import Review
 from .rows import aligned_rows
 from .sources import open_sheets
 from .splitting import Portion, pick, split
 from .studies import Study
-from .text import fold
 
 _MOST_WARNINGS = 8  # about single analyses; each result holds all of its own
 
@@ -34,7 +33,7 @@ class ReadOptions:
     encoding: str | None = None
     drop_small: bool = False
     equal_arms: bool = False
-    control: str | None = None
+    control: str | Sequence[str] | None = None
     analysis: str | None = None
 
     def __post_init__(self) -> None:
@@ -43,10 +42,12 @@ class ReadOptions:
         if not isinstance(self.columns, Mapping | None):
             raise InputError(f"columns is {self.columns!r}. Give a mapping: {{'n_t': 'Treated'}}.")
 
-    @property
-    def by_names(self) -> list[str]:
-        names = self.by if isinstance(self.by, list | tuple) else [self.by]
-        return [str(name) for name in names if name is not None]
+
+def _names(given: Any) -> list[str]:
+    """An option that takes none, one or several names, as a list."""
+    return [
+        str(x) for x in (given if isinstance(given, list | tuple) else [given]) if x is not None
+    ]
 
 
 @dataclass(frozen=True)
@@ -75,13 +76,20 @@ def read_contents(data: Any, options: ReadOptions) -> Contents:
     sheets = open_sheets(data, options.sheet, options.encoding)
     header = find_header(sheets, mapping, options.equal_arms)
     rows, source = aligned_rows(header), header.sheet.name
-    by, review = [header.named(name) for name in options.by_names], Review(header.names)
+    by, review = [header.named(name) for name in _names(options.by)], Review(header.names)
     if review.numbering:  # its other columns hold the effects in whatever measure it chose
         header = replace(header, layouts=header.layouts[:1])
     layout, shared = choose_layout(header, rows, options.decimal)
-    layout = _with_control(header, layout, options.control)
-    reader = Reader(header, layout, rows, by, options.decimal)
-    controls = reader.controls(rows, options.control) if layout.kind == "rows" else []
+    layout = _with_control(header, layout, _names(options.control))
+    reader = Reader(header, layout, rows, by, options.decimal, bool(review.numbering))
+    controls, is_assumed = list[str](), not layout.is_oriented
+    if layout.kind == "rows":
+        controls, is_assumed = reader.controls(rows, _names(options.control))
+    if is_assumed:
+        shared.append(
+            "the names do not say which arm is the control, so the second is taken. That sets only "
+            "the sign of the effects; to turn it, add --control NAME."
+        )
     sections = review.sections(rows, layout, by) if review.numbering else None
     portions, stray = split(sections, rows, by)
     is_split = bool(by) or len(portions) > 1
@@ -111,16 +119,23 @@ def read_contents(data: Any, options: ReadOptions) -> Contents:
     return Contents(analyses, skipped, is_split)
 
 
-def _with_control(header: Header, layout: Layout, control: str | None) -> Layout:
+def _with_control(header: Header, layout: Layout, wanted: list[str]) -> Layout:
     """The layout, turned so that the control arm is the one whose columns bear this name."""
-    if control is None or layout.kind == "rows":
+    if not wanted or layout.kind == "rows":
         return layout
+
+    def bears(column: int) -> bool:
+        name = header.names[column]
+        words = set(words_of(name)).union(*(part.label for part in parts_of(name)))
+        return set(words_of(wanted[-1])) <= words
+
     for turned in (layout, layout.swapped()) if layout.kind == "arms" else ():
-        own, other = ({*words_of(header.names[turned.columns[r]])} for r in ("mean_c", "mean_t"))
-        wanted = set(words_of(control))
-        if (wanted <= own and not wanted <= other) or fold(control) in own - other:
-            return turned
-    raise InputError(f"{header.place}: no arm's columns are named '{control}'. Check --control.")
+        if bears(turned.columns["mean_c"]) and not bears(turned.columns["mean_t"]):
+            return replace(turned, is_oriented=True)
+    raise InputError(
+        f"{header.place}: no one arm's columns are named '{wanted[-1]}'. Check --control, or map "
+        "the control arm like --column mean_c=NAME."
+    )
 
 
 def _read(
@@ -148,7 +163,7 @@ def _read(
         notes.append(f"left out {counted(portion.subgroup_rows, 'row')} meant for subgroups only.")
     notes += doubts.about_effects(studies, layout) + doubts.about_dependence(studies)
     if reader.unused:
-        notes += doubts.about_variances(studies, header, layout, reader.unused)
+        notes += doubts.about_variances(studies, header, layout, reader)
     return studies, notes
 
 
@@ -165,13 +180,11 @@ def _how_read(header: Header, layout: Layout, reader: Reader, controls: list[str
         notes.append(f"'{names['n']}' is split into equal arms.")
     if reader.unused:
         unused = "/".join(header.names[k] for k in reader.unused.values())
-        flags = doubts.flags_for_own(header, layout, reader.unused)
+        flags = flags_for(header, reader.effect | reader.unused)
         notes.append(f"The file's own {unused} goes unused. To use it instead of sizes: {flags}")
     if not names.keys() & {"n", "n_t"}:
-        effect = {role: k for role, k in layout.columns.items() if role in ("g", "d")}
-        mends = [flags_for(header, effect | sizes) for sizes, _ in header.roles.size_pairs()]
-        mends += ["--equal-arms, to split the total N"] * ("n" in header.roles.suggested)
-        mend = " or ".join(mends) or "--column n_t=NAME --column n_c=NAME"
+        mend = "--column n_t=NAME --column n_c=NAME"
+        mend += ", or --equal-arms to split the total N" * ("n" in header.roles.suggested)
         notes.append(
             "The effects and their variances are used as given. The corrected tests need the arm "
             f"sizes of standardized mean differences: add {mend}."

@@ -60,11 +60,18 @@ SUGGESTIVE = {
         "estimate",
         "effectestimate",
         "stdmeandifference",
+        "metaes",
     ],
     "variance": ["vi", *_of_effect("v var variance")],
-    "se": ["sei", *_of_effect("se stderr stderror standarderror")],
-    "low": [*_arm_names("lower low lb l lo start", "ci limit cl", "lower"), "lb", "ll", "low"],
-    "high": [*_arm_names("upper high ub u hi end", "ci limit cl", "upper"), "ub", "ul", "high"],
+    "se": ["sei", "metase", *_of_effect("se stderr stderror standarderror")],
+    "low": [
+        *_arm_names("lower low lb l lo start", "ci limit cl", "lower"),
+        *_of_effect("lb ll low lower"),
+    ],
+    "high": [
+        *_arm_names("upper high ub u hi end", "ci limit cl", "upper"),
+        *_of_effect("ub ul high upper"),
+    ],
     "n": ["n", "ni", "total", "ntotal", "totaln", "samplesize", "totalsamplesize", "ntot"],
     "arm": ["group", "arm", "treatment", "condition", "trt", "treat", "intervention", "grp"],
 }
@@ -78,7 +85,7 @@ _STANDARD_ROLE = {name: role for role, names in STANDARD.items() for name in nam
 _SUGGESTED_ROLE = {name: role for role, names in SUGGESTIVE.items() for name in names}
 
 _STATISTICS = {
-    "n": "n total size num number samplesize",
+    "n": "n total size num number sample samplesize",
     "mean": "mean m y avg average means",
     "sd": "sd s std stdev stddev standarddeviation",
     "var": "var variance v",
@@ -86,12 +93,6 @@ _STATISTICS = {
 }
 _STATISTIC_OF = {word: name for name, words in _STATISTICS.items() for word in words.split()}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
-_SIDES = {
-    "t": f"{_TREATED} treat treated trt tx exp expt int interv ig eg tg active drug",
-    "c": f"{_CONTROL} 0 controls ctrl ctl con cont contr cg placebo pbo sham wait waitlist wl "
-    "waiting comparator comparison reference ref tau usual untreated no",
-}
-_SIDE_OF = {word: side for side, words in _SIDES.items() for word in words.split()}
 
 Label = frozenset[str]
 
@@ -148,11 +149,3 @@ def parts_of(name: str) -> tuple[Part, ...]:
                 if not rest or word not in _STATISTIC_OF or word == "se":
                     parts.append(Part(statistic, frozenset([*without(k), rest]) - {""}))
     return tuple(parts)
-
-
-def side_of(words: Label) -> str | None:
-    """Whether an arm's words make it the treatment, "t", or the control, "c". Words beat digits."""
-    for kind in ([word for word in words if not word.isdigit()], words):
-        if sides := {_SIDE_OF[word] for word in kind if word in _SIDE_OF}:
-            return min(sides)  # `treatment as usual` and `active control` are controls
-    return None

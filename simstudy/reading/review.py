@@ -12,7 +12,6 @@ from .text import as_text, fold
 _NUMBERINGS = (
     ("analysisgroup", "analysisnumber"),
     ("comparisonnumber", "outcomenumber"),
-    ("analysisnumber",),
 )
 _KINDS = {"dic": "binary", "iv": "generic", "ipd": "time-to-event", "oth": "not numerical"}
 
@@ -69,11 +68,10 @@ class Review:
         """Each row of an analysis, with its number and whether it is a heading with totals."""
         is_revman, seen = "outcomenumber" in self.numbering, set()
         for row, cells in rows:
-            *outer, inner = (self._text(cells, name) for name in self.numbering)
+            outer, inner = (self._text(cells, name) for name in self.numbering)
             if is_revman and inner == "0":  # the heading of a comparison
                 continue
-            has_outer = not any(outer) or inner.startswith(f"{outer[0]}.")
-            number = inner if has_outer else f"{outer[0]}.{inner}"
+            number = inner if not outer or inner.startswith(f"{outer}.") else f"{outer}.{inner}"
             part = number, self._text(cells, "subgroupnumber")
             is_first = part not in seen
             seen.add(part)
@@ -86,7 +84,7 @@ class Review:
             return None
         if not section.rows:
             only = "its rows are for subgroups only; add --by Subgroup"
-            return only if section.subgroup_rows else "it has no studies"
+            return only if section.subgroup_rows else "none of its rows counts here"
         for words, kind in ((("cases", "events"), "binary"), (("givse",), "generic")):
             columns = [k for name, k in self._column.items() if any(w in name for w in words)]
             if any(_is_nonzero(cells[k]) for _, cells in section.rows for k in columns):

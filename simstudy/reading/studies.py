@@ -110,10 +110,11 @@ def agree(header: Header, a: Layout, b: Layout, rows: list[Row], decimal: str | 
     both = [(x, found[1][row]) for row, x in found[0].items() if row in found[1]]
     if len(both) < len(found[1]) or not both:
         return False
+    slack = 1.001 if a.kind == b.kind == "effect" else 1.25  # formulas for a variance differ
     return any(
         all(
             abs(x.g - sign * y.g) < 0.02 + 0.08 * abs(x.g)
-            and 0.8 < x.usual_variance / y.usual_variance < 1.25
+            and 1 / slack < x.usual_variance / y.usual_variance < slack
             for x, y in both
         )
         for sign in (1, -1)

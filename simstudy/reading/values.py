@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 
 from ..system.errors import InputError
 from ..theory.limits import MAX_DELTA, MAX_N
+from .effects import Columns
 from .header import Header
-from .layouts import Columns
 from .names import SPREADS
 from .numbers import mean_and_spread, readings
 from .sources import Row

@@ -14,8 +14,14 @@ def digest(results: Results) -> str:
         undefined = frame[frame["undefined"] > 0].drop_duplicates(column)
         for name, reason in zip(undefined[column], undefined["reason"], strict=True):
             lines.append(f"{name} is undefined in some cells; in the first, {reason}.")
-    if (estimates["reason"].notna() & (estimates["undefined"] == 0)).any():
-        lines.append("In small studies some errors of estimators may not exist, and are left out.")
+    if (
+        estimates["mse_mcse"].isna() & estimates["reason"].notna() & (estimates["undefined"] == 0)
+    ).any():
+        lines.append("With such heavy tails some errors may not exist, and are left out.")
+    if len(estimates):
+        from .points import caveats
+
+        lines += caveats(estimates)
     return "".join(f"{line}\n" for line in lines)
 
 

@@ -1,12 +1,15 @@
 """`where`: keeping some values of a factor."""
 
+import contextlib
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..models.factors import numbers_first
 from ..system.errors import InputError, listed
+from ..theory.shapes import read_shape
 from . import labels
 
 
@@ -28,10 +31,18 @@ def matching(column: pd.Series, wanted: Any, name: str) -> Any:
     return keep
 
 
+def _plain(word: str) -> object:
+    """A word without the ways to spell it: 0.50 is 0.5, True is true, and t(3.0) is t(3)."""
+    with contextlib.suppress(ValueError):
+        return read_shape(word)
+    return numbers_first(word.lower() if word in ("True", "False") else word)
+
+
 def _equal(column: pd.Series, value: Any) -> Any:
     """Words match as they are. A number matches exactly if it can, and else to five digits."""
     if not pd.api.types.is_numeric_dtype(column):
-        return (column == str(value)).to_numpy(bool)
+        same = [word for word in column.unique() if _plain(word) == _plain(str(value))]
+        return column.isin([value] if (column == value).any() else same).to_numpy(bool)
     try:
         number = float(Fraction(str(value)))
     except (ValueError, ZeroDivisionError, OverflowError):

@@ -112,7 +112,8 @@ def guide_entries(chosen: Selection) -> Entries:
     if chosen.view.ideal:
         entries.append((Line2D([], [], **TARGET), text(chosen.view.ideal)))
     if chosen.frame["value"].isna().any():
-        entries.append((Line2D([], [], color="0.3", marker="x", ls="none"), text("Undefined")))
+        meaning = "Undefined" + ", or may not exist" * (chosen.view.table == "estimates")
+        entries.append((Line2D([], [], color="0.3", marker="x", ls="none"), text(meaning)))
     if _rough(chosen.frame, chosen).any():
         entries.append((Line2D([], [], **_RING), text("Standard error may not exist")))
     return entries

@@ -9,6 +9,7 @@ from ..methods.measures import ABOVE, BELOW, COVERAGE
 from ..system.errors import InputError, listed
 from ..system.markup import fragment, paragraph
 from . import labels
+from .points import caveats
 from .selection import (
     Selection,
     Source,
@@ -167,8 +168,8 @@ def _caption(chosen: Selection, frame: pd.DataFrame) -> Text:
     elif frame["differs"].any():
         caption += " A star marks a level whose 95% interval excludes the nominal level."
     if frame["value"].isna().any():
-        is_rate = view.table == "summary"
-        caption += " NA: undefined" + (" in some replicates." if is_rate else ".")
+        endings = {"summary": " in some replicates.", "estimates": ", or it may not exist."}
+        caption += " NA: undefined" + endings.get(view.table, ".")
     return caption
 
 
@@ -183,4 +184,4 @@ def _on_estimates(frame: pd.DataFrame, view: View) -> Text:
         words += " The shares of intervals wholly below (↓) and above (↑) the truth follow."
     if (frame["value"].notna() & frame["mcse"].isna()).any():
         words += " †: a rough value, whose standard error may not exist in such small studies."
-    return math(words)
+    return math(" ".join([words, *caveats(frame)]))

@@ -12,6 +12,7 @@ from ..system.errors import InputError, listed
 from .axes import AxisOptions
 from .facets import facet_grid, most_columns
 from .overview import heat_map, nested_loop
+from .points import caveats
 from .selection import Selection, Source, Where, check_choices, select
 from .style import WIDTHS, journal_style, wrapped
 from .text import text
@@ -84,6 +85,8 @@ def plot(
                     stacklevel=2,
                 )
     axes.check(kind, chosen)
+    for caveat in caveats(chosen.frame):
+        warnings.warn(caveat, stacklevel=2)
     with journal_style():
         if kind == "nested":
             figure = nested_loop(chosen, x, inches)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..methods.measures import BIAS, COVERAGE, MEASURES, MSE, TARGETS, Mean, Share
+from ..methods.measures import BIAS, CAVEAT, COVERAGE, MEASURES, MSE, TARGETS, Mean, Share
 from ..methods.registry import ESTIMATORS
 from ..runs.results import Results
 from . import labels
@@ -100,6 +100,13 @@ def measured(frame: pd.DataFrame, measure: Mean | Share) -> pd.DataFrame:
     tail, at_floor = (1 - frame["confidence"]) / 2, frame["tau2"] == floors.astype(float)
     ideal = measure.ideal(tail, at_floor.astype(float)).round(12)
     return frame.assign(value=value, mcse=mcse, low=low, high=high, ideal=ideal)
+
+
+def caveats(frame: pd.DataFrame) -> list[str]:
+    """A sentence for each unusual truth that these rows of estimates are judged against."""
+    reasons = frame["reason"].dropna().unique() if "reason" in frame else []
+    found = dict.fromkeys(reason.split("; ")[0] for reason in reasons if reason.startswith(CAVEAT))
+    return [f"Some estimates are {caveat}." for caveat in found]
 
 
 def _lacks_interval(name: str) -> bool:

@@ -70,6 +70,8 @@ def _design(results: Results) -> list[Item]:
     blocks = config.pop("grid")
     settings = pd.DataFrame({"Setting": list(config), "Value": map(_shown, config.values())})
     grid = pd.DataFrame([{key: _shown(x) for key, x in block.items()} for block in blocks[:50]])
+    defaults = {name: results._design.factors[name].default for name in grid}
+    grid = grid.fillna({name: _shown(default) for name, default in defaults.items()})
     each = " to ".join(f"{n:,}" for n in sorted({counts.min(), counts.max()}))
     state = "" if results.metadata["complete"] else " The run is incomplete."
     more = f" The first 50 of {len(blocks):,} are shown." if blocks[50:] else ""

@@ -183,7 +183,7 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
             kinds = frame["unequal"].map({False: "equal", True: "unequal"})
             frame = frame[matching(kinds, wanted, factor)]
         elif SPELLINGS.get(factor, factor) != ALPHA.name or view.table == "summary":
-            frame = frame[matching(frame[_column_of(factor, factors)], wanted, factor)]
+            frame = frame[_kept(frame, _column_of(factor, factors), wanted, factor)]
     table = getattr(results, view.table)
     unremarkable = tuple(
         name for name, f in design.factors.items() if f.quiet and (table[name] == f.default).all()
@@ -194,6 +194,15 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
             frame = frame.assign(**{name: pd.Categorical(frame[name], words, ordered=True)})
     frame = _tell_sizes_apart(frame, design.patterns)
     return Selection(frame, view, names, factors, unremarkable)
+
+
+def _kept(frame: pd.DataFrame, column: str, wanted: Any, factor: str) -> Any:
+    try:
+        return matching(frame[column], wanted, factor)
+    except InputError as error:
+        if factor != METHOD or TARGET.name in frame:
+            raise
+        raise InputError(f"{error} For an estimator, choose a measure such as bias.") from None
 
 
 def _lacking(results: Results, view: View) -> str:

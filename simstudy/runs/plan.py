@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ..design.config import Config, Precision
-from ..methods.measures import judged_counts
+from ..methods.measures import has_shares, judged_counts
 from ..methods.tally import Tally
 from ..models.cells import Cell
 from .blocks import Block
@@ -24,7 +24,10 @@ def goal(config: Config, cell: Cell, ledger: Ledger) -> int:
         whole = [tally for tally in totals if tally and tally.replicates == count]
         if len(whole) < len(config.recipe.methods):
             return count
-        if all(_is_precise(tally, config.precision) for tally in whole):
+        # A user's estimator may turn out to have no interval, and leave nothing to judge by.
+        if any(map(has_shares, whole)) and all(
+            _is_precise(tally, config.precision) for tally in whole
+        ):
             return count
         count += (count + 1) // 2
     return config.replicates

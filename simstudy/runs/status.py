@@ -40,7 +40,7 @@ def collect(folder: Path, allow_incomplete: bool) -> Results:
     config, shards = require_run(folder)
     ledger = read_ledger(folder, config.recipe)
     blocks = plan.missing(config, ledger)
-    begun = any(all(plan.tallies(config, cell, ledger).values()) for cell in config.cells)
+    begun = any(plan.tallies(config, c, ledger)[config.recipe.q_sums_id] for c in config.cells)
     if blocks and not (allow_incomplete and begun):
         raise InputError(
             f"The run in {folder} is incomplete.\n{_incomplete(config, ledger, blocks, shards)}"
@@ -57,6 +57,10 @@ def _counts(config: Config, ledger: Ledger, blocks: list[Block]) -> str:
     wanted = sum(plan.goal(config, cell, ledger) for cell in plan.distinct_cells(config))
     left = sum(block.stop - block.start for block in blocks)
     more = " in the current stages" if config.precision and left else ""
+    lacking = dict.fromkeys(method for block in blocks for method in block.methods)
+    if lacking and len(lacking) < len(config.recipe.methods):
+        names = listed(config.recipe.methods[method].name for method in lacking)
+        more += f", for {names} only; the other methods have them all"
     return (
         f"Cells:      {len(config.cells) - cells:,} done, {cells:,} missing\n"
         f"Replicates: {wanted - left:,} done, {left:,} missing{more}"

@@ -9,6 +9,7 @@ import pandas as pd
 from ..design.config import Config
 from ..engine.sums import to_float
 from ..methods.measures import (
+    CAVEAT,
     ESTIMATES,
     MEANS,
     MEASURES,
@@ -117,6 +118,8 @@ def estimates_frame(config: Config, finished: Finished) -> pd.DataFrame:
                 undefined = tally.replicates - tally.counts[key(target, ESTIMATES)]
                 results = (m.result(tally, target, orders_below) for m in MEASURES.values())
                 reason = _heavy_tails(tally, target, orders_below)
+                if caveat := recipe.model.truth_caveat(cell, target):
+                    reason = "; ".join(filter(None, [f"{CAVEAT} {caveat}", reason]))
                 if undefined:
                     reason = method.why_undefined(recipe.model, cell)
                 counts, numbers = (tally.replicates, undefined), chain(*results)

@@ -11,6 +11,7 @@ import pickle
 import sys
 import sysconfig
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -54,11 +55,9 @@ class _Describer(pickle.Pickler):
         self._seen: list[Any] = []
 
     def persistent_id(self, value: Any) -> Any:
-        value = (
-            vars(value).get("py_func", value)
-            if "numba" in type(value).__module__ and hasattr(value, "__dict__")
-            else value
-        )
+        """What to write in place of a value, or None to write it as it is."""
+        if type(value).__module__.startswith("numba") and hasattr(value, "py_func"):
+            return "compiled", value.py_func
         if isinstance(value, CodeType):
             shape = value.co_argcount, value.co_kwonlyargcount, value.co_flags, value.co_varnames
             return shape, value.co_code, value.co_consts, value.co_names, value.co_exceptiontable
@@ -121,7 +120,14 @@ def snapshot(value: Any) -> tuple[bytes, str]:
     """The object as it is now, for `pickle.loads`, and its digest."""
     import cloudpickle
 
-    description = io.BytesIO()
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            # A cached function would go by its name, which a worker cannot look up.
+            if isinstance(value, type(cache(len))) and _is_the_users(value.__module__):
+                return cache, (value.__wrapped__,)
+            return super().reducer_override(value)
+
+    description, pickled = io.BytesIO(), io.BytesIO()
     describer = _Describer(description)
     describer.dump(value)
     known = {*cloudpickle.list_registry_pickle_by_value(), "__main__"}
@@ -129,7 +135,8 @@ def snapshot(value: Any) -> tuple[bytes, str]:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value), hashlib.sha256(description.getvalue()).hexdigest()
+        Pickler(pickled).dump(value)
+        return pickled.getvalue(), hashlib.sha256(description.getvalue()).hexdigest()
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)

@@ -1,0 +1,47 @@
+"""Which columns hold an effect's own variance, where a table has several effects."""
+
+from itertools import product
+
+from .names import standard_role, suggested_role, words_of
+
+Columns = dict[str, int]  # by role
+Options = dict[str, list[int]]  # the columns that could hold each role
+
+PRECISIONS = (("variance",), ("se",), ("low", "high"))
+_EFFECT_WORDS = frozenset(
+    ["g", "d", "es", "te", "smd", "yi", "md", "wmd", "diff", "difference", "or", "rr"]
+)
+
+
+def precisions_of(
+    effect: int, names: list[str], options: Options, mapped: Columns
+) -> list[Columns]:
+    """The likeliest columns for the variance, standard error or limits of the effect in a column.
+
+    A column belongs to the effect that it names, or else to the nearest one on its left.
+    """
+    taken = {k for roles in PRECISIONS for role in roles for k in options.get(role, ())}
+    effects = [
+        k for k, name in enumerate(names) if k == effect or (k not in taken and _is_effect(name))
+    ]
+
+    def claim(k: int) -> int:
+        if k in mapped.values():
+            return 3
+        words = _EFFECT_WORDS.intersection(words_of(names[k]))
+        if named := [e for e in effects if words.intersection(words_of(names[e]))]:
+            return 2 * (effect in named)
+        return int(max((e for e in effects if e < k), default=effect) == effect)
+
+    found = [
+        (min(map(claim, columns)), -rank, dict(zip(roles, columns, strict=True)))
+        for rank, roles in enumerate(PRECISIONS)
+        for columns in product(*(options.get(role, ())[:20] for role in roles))
+    ]
+    best = max((entry[:2] for entry in found), default=(0, 0))
+    return [columns for *score, columns in found if tuple(score) == best and best[0]]
+
+
+def _is_effect(name: str) -> bool:
+    is_known = standard_role(name) in ("g", "d") or suggested_role(name) == "g"
+    return is_known or bool({"md", "wmd", "diff", "difference"}.intersection(words_of(name)))
