@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
+from commands import SIMSTUDY, call
 from timing import header, race, row
 
 FIRST = "f91b03c"
@@ -54,3 +55,27 @@ def engine() -> None:
                 config = {"replicates": 40_000_000 // I, "sampler": sampler, "grid": grid}
                 before, now = race(partial(old, config), partial(new, config), rounds=9)
                 row(sampler, I, f"{before * 25:.1f}", f"{now * 25:.1f}", f"{now / before:.2f}")
+
+
+def waits() -> None:
+    """Whole commands on two workers, each in an empty folder, with the kernels cached."""
+    grid = {"I": [5, 10], "N": list(range(20, 120)), "delta": [k / 25 for k in range(50)]}
+    ten = ROOT / "benchmarks" / "ten_studies.csv"
+    cases = {
+        "`simstudy reproduce`": (["reproduce", "--jobs", 2], None),
+        "10,000 cells of 1,000 replicates": (
+            ["run", "grid.yaml", "--jobs", 2],
+            {"replicates": 1000, "grid": grid},
+        ),
+        "`simstudy test` on 10 studies": (["test", ten], None),
+    }
+    header("command", FIRST, "now", "ratio of times")
+    with first_release() as folder:
+        for name, (arguments, config) in cases.items():
+            rivals = [
+                partial(call, [*SIMSTUDY, *arguments], config, PYTHONPATH=str(package))
+                for package in (folder, ROOT)
+            ]
+            race(*rivals, rounds=1)  # compiles
+            before, now = race(*rivals)
+            row(name, f"{before:.2f} s", f"{now:.2f} s", f"{now / before:.2f}")

@@ -24,6 +24,7 @@ import release
 SECTIONS = {
     "engine": kernels.engine,
     "engine-then": release.engine,
+    "waits-then": release.waits,
     "exact": kernels.exact,
     "workers": commands.workers,
     "memory": commands.memory,

@@ -50,6 +50,7 @@ class Recipe:
     chosen_tests: tuple[Choice, ...] = DEFAULT_TESTS
     chosen_estimators: tuple[Choice, ...] = ()
     stream_scheme: int = STREAM_SCHEME
+    companions: tuple["Recipe", ...] = ()  # with the same draws, whose methods are tallied too
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -82,7 +83,12 @@ class Recipe:
     @cached_property
     def methods(self) -> dict[str, Method]:
         """All that is tallied in a cell, by the id of its work in the store."""
-        return {self.q_sums_id: Q_SUMS, **self.tests, **self.estimators}
+        others = {key: each for recipe in self.companions for key, each in recipe.methods.items()}
+        return {self.q_sums_id: Q_SUMS, **self.tests, **self.estimators, **others}
+
+    def options_of(self, method_id: str) -> Options:
+        """The options that a method runs with."""
+        return next((x for x in self.companions if method_id in x.methods), self).options
 
     @property
     def plugins(self) -> list[Plugin]:

@@ -26,7 +26,7 @@ from .sizes import Sizes
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_BATCH_REPLICATES = 16_384
+_BATCH_REPLICATES = 32_768
 _studies_of = lru_cache(maxsize=256)(Studies.of)
 
 

@@ -14,7 +14,7 @@ from ..report.plot import plot
 from ..report.selection import Selection, select
 from ..report.style import WIDTHS, add_legend, journal_style, new_figure, save_figure
 from ..runs.results import Results
-from .extension import NOTE
+from .captions import FIGURES
 
 _WIDTH = WIDTHS["double"]
 _FROM_30 = [30, 40, 100, 200]  # the paper leaves out N = 20 to show detail
@@ -71,65 +71,29 @@ def _levels(results: Results, x: str, color: str, **where: Any) -> Figure:
     return figure
 
 
-_LEVEL = "Achieved level of the standard and the gamma test against"
-_ERROR = "Relative error of the standard χ² value and of the paper's expansion for the"
-_AGAINST = "of Q, against study size, number of studies and effect"
 _BALANCED = {"sizes": "equal", "q": 0.5, "delta": [0.5, 2]}
-# name: (run, how to draw it, caption)
-FIGURES: dict[str, tuple[str, Callable[[Results], Figure], str]] = {
-    "figure1_mean_error": (
-        "null_equal",
-        partial(_errors, measure="mean_error"),
-        f"Figure 1. {_ERROR} mean {_AGAINST}",
+_DRAWINGS: dict[str, Callable[[Results], Figure]] = {
+    "figure1_mean_error": partial(_errors, measure="mean_error"),
+    "figure2_second_moment_error": partial(_errors, measure="second_error"),
+    "figure3_level_by_size": partial(_levels, x="N", color="I", delta=0.5, N=_FROM_30),
+    "figure4_level_by_studies": partial(_levels, x="I", color="N", delta=0.5, N=_FROM_30),
+    "figure5_level_by_effect": partial(_levels, x="delta", color="N", I=20, N=_FROM_30),
+    "figure6_level_unequal_sizes": partial(_levels, x="N", color="I"),
+    "extension/level_error": partial(
+        plot, y="level_error", x="N", col="I", row="delta", where=_BALANCED
     ),
-    "figure2_second_moment_error": (
-        "null_equal",
-        partial(_errors, measure="second_error"),
-        f"Figure 2. {_ERROR} second moment {_AGAINST}",
+    "extension/level_error_exact": partial(
+        plot, y="level_error", kind="nested", where={"test": "gamma_exact"}
     ),
-    "figure3_level_by_size": (
-        "null_equal",
-        partial(_levels, x="N", color="I", delta=0.5, N=_FROM_30),
-        f"Figure 3. {_LEVEL} study size",
-    ),
-    "figure4_level_by_studies": (
-        "null_equal",
-        partial(_levels, x="I", color="N", delta=0.5, N=_FROM_30),
-        f"Figure 4. {_LEVEL} the number of studies",
-    ),
-    "figure5_level_by_effect": (
-        "null_equal",
-        partial(_levels, x="delta", color="N", I=20, N=_FROM_30),
-        f"Figure 5. {_LEVEL} the effect",
-    ),
-    "figure6_level_unequal_sizes": (
-        "null_unequal",
-        partial(_levels, x="N", color="I"),
-        f"Figure 6. {_LEVEL} the mean size of unequal studies",
-    ),
-    "extension/level_error": (
-        "extension_null",
-        partial(plot, y="level_error", x="N", col="I", row="delta", where=_BALANCED),
-        f"{NOTE} Level error of every test for equal, balanced studies",
-    ),
-    "extension/level_error_exact": (
-        "extension_null",
-        partial(plot, y="level_error", kind="nested", where={"test": "gamma_exact"}),
-        f"{NOTE} Level error of the exact gamma test in every null cell",
-    ),
-    "extension/power_and_level": (
-        "extension_power",
-        partial(plot, x="tau2", col="I", row="N", where={"N": [20, 40]}),
-        f"{NOTE} Power of every test, starting at τ² = 0 from the level that it achieves",
-    ),
+    "extension/power_and_level": partial(plot, x="tau2", col="I", row="N", where={"N": [20, 40]}),
 }
 
 
 def make_figure(name: str, results: Results, folder: Path, stamp: str) -> Picture:
     """Write one figure as PDF and PNG, with the stamp, if any, across it."""
-    _, draw, caption = FIGURES[name]
+    _, caption = FIGURES[name]
     with journal_style():
-        figure = draw(results)
+        figure = _DRAWINGS[name](results)
         if stamp:
             figure.text(0.5, 0.55, stamp, size=11, color="k", alpha=0.3, ha="center", rotation=12)
     save_figure(figure, folder / f"{name}.png", folder / f"{name}.pdf")

@@ -33,7 +33,10 @@ def simulate_block(recipe: Recipe, block: Block) -> list[Record]:
     keep = any(method.keeps_studies for method in methods)
     culprit = model.plugin and f"In the cell {cell}, '{model.name}'"
     with blame(culprit) if culprit else contextlib.nullcontext():
-        talliers = [method.tallier(model, cell, recipe.options) for method in methods]
+        talliers = [
+            method.tallier(model, cell, recipe.options_of(method_id))
+            for method_id, method in zip(block.methods, methods, strict=True)
+        ]
         for batch in model.draw(cell, block.start, block.stop, keep):
             for tallier in talliers:
                 tallier.add(batch)

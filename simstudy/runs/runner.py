@@ -3,9 +3,9 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from joblib import delayed
@@ -77,7 +77,7 @@ def fill(
         journal = Journal(folder, config.recipe)
         share = deal(config, sharding)[shard[0]] if shard and sharding else None
 
-    with stoppable() as check_signals:
+    with saving([journal] if journal else []) as check_signals:
 
         def keep(records: list[Record]) -> None:
             for record in records:
@@ -86,18 +86,25 @@ def fill(
                 journal.add(records)
             check_signals()
 
-        try:
-            _work(config, lambda: plan.missing(config, ledger, share), keep, jobs, scheduler, label)
-            if journal:
-                journal.save()
-        except BaseException:  # not `finally`: the signal may come during the save above
-            if journal:
-                journal.save()
-            raise
+        work_off(config, lambda: plan.missing(config, ledger, share), keep, jobs, scheduler, label)
     return ledger
 
 
-def _work(
+@contextmanager
+def saving(journals: list[Journal]) -> Iterator[Callable[[], None]]:
+    """Save the journals at the end, however it comes. Yields the check of `stoppable`."""
+    with stoppable() as check_signals:
+        try:
+            yield check_signals
+            for journal in journals:
+                journal.save()
+        except BaseException:  # not `finally`: the signal may come during the saves above
+            for journal in journals:
+                journal.save()
+            raise
+
+
+def work_off(
     config: Config,
     missing: Callable[[], list[Block]],
     keep: Callable[[list[Record]], None],

@@ -1,5 +1,6 @@
 """What runs in a worker. It imports neither pandas nor PyArrow, and touches no run folder."""
 
+import importlib
 import os
 import signal
 import threading
@@ -7,6 +8,7 @@ import time
 from typing import NamedTuple
 
 from ..design.recipe import Recipe
+from ..models.cells import Cell, Pattern
 from ..system.errors import SimstudyError
 from ..system.garbage import collect_less
 from ..system.version import __version__
@@ -37,6 +39,12 @@ def perform(recipe: Recipe, blocks: list[Block], version: str) -> Outcome:
     except SimstudyError as error:
         failure = error
     return Outcome(records, work, time.perf_counter() - began, failure)
+
+
+def prepare(module: str) -> None:
+    """Import a module that later tasks need, and load the main kernel."""
+    importlib.import_module(module)
+    next(Recipe().model.draw(Cell(2, Pattern([(5, 5)]), None, 0.0), 0, 1))
 
 
 def start_worker(parent: int) -> None:

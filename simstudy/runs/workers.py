@@ -13,7 +13,7 @@ import joblib
 
 from ..system.errors import InputError
 from .dask_cluster import DaskPool, active_client, connect, import_dask
-from .task import start_worker
+from .task import prepare, start_worker
 
 MAX_JOBS = 1024
 
@@ -58,6 +58,13 @@ class Pool:
                 results = parallel(calls)
                 stack.callback(_abandon, results)
             yield results
+
+    @contextlib.contextmanager
+    def preparing(self, module: str) -> Iterator[None]:
+        """Have the workers start and import a module, while this process does something else."""
+        with self.map(joblib.delayed(prepare)(module) for _ in range(self.size)) as finished:
+            yield
+            list(finished)
 
 
 @contextlib.contextmanager

@@ -19,7 +19,7 @@ def _spread_limits(nu: int) -> tuple[float, float]:
     return math.sqrt(2 * low / nu), math.sqrt(2 * high / nu)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=4096)
 def quadrature(study: Hedges, delta: float, tau2: float) -> tuple[Array, Array]:
     """Nodes g and their probabilities, for g = J (δ + σZ)/V with σ² = 1/ñ + τ².
 
