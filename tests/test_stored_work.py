@@ -79,6 +79,17 @@ def old():
     return simstudy.load(shutil.copytree(DATA / "run_v1", "run")).metadata["config"]
 
 
+def test_format_2_opens_whole_and_grows(simulated):
+    shutil.copytree(DATA / "run_v2", "run")
+    stored = simstudy.load("run")
+    assert stored.metadata["format_version"] == 2 and stored.estimates.bias.notna().all()
+    assert_same(simstudy.run("run/study.yaml", out="run", jobs=1), stored)
+    assert not simulated
+    grown = simstudy.run("run/study.yaml", out="run", replicates=1000, jobs=1)
+    assert set(simulated) == {(600, 1000)}
+    assert_same(grown, simstudy.run("run/study.yaml", replicates=1000))  # the streams are the same
+
+
 def test_format_1_is_read_without_a_change(old, cli, write):
     before, stored = contents("run"), simstudy.load("run")
     assert "The run is complete" in cli("status", "run").out
