@@ -13,13 +13,14 @@ from simstudy.theory.hedges import Array
 
 
 def limits() -> None:
-    grid = {"I": [2, 5, 50], "N": [5, 6, 10, 20], "delta": [0, 1, 2]}
-    config = {"tests": "gamma_exact", "alpha": [0.01, 0.05, 0.1], "sampler": "pooled", "grid": grid}
+    """The far tail of beta_exact, which is why it reports a tiny p-value as a bound."""
+    grid = {"I": [2, 3, 5, 50], "N": [5, 6, 10, 20], "delta": [0, 1, 2]}
+    config = {"tests": "beta_exact", "alpha": [1e-4, 0.05], "sampler": "pooled", "grid": grid}
     summary = simstudy.run(config, replicates=2_000_000).summary
-    header("I", "N", "nominal 0.01", "nominal 0.05", "nominal 0.10")
+    header("I", "N", "nominal 0.0001", "nominal 0.05")
     for (I, N), design in summary.groupby(["I", "N"]):
         rates = design.groupby("alpha")["rate"]
-        row(I, f"{N:g}", *(f"{x.min():.3f}–{x.max():.3f}" for _, x in rates))
+        row(I, f"{N:g}", *(f"{x.min():.5f}–{x.max():.5f}" for _, x in rates))
 
 
 def effects() -> None:

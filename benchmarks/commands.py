@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import random
 import subprocess
 import sys
 import tempfile
@@ -127,4 +128,26 @@ def studies() -> None:
             rows = (f"{5 + k},{6 + k},{0.3 + (k % 7 - 3) / (5 + k) ** 0.5}" for k in range(count))
             path.write_text("\n".join(["n_t,n_c,g", *rows]))
             (seconds,) = race(partial(call, [*SIMSTUDY, "test", path]), rounds=3)
+            row(f"{count:,}", f"{seconds:.1f}")
+
+
+def review() -> None:
+    """A Cochrane review's data rows, with 2 to 12 studies in each analysis and sizes that vary."""
+    rng = random.Random(0)
+    arms = [f"{arm} {part}" for arm in ("Experimental", "Control") for part in ("mean", "SD", "N")]
+    header("analyses", "seconds for `simstudy test`")
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (300, 3000):
+            lines = [",".join(["Analysis group,Analysis number,Analysis name,Study", *arms])]
+            for k in range(count):
+                for study in range(rng.choice([2, 2, 3, 4, 4, 6, 8, 12])):
+                    n = 5 + int(rng.lognormvariate(3, 1))
+                    both = (
+                        f"{rng.gauss(mean, 1.5):.2f},{rng.uniform(4, 6):.2f},{n + rng.randrange(4)}"
+                        for mean in (21, 19)
+                    )
+                    lines.append(f"{1 + k // 10},{1 + k % 10},Score,Trial {study},{','.join(both)}")
+            path = Path(folder, "review.csv")
+            path.write_text("\n".join(lines))
+            (seconds,) = race(partial(call, [*SIMSTUDY, "test", path]), rounds=1)
             row(f"{count:,}", f"{seconds:.1f}")

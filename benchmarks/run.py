@@ -18,7 +18,9 @@ from pathlib import Path
 import accuracy
 import against_metafor
 import commands
+import estimators
 import kernels
+import raw_data
 import release
 
 SECTIONS = {
@@ -26,10 +28,14 @@ SECTIONS = {
     "engine-then": release.engine,
     "waits-then": release.waits,
     "exact": kernels.exact,
+    "estimators": estimators.five_methods,
+    "exact-methods": estimators.exact_methods,
+    "raw-data": raw_data.compare,
     "workers": commands.workers,
     "memory": commands.memory,
     "paper": commands.paper,
     "studies": commands.studies,
+    "review": commands.review,
     "limits": accuracy.limits,
     "calibration": accuracy.calibration,
     "metafor": against_metafor.compare,
