@@ -58,7 +58,7 @@ def engine() -> None:
 
 
 def waits() -> None:
-    """Whole commands on two workers, each in an empty folder, with the kernels cached."""
+    """Whole commands on two workers, each in an empty folder, with kernels and bytecode cached."""
     grid = {"I": [5, 10], "N": list(range(20, 120)), "delta": [k / 25 for k in range(50)]}
     ten = ROOT / "benchmarks" / "ten_studies.csv"
     cases = {
@@ -72,10 +72,8 @@ def waits() -> None:
     header("command", FIRST, "now", "ratio of times")
     with first_release() as folder:
         for name, (arguments, config) in cases.items():
-            rivals = [
-                partial(call, [*SIMSTUDY, *arguments], config, PYTHONPATH=str(package))
-                for package in (folder, ROOT)
-            ]
+            command = partial(call, [*SIMSTUDY, *arguments], config, PYTHONDONTWRITEBYTECODE="")
+            rivals = [partial(command, PYTHONPATH=str(package)) for package in (folder, ROOT)]
             race(*rivals, rounds=1)  # compiles
             before, now = race(*rivals)
             row(name, f"{before:.2f} s", f"{now:.2f} s", f"{now / before:.2f}")
