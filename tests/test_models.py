@@ -64,6 +64,14 @@ def test_binomials(n, p):
     assert fit(stats.binom(n, p)) > P_LEAST > fit(stats.binom(n, p + shift))
 
 
+def test_a_binomial_count_does_not_depend_on_the_other_lanes():
+    ones, logits = np.ones((4, 3, 256)), np.full((4, 3, 256), -0.5)
+    sizes = np.random.default_rng(0).choice([20.0, 200.0, 5000.0], (4, 1, 256)) * ones
+    mixed = draw_binomials(KEY, 0, sizes, logits)
+    for n in (20, 200, 5000):
+        assert (draw_binomials(KEY, 0, n * ones, logits) == mixed)[sizes == n].all()
+
+
 def plain_studies(effect, count, N, q=0.5, delta=0.0, tau2=0.0, **factors):
     """Estimates and variances from raw observations, by NumPy alone."""
     rng = np.random.default_rng(1)

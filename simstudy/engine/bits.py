@@ -1,4 +1,4 @@
-"""Views of a number's bits. In a kernel each is one instruction: see compiler.py."""
+"""Views of a number's bits, and a hint. In a kernel, compiler.py replaces each of these."""
 
 import numpy as np
 
@@ -18,3 +18,7 @@ def as_bits(x: float) -> u64:
 def trailing_zeros(word: u64) -> int:
     """The place of the lowest bit that is set."""
     return (int(word) & -int(word)).bit_length() - 1
+
+
+def prefer_wide_vectors() -> None:
+    """Have the calling function's loops use 512-bit registers, which LLVM avoids on Intel."""

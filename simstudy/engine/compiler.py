@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import lower_builtin, register_jitable, type_callable
 
 from ..system.locks import locked
-from .bits import as_bits, as_float, trailing_zeros
+from .bits import as_bits, as_float, prefer_wide_vectors, trailing_zeros
 from .cache import entry_for, is_intact, replacing
 
 Function = Callable[..., Any]
@@ -42,6 +42,15 @@ def _count_zeros(context: Any, builder: Any, _signature: Any, arguments: Any) ->
 _instruction(as_float, types.uint64, types.float64, _bit_cast)
 _instruction(as_bits, types.float64, types.uint64, _bit_cast)
 _instruction(trailing_zeros, types.uint64, types.int64, _count_zeros)
+type_callable(prefer_wide_vectors)(lambda _context: lambda: types.none)
+
+
+@lower_builtin(prefer_wide_vectors)
+def _widen(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+    # llvmlite's own `add` takes only the attributes that it knows. The hint changes no result.
+    with contextlib.suppress(TypeError):
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+    return context.get_dummy_value()
 
 
 def compile_kernel(

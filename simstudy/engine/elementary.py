@@ -5,9 +5,8 @@ The polynomials' errors are below half a unit in the last place of a double.
 
 import math
 
-from ..theory.hedges import Array
 from .bits import as_bits, as_float, u64
-from .jit import inline, kernel
+from .jit import inline
 
 _LOG = (
     0.666666666666667,
@@ -103,10 +102,3 @@ def circle(word: u64) -> tuple[float, float]:
     cosine = as_float(as_bits(math.sqrt(1 - sine * sine)) ^ (word << u64(63)))
     swap = (word & u64(2)) != u64(0)
     return (sine if swap else cosine), (cosine if swap else sine)
-
-
-@kernel("void(f8[::1])")
-def take_logs(values: Array) -> None:
-    """Replace each value by its logarithm. Unlike NumPy's, it is the same on every processor."""
-    for k in range(len(values)):
-        values[k] = log(values[k])

@@ -3,7 +3,9 @@
 import numpy as np
 
 from ..engine.binomial import draw_binomials
-from ..engine.elementary import log, take_logs
+from ..engine.elementary import log
+from ..engine.jit import kernel
+from ..engine.tiles import aligned
 from ..theory.hedges import Array
 from ..theory.shapes import read_shape
 from .cells import Cell
@@ -28,6 +30,19 @@ class MeanDifference(Stepwise):
         return min(super().orders_below(cell), read_shape(cell[DISTRIBUTION]).orders_below)
 
 
+@kernel("void(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+def _log_odds_ratios(
+    events_t: Array, events_c: Array, n_t: Array, n_c: Array, effects: Array, variances: Array
+) -> None:
+    """Fill in the estimate and its variance for each 2 × 2 table."""
+    for k in range(len(effects)):
+        a, b, c, d = events_t[k], n_t[k] - events_t[k], events_c[k], n_c[k] - events_c[k]
+        half = 0.5 if a * b * c * d == 0 else 0.0
+        a, b, c, d = a + half, b + half, c + half, d + half
+        effects[k] = log(a * d / (b * c))
+        variances[k] = (a + b) / (a * b) + (c + d) / (c * d)
+
+
 class LogOddsRatio(Stepwise):
     """Binomial arms. A table with an empty cell gets 0.5 added to all four."""
 
@@ -39,13 +54,9 @@ class LogOddsRatio(Stepwise):
         control = np.full_like(theta, log(risk / (1 - risk)))
         a = draw_binomials(self.stream_key(cell, "treatment"), first, sizes.n_t, control + theta)
         c = draw_binomials(self.stream_key(cell, "control"), first, sizes.n_c, control)
-        b, d = sizes.n_t - a, sizes.n_c - c
-        correction = 0.5 * (a * b * c * d == 0)
-        for counts in (a, b, c, d):
-            counts += correction
-        effects = a * d / (b * c)
-        take_logs(effects.reshape(-1))
-        return effects, (a + b) / (a * b) + (c + d) / (c * d)
+        effects, variances = aligned(a.shape), aligned(a.shape)
+        _log_odds_ratios(*(tiles.reshape(-1) for tiles in (a, c, *sizes, effects, variances)))
+        return effects, variances
 
     def orders_below(self, cell: Cell) -> float:
         return np.inf  # the estimate is bounded
