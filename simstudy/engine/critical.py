@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..theory.hedges import Array
-from .bits import trailing_zeros, u64
+from .bits import prefer_wide_vectors, trailing_zeros, u64
 from .jit import kernel
 
 Counts = NDArray[np.int64]
@@ -17,13 +17,17 @@ Counts = NDArray[np.int64]
 _SLACK = 1e-6  # relative; covers the error of the quantiles and of interpolated moments
 
 
-@kernel("i8(f8[::1], f8[::1], f8, f8, f8, f8[:,::1], f8[:,::1], f8[:,::1], i8[::1], i8[::1])")
+@kernel(
+    "i8(f8[::1], f8[::1], f8, f8, f8[::1], f8[::1], f8[:,::1], f8[:,::1], f8[:,::1], i8[::1], "
+    "i8[::1])"
+)
 def _look_up(
     Q: Array,
     pooled: Array,
     origin: float,
     per_unit: float,
-    floor: float,
+    floor: Array,
+    ceiling: Array,
     start: Array,
     rise: Array,
     margin: Array,
@@ -32,29 +36,37 @@ def _look_up(
 ) -> int:
     """Count rejections per level, and then undefined replicates; list the others; say how many.
 
-    floor   no Q under it is rejected or undefined anywhere on the table
-    start   (bins + 2, levels): the critical value where a bin starts. The first and last rows are
-            off the table, and a row of NaN is a bin where the test is undefined
-    rise    how much it rises over the bin
-    margin  how far it can stray from that straight line
+    floor    for each level: no Q under it is rejected or undefined anywhere on the table
+    ceiling  and every Q over it is rejected
+    start    (bins + 2, levels): the critical value where a bin starts. The first and last rows are
+             off the table, and a row of NaN is a bin where the test is undefined
+    rise     how much it rises over the bin
+    margin   how far it can stray from that straight line
     """
+    prefer_wide_vectors()
     levels, last_row = start.shape[1], start.shape[0] - 1
     found = 0
     for first in range(0, len(Q), 64):
-        group_Q, group_pooled = Q[first : first + 64], pooled[first : first + 64]
-        candidates = u64(0)  # a bit for each replicate of the group; most end in this loop
+        # Most replicates need no bin. The others get a bit here, and are then taken one by one.
+        group_Q, group_pooled, unclear = Q[first : first + 64], pooled[first : first + 64], u64(0)
         for bit in range(len(group_Q)):
             position = (group_pooled[bit] - origin) * per_unit + 1
-            matters = (group_Q[bit] >= floor) | (position < 1) | (position >= last_row)
-            candidates |= u64(matters) << u64(bit)
-        while candidates:
-            r = u64(first + trailing_zeros(candidates))
-            candidates &= candidates - u64(1)
+            unclear |= u64((position < 1) | (position >= last_row)) << u64(bit)
+        for a in range(levels):
+            low, high, clear_rejections = floor[a], ceiling[a], 0
+            for bit in range(len(group_Q)):
+                unclear |= u64((group_Q[bit] >= low) & (group_Q[bit] <= high)) << u64(bit)
+                clear_rejections += group_Q[bit] > high
+            counts[a] += clear_rejections
+        while unclear:
+            r = u64(first + trailing_zeros(unclear))
+            unclear &= unclear - u64(1)
             position = min(max((pooled[r] - origin) * per_unit + 1, 0.0), last_row)
             row = u64(position)
             along = position - row
             inside = False
             for a in range(levels):
+                counts[a] -= Q[r] > ceiling[a]  # counted too early
                 inside |= abs(Q[r] - (start[row, a] + along * rise[row, a])) <= margin[row, a]
             if inside:
                 doubtful[found] = r
@@ -102,10 +114,12 @@ class CriticalTable:
         rises[bins][defined] = rise[defined]
         margins[bins][defined] = margin[defined]
         starts[bins][undefined] = np.nan
-        lowest = (starts + np.minimum(rises, 0) - margins)[bins].min()
-        floor = -np.inf if np.isnan(lowest) else float(lowest)
+        floor = (starts + np.minimum(rises, 0) - margins)[bins].min(0)
+        ceiling = (starts + np.maximum(rises, 0) + margins)[bins].max(0)
+        if undefined.any():
+            floor[:], ceiling[:] = -np.inf, np.inf
         per_unit = (len(nodes) - 1) / float(nodes[-1] - nodes[0])
-        self._table = float(nodes[0]), per_unit, floor, starts, rises, margins
+        self._table = float(nodes[0]), per_unit, floor, ceiling, starts, rises, margins
 
     def count(self, Q: Array, pooled: Array, counts: Counts) -> Counts:
         """Add the clear cases to `counts`, and return the indices of the others."""

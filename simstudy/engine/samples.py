@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..theory.hedges import Array
 from ..theory.shapes import NORMAL as NORMAL_SHAPE
 from ..theory.shapes import Shape
+from .bits import prefer_wide_vectors
 from .jit import kernel
 from .shapes import FIRST, SECOND, two_variates
 from .streams import LANES, Words, seed_lanes
@@ -35,6 +36,7 @@ def _raw_samples(
     squares: Array,
 ) -> None:
     """Every lane draws `longest` observations for a study, and uses as many as its size."""
+    prefer_wide_vectors()
     for block in range(len(sizes)):
         seed_lanes(state, key, first + block * LANES)
         for i in range(len(longest)):

@@ -4,6 +4,7 @@ import math
 
 from ..theory.hedges import Array
 from ..theory.shapes import Shape
+from .bits import prefer_wide_vectors
 from .elementary import circle, exp, log, uniform
 from .jit import helper, kernel
 from .streams import LANES, Words, next_words, seed_lanes
@@ -17,6 +18,7 @@ FIRST, SECOND = NORMAL, PROPOSAL  # rows of the work array
 @helper
 def two_variates(state: Words, work: Array, shape: int, parameter: float) -> None:
     """Fill the rows FIRST and SECOND. `parameter` is the df of t, or the σ of the lognormal."""
+    prefer_wide_vectors()
     if shape == _NORMAL or shape == _LOGNORMAL:  # noqa: SIM109 (Numba compiles this form faster)
         two_normals(state, work)
     elif shape == _T:
@@ -43,6 +45,7 @@ def two_variates(state: Words, work: Array, shape: int, parameter: float) -> Non
 @helper
 def _student(state: Words, row: Array, cosines: Array, df: float) -> None:
     """Bailey's form of t, √(df (U^(−2/df) − 1)) cos θ, divided by its SD."""
+    prefer_wide_vectors()
     for lane in range(LANES):
         for_radius, for_angle = next_words(state, lane)
         row[lane] = uniform(for_radius)

@@ -8,7 +8,7 @@ What is drawn from which word is part of the stored format: see docs/results.md.
 import numpy as np
 from numpy.typing import NDArray
 
-from .bits import u64
+from .bits import prefer_wide_vectors, u64
 from .jit import helper, inline
 
 Words = NDArray[np.uint64]
@@ -47,6 +47,7 @@ def next_words(state: Words, lane: int) -> tuple[u64, u64]:
 @helper
 def seed_lanes(state: Words, key: Words, first: int) -> None:
     """Start replicates first, first + 1, ... as NumPy starts SFC64: three words, twelve steps."""
+    prefer_wide_vectors()
     key_a, key_b, key_c = key[0], key[1], key[2]
     for lane in range(LANES):
         offset = u64(first + lane) * _GOLDEN

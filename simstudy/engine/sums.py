@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..theory.hedges import Array
 from ..theory.limits import UNIT_BITS
-from .bits import as_bits, as_float, u64
+from .bits import as_bits, as_float, prefer_wide_vectors, u64
 from .jit import kernel
 
 _CHUNK = 2**15  # so many integers of 47 bits fit in one of 63
@@ -26,6 +26,7 @@ def _peel_powers(values: Array, power: int, rest: Array, layers: NDArray[np.int6
 
     Returns the length of that list.
     """
+    prefer_wide_vectors()
     largest = u64(0)
     for r in range(len(values)):
         x = values[r]

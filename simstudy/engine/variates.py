@@ -14,7 +14,7 @@ and take the exact test, one by one.
 import math
 
 from ..theory.hedges import Array
-from .bits import as_bits, as_float, trailing_zeros, u64
+from .bits import as_bits, as_float, prefer_wide_vectors, trailing_zeros, u64
 from .elementary import circle, log, log_argument, log_series, spare_bits, uniform
 from .jit import helper, inline
 from .streams import LANES, STATE_SIZE, Words, next_words
@@ -33,6 +33,7 @@ def scratch() -> tuple[Words, Array]:
 @helper
 def two_normals(state: Words, work: Array) -> None:
     """Fill the rows NORMAL and PROPOSAL of `work` with independent standard normals."""
+    prefer_wide_vectors()
     # Short loops with one division or root each: merged, their long chains of dependent operations
     # stall the processor. Until the last loop, the rows hold what the next one needs.
     for lane in range(LANES):
@@ -50,6 +51,7 @@ def two_normals(state: Words, work: Array) -> None:
 @helper
 def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
     """Fill the rows NORMAL and CHI2 of `work`, for any whole ν ≥ 0."""
+    prefer_wide_vectors()
     two_normals(state, work)
     if nu < 2:  # the gamma method needs a shape of 1 or more
         for lane in range(LANES):

@@ -25,7 +25,7 @@ from .testing import Rejections, Test
 CurveAt = Callable[[Studies, Array, Options], Curve]
 
 _TABLE_FROM = 400  # replicates; for fewer, a table costs more than it saves
-_BINS_PER_UNIT = 16  # for g, whose critical values bend over distances of about 1
+_BINS_PER_UNIT = 32  # for g, whose critical values bend over distances of about 1
 _WIDEST = 32  # units of g on one table
 _BINS_FOR_ANY_SCALE = 128
 _MOST_PENDING = 20_000

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.bits import prefer_wide_vectors
 from ..engine.jit import kernel
 from ..engine.streams import LANES, Words, seed_lanes
 from ..engine.variates import CHI2, NORMAL, WORK_SIZE, normal_and_chi2
@@ -56,6 +57,7 @@ def simulate(
     work     zeros, which stand for the second sample if there is none
     effects  tiles to keep each g, or empty
     """
+    prefer_wide_vectors()
     for block in range(len(Q) // LANES):
         start = block * LANES
         seed_lanes(state, key, first + start)

@@ -92,11 +92,11 @@ def compare_table(name: str, results: Results) -> list[dict[str, Any]]:
     rates = {
         (cell_of(r), f"{r.test}_{100 * r.alpha:02.0f}"): r for r in results.summary.itertuples()
     }
-    entries = []
+    entries, columns = [], table.columns.drop(keys).tolist()
     for line in table.itertuples():
         cell = cell_of(line)
         ours = moments[cell]
-        for column in table.columns.drop(keys):
+        for column in columns:
             shown = getattr(line, column)
             if (cell, column) in rates:
                 pattern = results._design.patterns[ours.arms]

@@ -59,13 +59,18 @@ def write_outputs(
     with stoppable(), pool.map(delayed(_tagged)(*job) for job in work.items()) as outcomes:
         entries = [e for name in REPLICATES for e in comparison.compare_table(name, runs[name])]
         own, extension = _result_tables(configs, runs), extension_tables(runs)
+        _write_tables(folder, own | extension, stamp)
         made = dict(outcomes)
+    sampled = {}
     for name in EXAMPLES:
-        own[f"{name}_data"] = tables.example_data(name, made[name])
-        own[f"{name}_comparison"] = tables.example_comparison(name, made[name])
+        sampled[f"{name}_data"] = tables.example_data(name, made[name])
+        sampled[f"{name}_comparison"] = tables.example_comparison(name, made[name])
         entries += comparison.compare_example(name, made[name])
-    own["ks_distances"] = tables.ks_table([made[cell] for cell in ks.cells], ks.replicates)
-    _write_tables(folder, own | extension, stamp)
+    sampled["ks_distances"] = tables.ks_table([made[cell] for cell in ks.cells], ks.replicates)
+    _write_tables(folder, sampled, stamp)
+    own |= sampled
+    inputs = "\n".join(rf"\input{{{name}}}\clearpage" for name in own | extension)
+    write_atomic(folder / "all_tables.tex", _DOCUMENT % inputs)
 
     compared = comparison.with_verdicts(entries)
     disagreements = int((compared["verdict"] == "DISAGREES").sum())
@@ -124,8 +129,6 @@ def _write_tables(folder: Path, named: dict[str, Table], stamp: str) -> None:
     for name, table in named.items():
         for suffix, form in SUFFIXES.items():
             write_atomic(folder / f"{name}{suffix}", WRITERS[form](_stamped(table, stamp)))
-    inputs = "\n".join(rf"\input{{{name}}}\clearpage" for name in named)
-    write_atomic(folder / "all_tables.tex", _DOCUMENT % inputs)
 
 
 def _opening(compared: pd.DataFrame, disagreements: int, stamp: str) -> list[Item]:

@@ -7,7 +7,6 @@ and only the workers import Matplotlib.
 from dataclasses import replace
 from pathlib import Path
 
-from ..design.config import Config, read_config
 from ..runs.workers import Pool, available_cpus, checked_jobs
 from ..system.signals import stoppable
 
@@ -19,6 +18,7 @@ def reproduce(out: Path, quick: bool, jobs: int | None) -> tuple[str, bool]:
     folder, figures = (out / name / ("quick" if quick else "") for name in ("results", "figures"))
     pool, share = Pool(checked_jobs(jobs) or available_cpus()), _QUICK_SHARE if quick else 1
     with stoppable(), pool.preparing("simstudy.runs.task"):
+        from ..design.config import Config, read_config
         from ..runs.ledger import Ledger
         from ..runs.results import save, summarise
         from ..runs.together import fill_together

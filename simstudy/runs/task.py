@@ -1,16 +1,10 @@
 """What runs in a worker. It imports neither pandas nor PyArrow, and touches no run folder."""
 
-import importlib
-import os
-import signal
-import threading
 import time
 from typing import NamedTuple
 
 from ..design.recipe import Recipe
-from ..models.cells import Cell, Pattern
 from ..system.errors import SimstudyError
-from ..system.garbage import collect_less
 from ..system.version import __version__
 from .blocks import Block, simulate_block
 from .costs import cost
@@ -39,23 +33,3 @@ def perform(recipe: Recipe, blocks: list[Block], version: str) -> Outcome:
     except SimstudyError as error:
         failure = error
     return Outcome(records, work, time.perf_counter() - began, failure)
-
-
-def prepare(module: str) -> None:
-    """Import a module that later tasks need, and load the main kernel."""
-    importlib.import_module(module)
-    next(Recipe().model.draw(Cell(2, Pattern([(5, 5)]), None, 0.0), 0, 1))
-
-
-def start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and exit if the parent is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    collect_less()
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":  # on Windows a launcher can stand between parent and worker
-        threading.Thread(target=watch, daemon=True).start()

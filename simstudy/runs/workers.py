@@ -13,7 +13,7 @@ import joblib
 
 from ..system.errors import InputError
 from .dask_cluster import DaskPool, active_client, connect, import_dask
-from .task import prepare, start_worker
+from .startup import prepare, start_worker
 
 MAX_JOBS = 1024
 

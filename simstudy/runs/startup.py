@@ -1,0 +1,32 @@
+"""A local worker's first steps. This file imports little, so that workers can start early."""
+
+import importlib
+import os
+import signal
+import threading
+import time
+
+from ..system.garbage import collect_less
+
+
+def start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and exit if the parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_less()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":  # on Windows a launcher can stand between parent and worker
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def prepare(module: str) -> None:
+    """Import a module that later tasks need, and load the main kernel."""
+    from ..design.recipe import Recipe
+    from ..models.cells import Cell, Pattern
+
+    importlib.import_module(module)
+    next(Recipe().model.draw(Cell(2, Pattern([(5, 5)]), None, 0.0), 0, 1))
