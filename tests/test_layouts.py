@@ -343,6 +343,12 @@ def test_ages_are_not_taken_for_the_outcome_in_silence():
         homogeneity_test(frame)
 
 
+def test_a_third_arm_in_one_row_is_not_dropped_in_silence(write):
+    rows = "y1,sd1,n1,y2,sd2,n2,y3,sd3,n3\n5,2,20,4,2,20,,,\n6,2,30,4,2,30,7,2,30\n"
+    with pytest.warns(UserWarning, match="there are also 'sd3'"):
+        homogeneity_test(write(rows, "a.csv"))
+
+
 def test_other_counts_are_not_taken_for_sizes_or_analyses():
     with pytest.raises(InputError, match="no column for n_t"):
         homogeneity_test({"g": [0.1, 0.5], "n_male": [9, 9], "n_female": [9, 9]})

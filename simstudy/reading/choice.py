@@ -62,14 +62,16 @@ def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> Choic
         for each in rivals[:1]
         if not header.roles.mapped
     ]
-    return Choice(first, warnings + _about_leftovers(header, first, rows))
+    return Choice(first, warnings + _about_leftovers(header, first, filled, rows))
 
 
-def _about_leftovers(header: Header, layout: Layout, rows: list[Row]) -> list[str]:
-    """Means and SDs that fit no pattern may be the outcome, and the ones that fit, the ages."""
+def _about_leftovers(
+    header: Header, layout: Layout, filled: list[Layout], rows: list[Row]
+) -> list[str]:
+    """Means and SDs that no `filled` layout uses may be a third arm, or the real outcome."""
     if layout.is_standard or layout.kind != "arms" or header.roles.mapped:
         return []
-    known = {k for each in header.layouts for k in each.columns.values()}
+    known = {k for each in filled for k in each.columns.values()}
     others = (k for k in header.roles.summaries() if k not in known)
     if not (left := [header.names[k] for k in others if any(has_value(c[k]) for _, c in rows)]):
         return []
