@@ -353,3 +353,16 @@ def test_other_counts_are_not_taken_for_sizes_or_analyses():
     with pytest.raises(InputError, match="no column for n_t"):
         homogeneity_test({"g": [0.1, 0.5], "n_male": [9, 9], "n_female": [9, 9]})
     assert_clean(homogeneity_test(CLEAN.assign(**{"Analysis number": range(5)})))
+
+
+@pytest.mark.parametrize(
+    ("rows", "complaint"),
+    [
+        ("", "no studies under row 1"),
+        ("A,,9,2,1\nA,,9,3,1\n", "the column 'group' is empty"),
+        (",drug,9,2,1\n,control,9,3,1\n" * 2, "a study with no name has several control arms"),
+    ],
+)
+def test_rows_for_arms_say_what_they_lack(write, rows, complaint):
+    with pytest.raises(InputError, match=complaint):
+        homogeneity_test(write(f"study,group,n,mean,sd\n{rows}", "a.csv"))

@@ -89,6 +89,11 @@ class Reader:
         ]
         words = {fold(name): set(words_of(name)) for name in names}
         is_assumed = False
+        if not names:
+            raise InputError(
+                f"{self._header.place}: the column '{self.values.name('arm')}' is empty. With a "
+                "row for each arm, it must name the arms; or map another with --column arm=NAME."
+            )
         if wanted:
             found = set(map(fold, wanted))
         elif len(words) == 2:
@@ -158,8 +163,9 @@ class Reader:
             ]
             if sum(is_control) > 1:
                 rows = listed((arm.row for arm, x in zip(own, is_control, strict=True) if x), FEW)
+                study = repr(own[0].label) if own[0].label else "a study with no name"
                 raise InputError(
-                    f"{self._header.sheet.name}, rows {rows}: '{own[0].label}' has several control "
+                    f"{self._header.sheet.name}, rows {rows}: {study} has several control "
                     "arms. Split outcomes with --by COLUMN, name the studies with --column "
                     "study=NAME, or choose with --control NAME."
                 )

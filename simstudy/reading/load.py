@@ -83,7 +83,7 @@ def read_contents(data: Any, options: ReadOptions) -> Contents:
     layout = _with_control(header, layout, _names(options.control))
     reader = Reader(header, layout, rows, by, options.decimal, bool(review.numbering))
     controls, is_assumed = list[str](), not layout.is_oriented
-    if layout.kind == "rows":
+    if layout.kind == "rows" and rows:
         controls, is_assumed = reader.controls(rows, _names(options.control))
     if is_assumed:
         shared.append(
