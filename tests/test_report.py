@@ -245,3 +245,10 @@ def test_defaults_for_a_run_of_estimators(estimated):
     assert table.startswith("Bias") and "†" in table and "NA" in table
     with pytest.raises(InputError, match="needs tests"):
         simstudy.table(estimated, value="level")
+
+
+def test_crowded_even_ticks_are_labelled_at_even_steps():
+    grid = {"I": [3, 4, 5], "N": 20, "tau2": [k / 4 for k in range(9)]}
+    figure = simstudy.plot(simstudy.run({"replicates": 100, "grid": grid}), x="tau2", col="I")
+    shown = [label.get_text() for label in figure.axes[-1].get_xticklabels()]
+    assert shown == ["0", "", "0.5", "", "1", "", "1.5", "", "2"]

@@ -1,11 +1,11 @@
 """`power`: plan a meta-analysis, and return a result that prints and plots."""
 
-import html
 from typing import TYPE_CHECKING, Any
 
 from ..methods.registry import TESTS
 from ..planning.design import Design
 from ..planning.plan import Plan, curve, solve
+from ..system.markup import fragment, paragraph, simple_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,6 +16,7 @@ _ANSWERS = {
     "tau2": "The least heterogeneity found with a power of {target:g}: τ² = {tau2:g}",
     "power": "Power = {power:.3f}",
 }
+_ASSUMED = "This assumes normal data and true effects, and studies of equal size."
 
 
 class Power(Plan):
@@ -24,26 +25,32 @@ class Power(Plan):
     _design: Design
 
     def __str__(self) -> str:
+        lines = (f"  {name:<13}{value}" for name, value in self._details())
+        return "\n".join([self._answer(), "", *lines, "", _ASSUMED])
+
+    def _repr_html_(self) -> str:
+        table = simple_table(("", ""), self._details())
+        return fragment(paragraph(self._answer()), table, paragraph(_ASSUMED))
+
+    def _answer(self) -> str:
+        return _ANSWERS[self.solved_for].format(**vars(self))
+
+    def _details(self) -> list[tuple[str, str]]:
         textbook = "out of reach"
         if self.textbook is not None:
             form = {"power": ".3f", "tau2": "g"}.get(self.solved_for, ",")
             textbook = f"{self.solved_for.replace('tau2', 'τ²')} = {self.textbook:{form}}"
         remark = f" ({TESTS[self.test].remark})" if self._design.test in TESTS else ""
         level = "undefined" if self.level is None else f"{self.level:.3f}"
-        return (
-            f"{_ANSWERS[self.solved_for].format(**vars(self))}\n\n"
-            f"  Design       I = {self.I:,} studies of N = {self.N:,} in all, q = {self.q:.4g}, "
-            f"δ = {self.delta:g}, τ² = {self.tau2:g}\n"
-            f"  Test         {self.test}{remark}, at α = {self.alpha:g}\n"
-            f"  Power        {self.power:.4f}, standard error {self.mcse:.4f}, from "
-            f"{self.replicates:,} fresh replicates\n"
-            f"  Level        {level}, at τ² = 0\n"
-            f"  Textbook χ²  {textbook}\n\n"
-            "This assumes normal data and true effects, and studies of equal size."
-        )
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        sizes = f"I = {self.I:,} studies of N = {self.N:,} in all, q = {self.q:.4g}"
+        error = f"standard error {self.mcse:.4f}, from {self.replicates:,} fresh replicates"
+        return [
+            ("Design", f"{sizes}, δ = {self.delta:g}, τ² = {self.tau2:g}"),
+            ("Test", f"{self.test}{remark}, at α = {self.alpha:g}"),
+            ("Power", f"{self.power:.4f}, {error}"),
+            ("Level", f"{level}, at τ² = 0"),
+            ("Textbook χ²", textbook),
+        ]
 
     def plot(self) -> "Figure":
         """The power curve about this design, as a Matplotlib figure."""

@@ -183,14 +183,28 @@ class Abscissa:
         at = np.log(self._places) if self._log else self._places
         ends = at if self._limits is None else (np.log if self._log else np.array)(self._limits)
         at = (at - ends[0]) / (np.ptp(ends) or 1) * width * 0.9
-        kept, edge = [], -np.inf
-        for k, name in enumerate(self._names):
-            if at[k] - inches(name) / 2 > edge + (0.02 if len(at) <= 12 else 0.2):
-                kept.append(k)
-                edge = at[k] + inches(name) / 2
+        kept = _labels_that_fit(at, [*map(inches, self._names)], 0.02 if len(at) <= 12 else 0.2)
         names = [name.figure if k in kept else "" for k, name in enumerate(self._names)]
         shown = list(range(len(at))) if len(at) <= 12 else kept
         ax.set_xticks(self._places[shown], [names[k] for k in shown])
+
+
+def _labels_that_fit(at: Any, widths: list[float], gap: float) -> list[int]:
+    """Which labels to keep, `gap` apart. Evenly spaced ones are kept at even steps."""
+
+    def fitting(candidates: range) -> list[int]:
+        kept, edge = [], -np.inf
+        for k in candidates:
+            if at[k] - widths[k] / 2 > edge + gap:
+                kept.append(k)
+                edge = at[k] + widths[k] / 2
+        return kept
+
+    if np.allclose(np.diff(at, 2), 0):
+        for stride in range(1, len(at)):
+            if fitting(regular := range(0, len(at), stride)) == list(regular):
+                return list(regular)
+    return fitting(range(len(at)))
 
 
 def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: float) -> int:

@@ -60,6 +60,8 @@ def _of_estimates(results: Results) -> list[_Shown]:
 def _shown(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key}: {entry}" for key, entry in value.items())
+    if value == []:
+        return "none"
     if isinstance(value, list):
         return listed((f"[{_shown(x)}]" if isinstance(x, list) else _shown(x) for x in value), 40)
     return labels.level(value).plain if isinstance(value, float) else str(value)
