@@ -40,7 +40,7 @@ def test_the_reference_moments(arms, delta, tau2, expected):
     scores = Scores(Studies.of(arms), tau2)
     total = scores.expected_sum(delta)
     z = float(odds(total / scores._bounds.sum()))
-    mean, variance, third = scores.moments_of_Q(z)
+    mean, variance, third = scores.moments_of_Q(np.array([z]))[:, 0]
     raw = mean, variance + mean**2, third + 3 * mean * variance + mean**3
     assert scores.effect(z) == pytest.approx(delta, rel=1e-11)
     # Seven digits, but the reference's own quadrature holds only five at N = 6.

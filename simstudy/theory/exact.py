@@ -8,7 +8,8 @@ Weighting by exp(−tW) leaves the studies independent, so their cumulants add.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -33,66 +34,98 @@ class _Rule(NamedTuple):
     mass: Array  # and its probability
 
 
+class _Case(NamedTuple):
+    """A meta-analysis, and the centre about which its S and T are taken."""
+
+    centre: float
+    rules: list[_Rule]
+
+
 def exact_moments(
     studies: Studies, delta: float, tau2: float = 0.0, order: int = 2
 ) -> tuple[float, ...]:
     """E[Q], E[Q²] and, with order 3, E[Q³], when the true effects are N(δ, τ²)."""
-    return moments_of([*map(hedges, studies.sizes)], studies.counts, delta, tau2, order)
+    moments = moments_at([*map(hedges, studies.sizes)], studies.counts, [delta], tau2, order)
+    return tuple(moments[0].tolist())
 
 
-def moments_of(
-    kinds: Sequence[Hedges], counts: Sequence[int], delta: float, tau2: float, order: int
-) -> tuple[float, ...]:
-    """The same, for so many studies with each of these constants."""
-    rules = []
-    for study, count in zip(kinds, counts, strict=True):
-        g, mass = quadrature(study, delta, tau2)
-        rules.append(_Rule(count, g, study.weight(g), mass))
-    moments, of_S = _moments_about(delta, rules, order)
-    if (of_S[1:] < _MOST_CANCELLATION * moments[1:]).all():
-        return tuple(moments.tolist())
-    # One study has nearly all the weight, and S and T²/W nearly cancel. Q is the same about any
-    # centre, so take each value of that study's g in turn, and centre there.
+def moments_at(
+    kinds: Sequence[Hedges], counts: Sequence[int], deltas: Sequence[float], tau2: float, order: int
+) -> Array:
+    """The same in a row for each δ, for so many studies with each of these constants."""
+
+    def case_at(delta: float) -> _Case:
+        rules = []
+        for study, count in zip(kinds, counts, strict=True):
+            g, mass = quadrature(study, delta, tau2)
+            rules.append(_Rule(count, g, study.weight(g), mass))
+        return _Case(delta, rules)
+
+    moments, of_S = _in_groups(map(case_at, deltas), len(kinds), order)
+    for k in np.flatnonzero(~(of_S[:, 1:] < _MOST_CANCELLATION * moments[:, 1:]).all(1)):
+        moments[k] = _given_the_heaviest(case_at(deltas[k]).rules, order)
+    return moments
+
+
+def _given_the_heaviest(rules: list[_Rule], order: int) -> Array:
+    """The moments where one study has nearly all the weight, so that S and T²/W nearly cancel.
+
+    Q is the same about any centre, so take each value of that study's g in turn, and centre there.
+    """
     *others, heaviest = sorted(rules, key=lambda rule: rule.w @ rule.mass)
     if heaviest.studies > 1:
         others.append(heaviest._replace(studies=heaviest.studies - 1))
-    given = [
-        _moments_about(g, [*others, _Rule(1, np.array([g]), np.array([w]), np.ones(1))], order)[0]
+    cases = (
+        _Case(g, [*others, _Rule(1, np.array([g]), np.array([w]), np.ones(1))])
         for g, w in zip(heaviest.g, heaviest.w, strict=True)
-    ]
-    return tuple((heaviest.mass @ np.array(given)).tolist())
-
-
-def _moments_about(centre: float, rules: list[_Rule], order: int) -> tuple[Array, Array]:
-    """The raw moments of Q, and those of S, from which they were found by subtraction."""
-    series = _SERIES[order]
-    t, dt = _laplace_rule(
-        sum(rule.studies * rule.w.min() for rule in rules),
-        sum(rule.studies * rule.w.max() for rule in rules),
     )
+    return heaviest.mass @ _in_groups(cases, len(others) + 1, order)[0]
+
+
+def _in_groups(cases: Iterator[_Case], sizes: int, order: int) -> Array:
+    """`_moments_of` in groups that are large enough to be quick and small enough for the cache."""
+    groups = []
+    while group := list(islice(cases, max(_SIZES_AT_ONCE // sizes, 1))):
+        groups.append(_moments_of(group, order))
+    return np.concatenate(groups, axis=1)
+
+
+def _moments_of(cases: list[_Case], order: int) -> Array:
+    """The raw moments of Q in a row for each case, and likewise those of S that they came from.
+
+    Each case has its own nodes t. They stand one after another along the last axis of the arrays.
+    """
+    series = _SERIES[order]
+    nodes, steps = zip(*(_laplace_rule(case.rules) for case in cases), strict=True)
+    t, dt = np.concatenate(nodes), np.concatenate(steps)
+    starts = np.cumsum([0, *map(len, nodes[:-1])])  # where each case has its t = 0
+
+    def tilted(size: int) -> Array:
+        pairs = zip(cases, nodes, strict=True)
+        return np.hstack([_tilted_moments(c.rules[size], c.centre, at, series) for c, at in pairs])
+
+    counts = np.array([rule.studies for rule in cases[0].rules], float)
     cumulants = np.zeros((len(series.powers), len(t)))
-    for k in range(0, len(rules), _SIZES_AT_ONCE):
-        some = rules[k : k + _SIZES_AT_ONCE]
-        tilted = np.stack([_tilted_moments(rule, centre, t, series) for rule in some], axis=1)
-        cumulants += np.array([rule.studies for rule in some], float) @ series.cumulants(tilted)
+    for first in range(0, len(counts), _SIZES_AT_ONCE):
+        sizes = range(len(counts))[first : first + _SIZES_AT_ONCE]
+        cumulants += counts[sizes] @ series.cumulants(np.stack([*map(tilted, sizes)], axis=1))
     M = dict(zip(series.powers, series.moments(cumulants), strict=True))
-    of_S = np.array([M[r, 0][0] for r in range(1, order + 1)])
-    corrections = [
+    of_S = np.array([M[r, 0][starts] for r in range(1, order + 1)])
+    integrands = [
         sum(
-            (-1) ** j
-            * math.comb(r, j)
-            / math.factorial(j - 1)
-            * (dt * t ** (j - 1))
-            @ M[r - j, 2 * j]
+            (-1) ** j * math.comb(r, j) / math.factorial(j - 1) * t ** (j - 1) * M[r - j, 2 * j]
             for j in range(1, r + 1)
         )
         for r in range(1, order + 1)
     ]
-    return of_S + corrections, of_S
+    corrections = np.add.reduceat(dt * np.array(integrands), starts, axis=1)
+    return np.array([(of_S + corrections).T, of_S.T])
 
 
-def _laplace_rule(least_W: float, most_W: float) -> tuple[Array, Array]:
+def _laplace_rule(rules: list[_Rule]) -> tuple[Array, Array]:
     """Nodes and weights for ∫ dt, in steps of y with t ∝ exp(y − exp(−y)). The first node is 0."""
+    least_W = sum(rule.studies * rule.w.min() for rule in rules)
+    most_W = sum(rule.studies * rule.w.max() for rule in rules)
     y = np.arange(-3.6, math.log(45 * most_W / least_W) + _STEP, _STEP)
     t = np.exp(y - np.exp(-y)) / most_W
     return np.append(0.0, t), np.append(0.0, _STEP * t * (1 + np.exp(-y)))

@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 from .effects import Studies
 from .hedges import Array
 
-Function = Callable[[Studies, float], tuple[float, ...]]
+Function = Callable[[Studies, Array], Array]  # a column of results for each effect
 
 _DEGREE = 13
 
@@ -32,5 +32,5 @@ def interpolated(function: Function, studies: Studies, effects: Array) -> Array:
 @lru_cache(maxsize=2**14)
 def _panel(function: Function, studies: Studies, panel: int) -> Array:
     nodes = chebyshev.chebpts1(_DEGREE + 1)
-    values = [function(studies, effect) for effect in np.sinh(panel + (nodes + 1) / 2).tolist()]
-    return chebyshev.chebfit(nodes, values, _DEGREE).astype(float)
+    values = function(studies, np.sinh(panel + (nodes + 1) / 2))
+    return chebyshev.chebfit(nodes, values.T, _DEGREE).astype(float)

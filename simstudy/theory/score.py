@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from .effects import Studies
-from .exact import moments_of
+from .exact import moments_at
 from .hedges import Array, Hedges, hedges
 
 _LARGEST = 1 - 1e-12  # mean score; the distribution of Q has long reached its limit
@@ -73,8 +73,8 @@ class Scores:
             last, last_gap, delta = delta, gap, delta - step
         raise ArithmeticError(f"no effect has a mean score with the odds {observed_odds}")
 
-    def moments_of_Q(self, observed_odds: float) -> tuple[float, float, float]:
-        """The mean, variance and third central moment of Q(τ²) at the estimated δ."""
-        delta = self.effect(abs(observed_odds))
-        m1, m2, m3 = moments_of(self._kinds, self._counts, delta, 0.0, order=3)
-        return m1, m2 - m1 * m1, m3 - m1 * (3 * m2 - 2 * m1 * m1)
+    def moments_of_Q(self, observed_odds: Array) -> Array:
+        """Rows of the mean, variance and third central moment of Q(τ²), at each estimated δ."""
+        deltas = [self.effect(abs(x)) for x in observed_odds.tolist()]
+        m1, m2, m3 = moments_at(self._kinds, self._counts, deltas, 0.0, order=3).T
+        return np.array([m1, m2 - m1 * m1, m3 - m1 * (3 * m2 - 2 * m1 * m1)])

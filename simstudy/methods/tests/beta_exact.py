@@ -1,6 +1,5 @@
 """Q against the beta curve with its three exact moments, at the bounded estimate of δ."""
 
-import numpy as np
 
 from ...models.model import Batch, Feature
 from ...theory.curves import BetaCurve, Curve
@@ -21,12 +20,12 @@ def _rough_effect(batch: Batch, options: Options) -> Array:
     return _EFFECT_PER_ODDS * odds(scores)
 
 
-def _moments(studies: Studies, rough_effect: float) -> tuple[float, ...]:
-    return Scores(studies, 0.0).moments_of_Q(rough_effect / _EFFECT_PER_ODDS)
+def _moments(studies: Studies, rough_effects: Array) -> Array:
+    return Scores(studies, 0.0).moments_of_Q(rough_effects / _EFFECT_PER_ODDS)
 
 
 def _curve(studies: Studies, theta: Array, options: Options) -> Curve:
-    return BetaCurve(*np.array([_moments(studies, x) for x in theta.tolist()]).T)
+    return BetaCurve(*_moments(studies, theta))
 
 
 def _quick_curve(studies: Studies, theta: Array, options: Options) -> Curve:

@@ -5,8 +5,8 @@ import numpy as np
 from ...models.model import Batch, Feature
 from ...theory.curves import Curve
 from ...theory.effects import Studies
-from ...theory.exact import exact_moments
-from ...theory.hedges import Array
+from ...theory.exact import moments_at
+from ...theory.hedges import Array, hedges
 from ...theory.panels import interpolated
 from ..curve_tests import CurveTest
 from ..method import Cost, Options
@@ -16,13 +16,14 @@ def _unbiased_effect(batch: Batch, options: Options) -> Array:
     return batch.fixed_weights
 
 
-def _moments(studies: Studies, delta: float) -> tuple[float, ...]:
-    mean, second = exact_moments(studies, delta)
-    return mean, second - mean * mean
+def _moments(studies: Studies, deltas: Array) -> Array:
+    kinds = [*map(hedges, studies.sizes)]
+    mean, second = moments_at(kinds, studies.counts, deltas.tolist(), 0.0, order=2).T
+    return np.array([mean, second - mean * mean])
 
 
 def _curve(studies: Studies, theta: Array, options: Options) -> Curve:
-    return Curve(*np.array([_moments(studies, delta) for delta in theta.tolist()]).T)
+    return Curve(*_moments(studies, theta))
 
 
 def _quick_curve(studies: Studies, theta: Array, options: Options) -> Curve:
