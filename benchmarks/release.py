@@ -75,5 +75,5 @@ def waits() -> None:
             command = partial(call, [*SIMSTUDY, *arguments], config, PYTHONDONTWRITEBYTECODE="")
             rivals = [partial(command, PYTHONPATH=str(package)) for package in (folder, ROOT)]
             race(*rivals, rounds=1)  # compiles
-            before, now = race(*rivals)
+            before, now = race(*rivals, rounds=11)
             row(name, f"{before:.2f} s", f"{now:.2f} s", f"{now / before:.2f}")

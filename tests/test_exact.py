@@ -22,6 +22,8 @@ from simstudy.models.cells import Cell
 from simstudy.paper.published import DATA as PAPER
 from simstudy.theory.curves import BetaCurve, Curve
 from simstudy.theory.effects import Studies
+from simstudy.theory.exact import exact_moments, moments_at
+from simstudy.theory.hedges import hedges
 from simstudy.theory.score import Scores, odds
 
 UNEQUAL = [(n, n) for n in (6, 8, 9, 10, 42)]
@@ -163,3 +165,16 @@ def test_many_sizes_leave_out_the_slow_estimator_and_say_so():
     result = simstudy.homogeneity_test({"n_t": n, "n_c": n, "g": np.sin(n) / 5})
     assert result.recommended["tau2"] == "tau2_qp" and result.p_values["beta_exact"] > 0
     assert "tau2_exact is undefined: it would take too long" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("arms", "tau2"),
+    [([(3, 3)] * 4, 0.0), ([(n, n + 1) for n in range(3, 103)], 0.2), ([(3, 3), (10**5,) * 2], 1)],
+    ids=["equal", "several groups", "one study dominates"],
+)
+def test_moments_at_many_effects_equal_those_at_each(arms, tau2):
+    studies, deltas = Studies.of(arms), [0.0, 0.3, 1.0, 4.0, 30.0]
+    together = moments_at([*map(hedges, studies.sizes)], studies.counts, deltas, tau2, order=3)
+    alone = [exact_moments(studies, delta, tau2, order=3) for delta in deltas]
+    # Only the order of sums differs, and cancellation magnifies rounding by at most 10⁴.
+    assert together == pytest.approx(np.array(alone), rel=1e-10)

@@ -1,5 +1,7 @@
+import os
 import re
 import shutil
+import signal
 import subprocess
 from dataclasses import replace
 
@@ -7,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import Z, finish, start
+from support import Z, finish, start, wait_for
 
 import simstudy
 from simstudy.paper import comparison, published
@@ -79,6 +81,24 @@ def test_a_quick_run_is_marked_and_apart_and_a_disagreement_exits_1(paper, cli, 
     assert all(path.read_bytes() == data for path, data in before.items())
     for suffix in ("tex", "md", "csv"):
         assert "quick" in (paper / f"results/quick/power.{suffix}").read_text().lower()
+
+
+def test_a_stopped_run_resumes_and_any_number_of_jobs_writes_the_same(tmp_path):
+    stopped = start("reproduce", "--quick", "--jobs", 2, "--out", "stopped")
+    wait_for(lambda: list(tmp_path.glob("stopped/figures/quick/*.png")))
+    os.killpg(stopped.pid, signal.SIGINT)
+    assert "Finished work is kept" in finish(stopped, status=1)[1]
+    runs = [
+        start("reproduce", "--quick", "--jobs", jobs, "--out", out)
+        for jobs, out in ((3, "stopped"), (1, "whole"))
+    ]
+    for run in runs:
+        finish(run)
+    resumed, whole = (
+        {path.name: path.read_bytes() for path in tmp_path.glob(f"{out}/*/quick/*.*")}
+        for out in ("stopped", "whole")
+    )
+    assert "report.html" in whole and resumed == whole
 
 
 @pytest.mark.parametrize("shape", [2, 2.02, 3])

@@ -10,23 +10,21 @@ import pandas as pd
 from joblib import delayed
 
 from ..design.config import Config
-from ..report.page import Item, page, versions
+from ..report.page import Item, Picture, page, versions
 from ..report.tables import SUFFIXES, WRITERS, Table, to_csv, to_markdown
 from ..report.text import text
 from ..runs.results import Results
-from ..runs.workers import Pool
+from ..runs.workers import ThreadPool
 from ..system.console import say
 from ..system.files import write_atomic
-from ..system.signals import stoppable
 from . import comparison, tables
 from .captions import FIGURES
-from .extension import extension_tables, with_levels
+from .extension import extension_tables
 from .published import ERRATA, EXAMPLE_REPLICATES, EXAMPLES, REPLICATES
 from .samples import ks_distances, work_example
 
 _TITLE = "Kulinskaya, Dollinger and Bjørkestøl (2009), reproduced"
-_QUICK = "Quick run, a tenth of the replicates: not for publication."
-RUNS = (*tables.LAYOUTS, "extension_null", "extension_power")
+QUICK = "Quick run, a tenth of the replicates: not for publication."
 _DOCUMENT = r"""\documentclass{article}
 \usepackage[a4paper,margin=1in]{geometry}
 \usepackage{booktabs,longtable}
@@ -39,24 +37,24 @@ _DOCUMENT = r"""\documentclass{article}
 def write_outputs(
     configs: dict[str, Config],
     runs: dict[str, Results],
-    pool: Pool,
+    pictures: dict[str, Callable[[], Picture]],
+    pool: ThreadPool,
     folder: Path,
     figures: Path,
     share: int,
 ) -> tuple[str, bool]:
-    """Write it all, from one in `share` of the replicates. Returns as `reproduce` does."""
-    stamp = _QUICK if share > 1 else ""
-    runs["extension_power"] = with_levels(runs["extension_power"], runs["extension_null"])
+    """Write it all, from one in `share` of the replicates. Returns as `reproduce` does.
 
+    Each of `pictures` waits for its figure to be written, and gives it.
+    """
+    stamp = QUICK if share > 1 else ""
     say("tables and figures")
     ks = configs["ks_distances"]
     work: dict[Any, Callable[[], Any]] = {
-        name: partial(_figure, name, runs[run], figures.absolute(), stamp)
-        for name, (run, _) in reversed(FIGURES.items())  # the slowest first
+        name: partial(work_example, name, EXAMPLE_REPLICATES // share) for name in EXAMPLES
     }
-    work |= {name: partial(work_example, name, EXAMPLE_REPLICATES // share) for name in EXAMPLES}
     work |= {cell: partial(ks_distances, ks.recipe, cell, ks.replicates) for cell in ks.cells}
-    with stoppable(), pool.map(delayed(_tagged)(*job) for job in work.items()) as outcomes:
+    with pool.map(delayed(_tagged)(*job) for job in work.items()) as outcomes:
         entries = [e for name in REPLICATES for e in comparison.compare_table(name, runs[name])]
         own, extension = _result_tables(configs, runs), extension_tables(runs)
         _write_tables(folder, own | extension, stamp)
@@ -78,6 +76,8 @@ def write_outputs(
     summary = _markdown(opening)
     write_atomic(folder / "comparison.csv", to_csv(_stamped(Table(text(""), [], compared), stamp)))
     write_atomic(folder / "comparison.md", summary)
+    # From the back, so that this process takes the figures that no other has begun.
+    made |= {name: picture() for name, picture in reversed(pictures.items())}
     sections: dict[str, list[Item]] = {
         "Comparison with the paper": opening,
         "Figures": [made[name] for name in FIGURES if "/" not in name],
@@ -92,12 +92,6 @@ def write_outputs(
     write_atomic(folder / "report.html", page(_TITLE, sections))
     places = f"Tables: {folder}\nFigures: {figures}\nAll on one page: {folder / 'report.html'}"
     return f"{summary}\n{places}", not disagreements
-
-
-def _figure(*arguments: Any) -> Any:
-    from .figures import make_figure
-
-    return make_figure(*arguments)
 
 
 def _tagged(tag: Any, job: Callable[[], Any]) -> tuple[Any, Any]:

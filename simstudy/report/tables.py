@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby
 
 import pandas as pd
@@ -26,7 +27,7 @@ class Column:
     def title(self) -> Text:
         return join([self.group, self.header], ": ") if self.group else self.header
 
-    @property
+    @cached_property
     def width(self) -> float:
         return max(map(_length, (self.header, *self.cells)))
 

@@ -86,7 +86,9 @@ class Journal:
     _MOST_ROWS = 4000
     _MOST_SECONDS = 1800  # of work in one file, and so at risk if that file is damaged
 
-    def __init__(self, folder: Path, recipe: Recipe) -> None:
+    def __init__(self, folder: Path, recipe: Recipe, pause: float = 0.5) -> None:
+        """Saves are at least `pause` seconds apart, and further as the run goes on."""
+        self._pause = pause
         self._draws_id = recipe.draws_id
         self._folder = folder / PARTS / self._draws_id
         self._began = self._saved = time.monotonic()
@@ -102,7 +104,7 @@ class Journal:
             self._file[1].add(record)
             self._unsaved = True
         now = time.monotonic()
-        if now - self._saved > min(max((now - self._began) / 20, 0.5), 30):
+        if now - self._saved > min(max((now - self._began) / 20, self._pause), 30):
             self.save()
 
     def save(self) -> None:

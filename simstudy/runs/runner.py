@@ -25,7 +25,7 @@ from .results import Results, save, summarise
 from .shards import deal
 from .store import begin
 from .task import perform
-from .workers import Pool, checked_jobs, open_pool
+from .workers import Pool, ThreadPool, checked_jobs, open_pool
 
 _SHORT = 1.5  # seconds of work that are done sooner without starting workers
 _MOST_CRASHES = 3  # in a row, with nothing finished between them
@@ -123,7 +123,7 @@ def work_off(
                 open_pool(jobs, scheduler, short=total * pace.slowdown < _SHORT) as pool,
                 closing(Progress(name, total)) as progress,
             ):
-                _one_round(config, blocks, pool, pace, keep, progress)
+                one_round(config, blocks, pool, pace, keep, progress)
         except BrokenExecutor:
             crashes += 1
             if crashes == _MOST_CRASHES:
@@ -134,10 +134,10 @@ def work_off(
             warnings.warn("A worker died. Its work is handed to a new one.", stacklevel=2)
 
 
-def _one_round(
+def one_round(
     config: Config,
     blocks: list[Block],
-    pool: Pool | DaskPool,
+    pool: Pool | ThreadPool | DaskPool,
     pace: Pace,
     keep: Callable[[list[Record]], None],
     progress: Progress,

@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+from typing import Any
 
 from ..system.garbage import collect_less
 
@@ -24,9 +25,10 @@ def start_worker(parent: int) -> None:
 
 
 def prepare(module: str) -> None:
-    """Import a module that later tasks need, and load the main kernel."""
-    from ..design.recipe import Recipe
-    from ..models.cells import Cell, Pattern
-
+    """Import a module that later jobs need."""
     importlib.import_module(module)
-    next(Recipe().model.draw(Cell(2, Pattern([(5, 5)]), None, 0.0), 0, 1))
+
+
+def call(module: str, function: str, *arguments: Any) -> Any:
+    """Call a function by name, so that whoever hands out the job need not import its module."""
+    return getattr(importlib.import_module(module), function)(*arguments)

@@ -1,24 +1,34 @@
 """Running several configs at once, so that those with cells in common draw them only once."""
 
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from ..design.config import Config
+from ..system.progress import Progress
 from . import plan
 from .blocks import Block
+from .costs import Pace, estimated_seconds
 from .ledger import Ledger, Record
 from .parts import Journal
-from .runner import saving, work_off
+from .runner import one_round, saving
 from .store import begin
+from .workers import ThreadPool
+
+_PAUSE = 3.0  # seconds between saves, which take time from the threads that simulate
 
 
-def fill_together(configs: dict[Path, Config], jobs: int, label: str) -> dict[Path, Ledger]:
-    """Simulate what is missing of each config in its folder. All must have the same draws."""
+def fill_together(configs: dict[Path, Config], pool: ThreadPool, label: str) -> dict[Path, Ledger]:
+    """Simulate what is missing of each config in its folder.
+
+    All must have the same draws, and none a `precision`.
+    """
     first, *others = configs.values()
     assert all(other.recipe.draws_id == first.recipe.draws_id for other in others)
+    assert not any(config.precision for config in configs.values())
     joint = replace(first, recipe=replace(first.recipe, companions=tuple(x.recipe for x in others)))
     ledgers = {folder: begin(folder, config, None)[0] for folder, config in configs.items()}
-    journals = {folder: Journal(folder, config.recipe) for folder, config in configs.items()}
+    journals = {folder: Journal(folder, x.recipe, _PAUSE) for folder, x in configs.items()}
     cells = {folder: {cell.id for cell in config.cells} for folder, config in configs.items()}
 
     def missing() -> list[Block]:
@@ -41,5 +51,7 @@ def fill_together(configs: dict[Path, Config], jobs: int, label: str) -> dict[Pa
                 journals[folder].add(own)
             check_signals()
 
-        work_off(joint, missing, keep, jobs, None, label)
+        if blocks := missing():
+            with closing(Progress(label, estimated_seconds(joint.recipe, blocks))) as progress:
+                one_round(joint, blocks, pool, Pace(joint.recipe), keep, progress)
     return ledgers

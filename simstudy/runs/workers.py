@@ -1,11 +1,11 @@
-"""Where tasks run: in this process, in local worker processes, or on Dask."""
+"""Where tasks run: in this process, on its threads, in local worker processes, or on Dask."""
 
 import contextlib
 import os
 import re
-import signal
 import warnings
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from numbers import Integral
 from typing import Any
 
@@ -13,7 +13,8 @@ import joblib
 
 from ..system.errors import InputError
 from .dask_cluster import DaskPool, active_client, connect, import_dask
-from .startup import prepare, start_worker
+from .spawning import ctrl_c_held, safe_import_path
+from .startup import start_worker
 
 MAX_JOBS = 1024
 
@@ -53,55 +54,34 @@ class Pool:
             )
         with contextlib.ExitStack() as stack:
             if self.size > 1:
-                stack.enter_context(_safe_import_path())
-            with _ctrl_c_held(self.size > 1):
+                stack.enter_context(safe_import_path())
+            with ctrl_c_held() if self.size > 1 else contextlib.nullcontext():
                 results = parallel(calls)
                 stack.callback(_abandon, results)
             yield results
 
+
+class ThreadPool:
+    """`size` threads of this process. They start at once, and kernels release Python's lock."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
     @contextlib.contextmanager
-    def preparing(self, module: str) -> Iterator[None]:
-        """Have the workers start and import a module, while this process does something else."""
-        with self.map(joblib.delayed(prepare)(module) for _ in range(self.size)) as finished:
-            yield
-            list(finished)
-
-
-@contextlib.contextmanager
-def _safe_import_path() -> Iterator[None]:
-    """A new Python would look in the current folder first, where a user's random.py can be."""
-    is_ours = "PYTHONSAFEPATH" not in os.environ
-    os.environ.setdefault("PYTHONSAFEPATH", "1")
-    try:
-        yield
-    finally:
-        if is_ours:
-            os.environ.pop("PYTHONSAFEPATH", None)
+    def map(self, calls: Iterable[Any]) -> Iterator[Iterator[Any]]:
+        """As `Pool.map`, but leaving early waits for the calls that have begun."""
+        executor = ThreadPoolExecutor(self.size)
+        try:
+            futures = [executor.submit(call, *args, **kwargs) for call, args, kwargs in calls]
+            yield (future.result() for future in as_completed(futures))
+        finally:
+            executor.shutdown(cancel_futures=True)
 
 
 def _abandon(results: Any) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # joblib warns of the tasks that it cancels
         results.close()
-
-
-@contextlib.contextmanager
-def _ctrl_c_held(hold: bool) -> Iterator[None]:
-    """Workers inherit the blocked signal, so a Ctrl-C while they start prints no traceback."""
-    if not (hold and hasattr(signal, "pthread_sigmask")):
-        yield
-        return
-    from multiprocessing import resource_tracker
-
-    from joblib.externals.loky.backend import resource_tracker as loky_tracker
-
-    for tracker in (resource_tracker, loky_tracker):  # starting one unblocks the signal
-        tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextlib.contextmanager

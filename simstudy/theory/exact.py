@@ -62,8 +62,10 @@ def moments_at(
         return _Case(delta, rules)
 
     moments, of_S = _in_groups(map(case_at, deltas), len(kinds), order)
-    for k in np.flatnonzero(~(of_S[:, 1:] < _MOST_CANCELLATION * moments[:, 1:]).all(1)):
-        moments[k] = _given_the_heaviest(case_at(deltas[k]).rules, order)
+    keeps_digits = (of_S[:, 1:] < _MOST_CANCELLATION * moments[:, 1:]).all(1)
+    for k, delta in enumerate(deltas):
+        if not keeps_digits[k]:
+            moments[k] = _given_the_heaviest(case_at(delta).rules, order)
     return moments
 
 

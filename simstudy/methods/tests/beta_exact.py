@@ -1,6 +1,5 @@
 """Q against the beta curve with its three exact moments, at the bounded estimate of δ."""
 
-
 from ...models.model import Batch, Feature
 from ...theory.curves import BetaCurve, Curve
 from ...theory.effects import Studies

@@ -1,0 +1,56 @@
+import os
+import signal
+import threading
+import time
+from functools import partial
+
+import pytest
+from support import wait_for
+
+from simstudy.runs.background import in_background
+from simstudy.system.signals import stoppable
+
+
+def test_a_worker_does_the_jobs_and_their_errors_come_back(tmp_path):
+    def job():
+        (tmp_path / "begun").touch()
+        return os.getpid()
+
+    with in_background(1, "math") as begin:
+        pid, failing = begin(job), begin(lambda: 1 / 0)
+        wait_for((tmp_path / "begun").exists)
+        assert pid() != os.getpid()
+        with pytest.raises(ZeroDivisionError):
+            failing()
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_job_that_no_worker_has_is_done_here_and_leaving_ends_the_rest():
+    before = set(threading.enumerate())
+    with in_background(1, "math") as begin:
+        for _ in range(10):
+            begin(partial(time.sleep, 3600))
+        assert begin(os.getpid)() == os.getpid()
+    wait_for(lambda: all(thread.daemon for thread in set(threading.enumerate()) - before))
+
+
+def test_the_jobs_of_a_dead_worker_are_done_here(tmp_path):
+    here = os.getpid()
+
+    def fatal_elsewhere():
+        (tmp_path / "begun").touch()
+        return "done" if os.getpid() == here else os._exit(1)
+
+    with in_background(1, "math") as begin:
+        first = begin(fatal_elsewhere)
+        wait_for((tmp_path / "begun").exists)
+        assert first() == "done" and begin(os.getpid)() == here
+
+
+def test_an_inner_block_knows_of_a_signal_that_was_swallowed():
+    with stoppable(), stoppable() as check:
+        check()
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+        with pytest.raises(KeyboardInterrupt):
+            check()
