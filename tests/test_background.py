@@ -5,9 +5,11 @@ import time
 from functools import partial
 
 import pytest
+from joblib import delayed
 from support import wait_for
 
 from simstudy.runs.background import in_background
+from simstudy.runs.workers import Pool
 from simstudy.system.signals import stoppable
 
 
@@ -27,11 +29,21 @@ def test_a_worker_does_the_jobs_and_their_errors_come_back(tmp_path):
 @pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 def test_a_job_that_no_worker_has_is_done_here_and_leaving_ends_the_rest():
     before = set(threading.enumerate())
-    with in_background(1, "math") as begin:
-        for _ in range(10):
-            begin(partial(time.sleep, 3600))
-        assert begin(os.getpid)() == os.getpid()
+    for workers in [1, 2] * 10:  # often, as leaving races with handing the jobs over
+        with in_background(workers, "math") as begin:
+            for _ in range(10):
+                begin(partial(time.sleep, 3600))
+            assert begin(os.getpid)() == os.getpid()
     wait_for(lambda: all(thread.daemon for thread in set(threading.enumerate()) - before))
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_pool_can_be_left_just_as_its_tasks_are_handed_over():
+    for _ in range(20):
+        with Pool(2).map(delayed(time.sleep)(3600) for _ in range(100)):
+            pass
+    with Pool(2).map([delayed(abs)(-1)]) as results:
+        assert list(results) == [1]
 
 
 def test_the_jobs_of_a_dead_worker_are_done_here(tmp_path):

@@ -4,12 +4,14 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 from joblib.externals import loky
 
 from .spawning import ctrl_c_held, safe_import_path
-from .startup import prepare, start_worker
+from .startup import start_worker
+from .stopping import Gate
 
 Job = Callable[[], Any]
 Begin = Callable[[Job], Job]  # starts a job, and returns a function that gives its result
@@ -26,19 +28,22 @@ def in_background(workers: int, module: str) -> Iterator[Begin]:
         yield lambda job: job
         return
     with safe_import_path(), contextlib.ExitStack() as stack:
-        # Jobs wait in `line`, because loky cannot stop with more than its own queue holds.
-        line = ThreadPoolExecutor(2 * workers)
+        line = ThreadPoolExecutor(2 * workers)  # where jobs wait for a place with the workers
+        gate = Gate()
         with ctrl_c_held():
             processes = loky.ProcessPoolExecutor(
-                workers, initializer=start_worker, initargs=(os.getpid(),)
+                workers, initializer=start_worker, initargs=(os.getpid(), module)
             )
             stack.callback(processes.shutdown, kill_workers=True)
+            stack.callback(gate.close)
             stack.callback(line.shutdown, wait=False, cancel_futures=True)
-            for _ in range(workers):
-                processes.submit(prepare, module)
+            gate.let_through(partial(processes.submit, int))  # any first job starts them all
+
+        def do_elsewhere(job: Job) -> Any:
+            return gate.let_through(partial(processes.submit, job)).result()
 
         def begin(job: Job) -> Job:
-            future = line.submit(lambda: processes.submit(job).result())
+            future = line.submit(do_elsewhere, job)
 
             def result() -> Any:
                 if not future.cancel():

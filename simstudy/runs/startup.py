@@ -10,8 +10,8 @@ from typing import Any
 from ..system.garbage import collect_less
 
 
-def start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and exit if the parent is killed."""
+def start_worker(parent: int, module: str | None = None) -> None:
+    """Leave Ctrl-C to the parent, exit if it is killed, and import what later jobs need."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     collect_less()
 
@@ -22,11 +22,8 @@ def start_worker(parent: int) -> None:
 
     if os.name == "posix":  # on Windows a launcher can stand between parent and worker
         threading.Thread(target=watch, daemon=True).start()
-
-
-def prepare(module: str) -> None:
-    """Import a module that later jobs need."""
-    importlib.import_module(module)
+    if module:
+        importlib.import_module(module)
 
 
 def call(module: str, function: str, *arguments: Any) -> Any:

@@ -15,6 +15,7 @@ from ..system.errors import InputError
 from .dask_cluster import DaskPool, active_client, connect, import_dask
 from .spawning import ctrl_c_held, safe_import_path
 from .startup import start_worker
+from .stopping import GatedBackend
 
 MAX_JOBS = 1024
 
@@ -39,13 +40,10 @@ class Pool:
     @contextlib.contextmanager
     def map(self, calls: Iterable[Any]) -> Iterator[Iterator[Any]]:
         """The results of `joblib.delayed` calls as they finish. Leaving early stops the rest."""
-        with joblib.parallel_config(
-            backend="loky",
-            n_jobs=self.size,
-            inner_max_num_threads=1,
-            initializer=start_worker,
-            initargs=(os.getpid(),),
-        ):
+        backend = GatedBackend(
+            inner_max_num_threads=1, initializer=start_worker, initargs=(os.getpid(),)
+        )
+        with joblib.parallel_config(backend=backend, n_jobs=self.size):
             parallel = joblib.Parallel(
                 return_as="generator_unordered",
                 batch_size=1,
