@@ -24,7 +24,6 @@ from .published import ERRATA, EXAMPLE_REPLICATES, EXAMPLES, REPLICATES
 from .samples import ks_distances, work_example
 
 _TITLE = "Kulinskaya, Dollinger and Bjørkestøl (2009), reproduced"
-QUICK = "Quick run, a tenth of the replicates: not for publication."
 _DOCUMENT = r"""\documentclass{article}
 \usepackage[a4paper,margin=1in]{geometry}
 \usepackage{booktabs,longtable}
@@ -42,12 +41,13 @@ def write_outputs(
     folder: Path,
     figures: Path,
     share: int,
+    stamp: str,
 ) -> tuple[str, bool]:
     """Write it all, from one in `share` of the replicates. Returns as `reproduce` does.
 
-    Each of `pictures` waits for its figure to be written, and gives it.
+    Each of `pictures` waits for its figure to be written, and gives it. The stamp, if any, goes
+    on every table.
     """
-    stamp = QUICK if share > 1 else ""
     say("tables and figures")
     ks = configs["ks_distances"]
     work: dict[Any, Callable[[], Any]] = {
@@ -77,14 +77,14 @@ def write_outputs(
     write_atomic(folder / "comparison.csv", to_csv(_stamped(Table(text(""), [], compared), stamp)))
     write_atomic(folder / "comparison.md", summary)
     # From the back, so that this process takes the figures that no other has begun.
-    made |= {name: picture() for name, picture in reversed(pictures.items())}
+    drawn = {name: picture() for name, picture in reversed(pictures.items())}
     sections: dict[str, list[Item]] = {
         "Comparison with the paper": opening,
-        "Figures": [made[name] for name in FIGURES if "/" not in name],
+        "Figures": [drawn[name] for name in FIGURES if "/" not in name],
         "Tables": [*own.values()],
         "Extension: exact moments": [
             "This part is the project's own work, and has not been peer reviewed.",
-            *(made[name] for name in FIGURES if "/" in name),
+            *(drawn[name] for name in FIGURES if "/" in name),
             *extension.values(),
         ],
         "Seed and versions": [f"Seed {ks.recipe.seed}; {versions(runs['power'].metadata)}"],

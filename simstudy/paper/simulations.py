@@ -14,10 +14,11 @@ from ..runs.together import fill_together
 from ..runs.workers import ThreadPool
 from .captions import FIGURES
 from .extension import with_levels
-from .outputs import QUICK, write_outputs
+from .outputs import write_outputs
 from .published import CONFIGS
 
 _QUICK_SHARE = 10
+_QUICK_STAMP = "Quick run, a tenth of the replicates: not for publication."
 # By name, so that this process need not import Matplotlib.
 _MAKE_FIGURE = partial(call, "simstudy.paper.figures", "make_figure")
 # The runs of a stage have the same draws. Those with the most figures come first.
@@ -31,7 +32,7 @@ _STAGES = (
 def simulate_and_write(out: Path, quick: bool, cpus: int, begin: Begin) -> tuple[str, bool]:
     """`begin` is given the drawing of each figure. Returns as `reproduce` does."""
     folder, figures = (out / name / ("quick" if quick else "") for name in ("results", "figures"))
-    share, stamp = (_QUICK_SHARE, QUICK) if quick else (1, "")
+    share, stamp = (_QUICK_SHARE, _QUICK_STAMP) if quick else (1, "")
     names = [name for stage in _STAGES for name in stage] + ["ks_distances"]
     configs = {name: read_config(CONFIGS / f"{name}.yaml") for name in names}
     configs = {n: replace(c, replicates=c.replicates // share) for n, c in configs.items()}
@@ -50,4 +51,4 @@ def simulate_and_write(out: Path, quick: bool, cpus: int, begin: Begin) -> tuple
             if run in stage:
                 job = partial(_MAKE_FIGURE, name, runs[run], figures.absolute(), stamp)
                 pictures[name] = begin(job)
-    return write_outputs(configs, runs, pictures, pool, folder, figures, share)
+    return write_outputs(configs, runs, pictures, pool, folder, figures, share, stamp)

@@ -31,15 +31,6 @@ def fill_together(configs: dict[Path, Config], pool: ThreadPool, label: str) -> 
     journals = {folder: Journal(folder, x.recipe, _PAUSE) for folder, x in configs.items()}
     cells = {folder: {cell.id for cell in config.cells} for folder, config in configs.items()}
 
-    def missing() -> list[Block]:
-        merged: dict[tuple[str, int, int], Block] = {}
-        for folder, config in configs.items():
-            for block in plan.missing(config, ledgers[folder]):
-                key = block.cell.id, block.start, block.stop
-                methods = dict.fromkeys(merged.get(key, block).methods + block.methods)
-                merged[key] = replace(block, methods=tuple(methods))
-        return list(merged.values())
-
     with saving(list(journals.values())) as check_signals:
 
         def keep(records: list[Record]) -> None:
@@ -51,7 +42,18 @@ def fill_together(configs: dict[Path, Config], pool: ThreadPool, label: str) -> 
                 journals[folder].add(own)
             check_signals()
 
-        if blocks := missing():
+        if blocks := _missing(configs, ledgers):
             with closing(Progress(label, estimated_seconds(joint.recipe, blocks))) as progress:
                 one_round(joint, blocks, pool, Pace(joint.recipe), keep, progress)
     return ledgers
+
+
+def _missing(configs: dict[Path, Config], ledgers: dict[Path, Ledger]) -> list[Block]:
+    """What each config lacks, with the blocks of the same replicates merged."""
+    merged: dict[tuple[str, int, int], Block] = {}
+    for folder, config in configs.items():
+        for block in plan.missing(config, ledgers[folder]):
+            key = block.cell.id, block.start, block.stop
+            methods = dict.fromkeys(merged.get(key, block).methods + block.methods)
+            merged[key] = replace(block, methods=tuple(methods))
+    return list(merged.values())
