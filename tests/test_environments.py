@@ -1,5 +1,6 @@
 """Clusters, file systems and locales. Errors are injected where the real thing is not at hand."""
 
+import cProfile
 import errno
 import fcntl
 import os
@@ -249,3 +250,18 @@ def test_a_long_pattern_crossed_with_many_values(write, factor, status):
     grid = {"I": 1000, "N": [list(range(20, 1020))], factor: values}
     found, text = capped("run", write({"replicates": 9, "grid": grid}), "--dry-run")
     assert found == status and ("39,001 cells" in text or "past the limit" in text)
+
+
+def test_a_long_pattern_is_not_walked_again_for_every_cell(write, cli):
+    cells, sizes = 1000, 1000
+
+    def calls(pattern):
+        grid = {"I": sizes, "N": [pattern], "delta": [k / cells for k in range(cells)]}
+        config = write({"replicates": 9, "grid": grid})
+        with cProfile.Profile() as profile:
+            cli("run", config, "--dry-run")
+        return sum(entry.callcount for entry in profile.getstats())
+
+    calls([20, 21])  # imports
+    # One walk for each cell would add at least one call for each cell and size.
+    assert calls(list(range(20, 20 + sizes))) - calls([20, 21]) < cells * sizes / 2
