@@ -70,7 +70,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _simulating(command: Any) -> None:
-    jobs = {"type": _count, "metavar": "N", "help": "worker processes (default: all CPUs allowed)"}
+    jobs = {"type": _count, "metavar": "N", "help": "CPUs to use (default: all that are allowed)"}
     add = command("reproduce", "make every table and figure of the paper, and compare with it")
     add("--out", type=Path, default=Path(), metavar="DIR", help="for results/ and figures/")
     add("--quick", action="store_true", help="a tenth of the replicates, into folders named quick")
