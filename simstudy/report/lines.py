@@ -103,7 +103,9 @@ class Series:
 
 def _rough(points: Any, chosen: Selection) -> Any:
     """Which points of estimators have a value but no standard error."""
-    return points["value"].notna() & points["mcse"].isna() & (chosen.view.table == "estimates")
+    if chosen.view.table != "estimates":
+        return np.zeros(len(points), bool)
+    return (points["value"].notna() & points["mcse"].isna()).to_numpy()
 
 
 def guide_entries(chosen: Selection) -> Entries:
@@ -236,7 +238,7 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
         if x.factor == METHOD:
             style["linestyle"] = "none"
         ax.plot(at, value, **style)
-        if (rough := _rough(line, chosen).to_numpy()).any():
+        if (rough := _rough(line, chosen)).any():
             ax.plot(at[rough], value[rough], **_RING)
         mark_undefined(ax, at[np.isnan(value)], lane, style["color"])
         lane += bool(np.isnan(value).any())
