@@ -3,6 +3,7 @@ import signal
 import threading
 import time
 from functools import partial
+from pathlib import Path
 
 import pytest
 from joblib import delayed
@@ -13,17 +14,42 @@ from simstudy.runs.workers import Pool
 from simstudy.system.signals import stoppable
 
 
-def test_a_worker_does_the_jobs_and_their_errors_come_back(tmp_path):
-    def job():
-        (tmp_path / "begun").touch()
-        return os.getpid()
+def announce(path, then):
+    path.touch()
+    print("not an answer", flush=True)
+    return then()
 
+
+def begun(begin, path, job):
+    """The job's result function, once a worker has it."""
+    result = begin(partial(announce, path, job))
+    wait_for(path.exists)
+    return result
+
+
+def fatal_unless_in(pid):
+    return "done" if os.getpid() == pid else os._exit(1)
+
+
+def test_a_worker_does_the_jobs_and_their_errors_come_back(tmp_path, capfd):
+    (tmp_path / "pickle.py").write_text("raise SystemExit('a file of the user')")
+    assert Path.cwd() == tmp_path
     with in_background(1, "math") as begin:
-        pid, failing = begin(job), begin(lambda: 1 / 0)
-        wait_for((tmp_path / "begun").exists)
-        assert pid() != os.getpid()
+        assert begun(begin, tmp_path / "first", os.getpid)() != os.getpid()
+        large = bytes(range(256)) * 10_000  # more than a pipe holds
+        assert begun(begin, tmp_path / "second", partial(bytes, large))() == large
         with pytest.raises(ZeroDivisionError):
-            failing()
+            begun(begin, tmp_path / "third", partial(divmod, 1, 0))()
+    assert not capfd.readouterr().err
+
+
+def test_ctrl_c_is_left_to_the_parent_and_leaving_ends_the_worker(tmp_path):
+    with in_background(1, "math") as begin:
+        worker = begun(begin, tmp_path / "first", os.getpid)()
+        os.kill(worker, signal.SIGINT)
+        assert begun(begin, tmp_path / "second", os.getpid)() == worker
+    with pytest.raises(ProcessLookupError):
+        os.kill(worker, 0)
 
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
@@ -48,14 +74,8 @@ def test_a_pool_can_be_left_just_as_its_tasks_are_handed_over():
 
 def test_the_jobs_of_a_dead_worker_are_done_here(tmp_path):
     here = os.getpid()
-
-    def fatal_elsewhere():
-        (tmp_path / "begun").touch()
-        return "done" if os.getpid() == here else os._exit(1)
-
     with in_background(1, "math") as begin:
-        first = begin(fatal_elsewhere)
-        wait_for((tmp_path / "begun").exists)
+        first = begun(begin, tmp_path / "begun", partial(fatal_unless_in, here))
         assert first() == "done" and begin(os.getpid)() == here
 
 

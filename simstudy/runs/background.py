@@ -1,56 +1,102 @@
-"""Jobs that other processes do while this one goes on with its own work."""
+"""Jobs that other processes do while this one goes on with its own work.
+
+Each worker is a plain Python that takes pickled jobs from a pipe. A pool of loky's would start two
+more processes to track its locks, and have joblib imported twice more.
+"""
 
 import contextlib
 import os
+import pickle
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
 from typing import Any
 
-from joblib.externals import loky
-
-from .spawning import ctrl_c_held, safe_import_path
-from .startup import start_worker
-from .stopping import Gate
+from .spawning import ctrl_c_held
 
 Job = Callable[[], Any]
 Begin = Callable[[Job], Job]  # starts a job, and returns a function that gives its result
+
+_PROGRAM = (
+    "import sys; _, parent, module, *sys.path = sys.argv; "
+    "from simstudy.runs.startup import serve; serve(int(parent), module)"
+)
+
+
+class _WorkerGoneError(Exception):
+    """The worker ended before it answered."""
+
+
+class _Worker:
+    def __init__(self, module: str) -> None:
+        command = [sys.executable, "-c", _PROGRAM, str(os.getpid()), module, *map(str, sys.path)]
+        self._process: Any = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+
+    def do(self, job: Job) -> Any:
+        message = pickle.dumps(job)
+        try:
+            self._process.stdin.write(message)
+            self._process.stdin.flush()
+            return pickle.load(self._process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            raise _WorkerGoneError from error
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def close(self) -> None:
+        self._process.stdout.close()
+        with contextlib.suppress(OSError):  # part of a job may be left unsent
+            self._process.stdin.close()
 
 
 @contextlib.contextmanager
 def in_background(workers: int, module: str) -> Iterator[Begin]:
     """Start so many processes, if any, and have each import the module that the jobs need.
 
-    A job is done in this process if no worker has it when its result is wanted, or if a worker
-    has died. So it must be safe to do twice. Leaving the block kills the workers.
+    A job is done in this process if no worker has it when its result is wanted, or if it fails in
+    a worker, or the worker dies. So it must be safe to do twice. Leaving the block kills the
+    workers.
     """
     if not workers:
         yield lambda job: job
         return
-    with safe_import_path(), contextlib.ExitStack() as stack:
-        line = ThreadPoolExecutor(2 * workers)  # where jobs wait for a place with the workers
-        gate = Gate()
+    started: list[_Worker] = []
+    free: SimpleQueue[_Worker] = SimpleQueue()
+    line = ThreadPoolExecutor(workers)  # where jobs wait for a worker
+
+    def do_elsewhere(job: Job) -> Any:
+        worker = free.get()
+        try:
+            return worker.do(job)
+        finally:
+            free.put(worker)
+
+    def begin(job: Job) -> Job:
+        future = line.submit(do_elsewhere, job)
+
+        def result() -> Any:
+            if not future.cancel():
+                with contextlib.suppress(_WorkerGoneError):
+                    return future.result()
+            return job()
+
+        return result
+
+    try:
         with ctrl_c_held():
-            processes = loky.ProcessPoolExecutor(
-                workers, initializer=start_worker, initargs=(os.getpid(), module)
-            )
-            stack.callback(processes.shutdown, kill_workers=True)
-            stack.callback(gate.close)
-            stack.callback(line.shutdown, wait=False, cancel_futures=True)
-            gate.let_through(partial(processes.submit, int))  # any first job starts them all
-
-        def do_elsewhere(job: Job) -> Any:
-            return gate.let_through(partial(processes.submit, job)).result()
-
-        def begin(job: Job) -> Job:
-            future = line.submit(do_elsewhere, job)
-
-            def result() -> Any:
-                if not future.cancel():
-                    with contextlib.suppress(BrokenExecutor):
-                        return future.result()
-                return job()
-
-            return result
-
+            for _ in range(workers):
+                started.append(_Worker(module))
+                free.put(started[-1])
         yield begin
+    finally:
+        for worker in started:
+            worker.kill()
+        line.shutdown(cancel_futures=True)
+        for worker in started:
+            worker.close()

@@ -18,18 +18,23 @@ def safe_import_path() -> Iterator[None]:
             os.environ.pop("PYTHONSAFEPATH", None)
 
 
+def start_trackers() -> None:
+    """Start the processes that loky needs, ahead of `ctrl_c_held`: starting one undoes that."""
+    if hasattr(signal, "pthread_sigmask"):
+        from multiprocessing import resource_tracker
+
+        from joblib.externals.loky.backend import resource_tracker as loky_tracker
+
+        for tracker in (resource_tracker, loky_tracker):
+            tracker.ensure_running()
+
+
 @contextlib.contextmanager
 def ctrl_c_held() -> Iterator[None]:
     """Workers inherit the blocked signal, so a Ctrl-C while they start prints no traceback."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    from multiprocessing import resource_tracker
-
-    from joblib.externals.loky.backend import resource_tracker as loky_tracker
-
-    for tracker in (resource_tracker, loky_tracker):  # starting one unblocks the signal
-        tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

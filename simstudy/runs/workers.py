@@ -13,7 +13,7 @@ import joblib
 
 from ..system.errors import InputError
 from .dask_cluster import DaskPool, active_client, connect, import_dask
-from .spawning import ctrl_c_held, safe_import_path
+from .spawning import ctrl_c_held, safe_import_path, start_trackers
 from .startup import start_worker
 from .stopping import GatedBackend
 
@@ -53,6 +53,7 @@ class Pool:
         with contextlib.ExitStack() as stack:
             if self.size > 1:
                 stack.enter_context(safe_import_path())
+                start_trackers()
             with ctrl_c_held() if self.size > 1 else contextlib.nullcontext():
                 results = parallel(calls)
                 stack.callback(_abandon, results)
