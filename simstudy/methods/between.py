@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+import scipy
 
 from ..models.cells import Cell
 from ..models.model import Batch, Feature, Model, shared
@@ -27,7 +27,7 @@ _RANKS = {"tau2": 100, "delta": 200, "prediction": 300}
 def two_sided(confidence: float, df: int | None = None) -> float:
     """The normal quantile for an interval, or that of t with `df` degrees of freedom."""
     level = (1 + confidence) / 2
-    return portable(ndtri(level) if df is None else stdtrit(df, level))
+    return portable(scipy.special.ndtri(level) if df is None else scipy.special.stdtrit(df, level))
 
 
 def about(centre: Array, reach: Array) -> Estimate:

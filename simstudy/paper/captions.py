@@ -1,7 +1,6 @@
 """Which figures there are, from which run, and with which caption."""
 
-from .extension import NOTE
-
+NOTE = "Extension, not in the paper."
 _LEVEL = "Achieved level of the standard and the gamma test against"
 _ERROR = "Relative error of the standard χ² value and of the paper's expansion for the"
 _AGAINST = "of Q, against study size, number of studies and effect"

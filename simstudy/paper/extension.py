@@ -9,9 +9,9 @@ from ..report.pivot import blocks
 from ..report.tables import Column, Table
 from ..report.text import math, text
 from ..runs.results import Results
+from .captions import NOTE
 from .tables import ALL_TESTS, key_columns, key_to, numbers, result_table, symbol_of
 
-NOTE = "Extension, not in the paper."
 _BANDS = {"10 to 16": (10, 16), "20 to 30": (20, 30), "40 or more": (40, np.inf)}
 
 

@@ -3,6 +3,8 @@
 import time
 from typing import NamedTuple
 
+import scipy.special  # noqa: F401  # now, or threads could race to import it at first use
+
 from ..design.recipe import Recipe
 from ..system.errors import SimstudyError
 from ..system.version import __version__

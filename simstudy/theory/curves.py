@@ -3,16 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import (
-    betaincc,
-    betainccinv,
-    betaln,
-    gammaincc,
-    gammainccinv,
-    gammaln,
-    xlog1py,
-    xlogy,
-)
+import scipy  # which loads scipy.special at first use: figures and tables do without it
 
 from .hedges import Array
 
@@ -30,7 +21,7 @@ class Curve:
     def tail(self, Q: Array | float) -> Array:
         """The probability of exceeding Q."""
         shape, scale = self._shape_and_scale()
-        return gammaincc(shape, Q / scale)
+        return scipy.special.gammaincc(shape, Q / scale)
 
     def reported_tail(self, Q: Array) -> tuple[Array, bool]:
         """The p-value to report for one Q, and whether it is only an upper bound."""
@@ -39,12 +30,13 @@ class Curve:
     def critical(self, alpha: Array | float) -> Array:
         """The value that is exceeded with probability alpha."""
         shape, scale = self._shape_and_scale()
-        return gammainccinv(shape, alpha) * scale
+        return scipy.special.gammainccinv(shape, alpha) * scale
 
     def density(self, Q: Array) -> Array:
         """The probability density at Q > 0."""
         shape, scale = self._shape_and_scale()
-        return np.exp(xlogy(shape, Q / scale) - Q / scale - gammaln(shape)) / Q
+        x = Q / scale
+        return np.exp(scipy.special.xlogy(shape, x) - x - scipy.special.gammaln(shape)) / Q
 
     def _shape_and_scale(self) -> tuple[Array, Array]:
         mean, variance = self.mean, self.variance
@@ -70,7 +62,7 @@ class BetaCurve(Curve):
     def tail(self, Q: Array | float) -> Array:
         e, h, a, b = self._parameters()
         x = Q * np.abs(e) / h
-        return betaincc(a, b, np.where(e > 0, np.minimum(x, 1), x / (1 + x)))
+        return scipy.special.betaincc(a, b, np.where(e > 0, np.minimum(x, 1), x / (1 + x)))
 
     def reported_tail(self, Q: Array) -> tuple[Array, bool]:
         """The curve can end before Q does, so far out the heavier tail of the gamma is a bound."""
@@ -81,16 +73,18 @@ class BetaCurve(Curve):
 
     def critical(self, alpha: Array | float) -> Array:
         e, h, a, b = self._parameters()
-        x = betainccinv(a, b, alpha)
+        x = scipy.special.betainccinv(a, b, alpha)
         with np.errstate(divide="ignore"):
             return np.where(e > 0, x, x / (1 - x)) * h / np.abs(e)
 
     def density(self, Q: Array) -> Array:
         e, h, a, b = self._parameters()
         x = Q * np.abs(e) / h
+        xlog1py = scipy.special.xlog1py
         rest = np.where(e > 0, xlog1py(b - 1, -np.minimum(x, 1)), -xlog1py(a + b, x))
+        exponent = scipy.special.xlogy(a, x) + rest - scipy.special.betaln(a, b)
         inside = (e < 0) | (x < 1)
-        return np.exp(np.where(inside, xlogy(a, x) + rest - betaln(a, b), -np.inf)) / Q
+        return np.exp(np.where(inside, exponent, -np.inf)) / Q
 
     def _parameters(self) -> tuple[Array, Array, Array, Array]:
         """e and h, and the two shapes. Central moments lose fewer digits here than raw ones."""

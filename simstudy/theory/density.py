@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammainccinv, gammaincinv
+import scipy
 
 from .hedges import Array, Hedges
 
@@ -15,7 +15,7 @@ _Z_REACH = 7.4  # the normal quantile of _TAIL
 @lru_cache(maxsize=4096)
 def _spread_limits(nu: int) -> tuple[float, float]:
     """The range of V = √(χ²_ν/ν)."""
-    low, high = gammaincinv(nu / 2, _TAIL), gammainccinv(nu / 2, _TAIL)
+    low, high = scipy.special.gammaincinv(nu / 2, _TAIL), scipy.special.gammainccinv(nu / 2, _TAIL)
     return math.sqrt(2 * low / nu), math.sqrt(2 * high / nu)
 
 

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from scipy.special import chdtri
+import scipy
 
 from ...models.model import Batch, shared
 from ...theory.hedges import Array
@@ -19,7 +19,7 @@ def _paule_mandel(batch: Batch, options: Options) -> Array:
 
 @lru_cache(maxsize=1024)
 def _exceeded_with(probability: float, df: int) -> float:
-    return portable(chdtri(df, probability))
+    return portable(scipy.special.chdtri(df, probability))
 
 
 def _q_profile(batch: Batch, options: Options) -> tuple[Array, Array]:
