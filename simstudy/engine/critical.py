@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..theory.hedges import Array
 from .bits import prefer_wide_vectors, trailing_zeros, u64
 from .jit import kernel
+from .masks import bit_if
 
 Counts = NDArray[np.int64]
 
@@ -51,11 +52,11 @@ def _look_up(
         group_Q, group_pooled, unclear = Q[first : first + 64], pooled[first : first + 64], u64(0)
         for bit in range(len(group_Q)):
             position = (group_pooled[bit] - origin) * per_unit + 1
-            unclear |= u64((position < 1) | (position >= last_row)) << u64(bit)
+            unclear |= bit_if((position < 1) | (position >= last_row), bit)
         for a in range(levels):
             low, high, clear_rejections = floor[a], ceiling[a], 0
             for bit in range(len(group_Q)):
-                unclear |= u64((group_Q[bit] >= low) & (group_Q[bit] <= high)) << u64(bit)
+                unclear |= bit_if((group_Q[bit] >= low) & (group_Q[bit] <= high), bit)
                 clear_rejections += group_Q[bit] > high
             counts[a] += clear_rejections
         while unclear:

@@ -89,15 +89,23 @@ def exp(x: float) -> float:
 
 @inline
 def circle(word: u64) -> tuple[float, float]:
-    """A uniform point on the unit circle.
+    """A uniform point on the unit circle."""
+    return circle_from(sine_of(word), word)
 
-    The top 52 bits give an angle within ±π/4; bit 0 mirrors the point and bit 1 swaps its axes.
-    """
+
+@inline
+def sine_of(word: u64) -> float:
+    """The sine of an angle within ±π/4, which the top 52 bits give."""
     a = as_float((word >> u64(12)) | _ONE) - 1.5
     z = a * a
     zz, c = z * z, _SIN
     series = (c[1] + z * c[2]) + zz * ((c[3] + z * c[4]) + zz * (c[5] + z * c[6]))
-    sine = a * (c[0] + z * series)
+    return a * (c[0] + z * series)
+
+
+@inline
+def circle_from(sine: float, word: u64) -> tuple[float, float]:
+    """The point with this sine. The word's bit 0 mirrors it, and bit 1 swaps its axes."""
     # Within ±π/4 the root loses no digits, and runs on a unit that would otherwise be idle.
     cosine = as_float(as_bits(math.sqrt(1 - sine * sine)) ^ (word << u64(63)))
     swap = (word & u64(2)) != u64(0)

@@ -15,8 +15,18 @@ import math
 
 from ..theory.hedges import Array
 from .bits import as_bits, as_float, prefer_wide_vectors, trailing_zeros, u64
-from .elementary import circle, log, log_argument, log_series, spare_bits, uniform
+from .elementary import (
+    circle,
+    circle_from,
+    log,
+    log_argument,
+    log_series,
+    sine_of,
+    spare_bits,
+    uniform,
+)
 from .jit import helper, inline
+from .masks import bit_if
 from .streams import LANES, STATE_SIZE, Words, next_words
 from .tiles import aligned
 
@@ -34,8 +44,8 @@ def scratch() -> tuple[Words, Array]:
 def two_normals(state: Words, work: Array) -> None:
     """Fill the rows NORMAL and PROPOSAL of `work` with independent standard normals."""
     prefer_wide_vectors()
-    # Short loops with one division or root each: merged, their long chains of dependent operations
-    # stall the processor. Until the last loop, the rows hold what the next one needs.
+    # Short loops with one division or root at most: merged, their long chains of dependent
+    # operations stall the processor. Until the last loop, the rows hold what the next one needs.
     for lane in range(LANES):
         for_radius, for_angle = next_words(state, lane)
         work[_WORD + lane], work[PROPOSAL + lane] = as_float(for_radius), as_float(for_angle)
@@ -43,8 +53,10 @@ def two_normals(state: Words, work: Array) -> None:
     for lane in range(LANES):
         work[NORMAL + lane] = math.sqrt(-2 * log_series(work[CHI2 + lane], work[NORMAL + lane]))
     for lane in range(LANES):
+        work[CHI2 + lane] = sine_of(as_bits(work[PROPOSAL + lane]))
+    for lane in range(LANES):
         radius = work[NORMAL + lane]
-        across, up = circle(as_bits(work[PROPOSAL + lane]))
+        across, up = circle_from(work[CHI2 + lane], as_bits(work[PROPOSAL + lane]))
         work[NORMAL + lane], work[PROPOSAL + lane] = radius * across, radius * up
 
 
@@ -64,7 +76,7 @@ def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
         unsettled = u64(0)  # a bit for each lane of the group
         for bit in range(64):
             lane = 64 * group + bit
-            unsettled |= u64(_propose(work, lane, c, d)) << u64(bit)
+            unsettled |= bit_if(_propose(work, lane, c, d), bit)
         while unsettled:
             lane = 64 * group + trailing_zeros(unsettled)
             head = spare_bits(as_bits(work[_WORD + lane]))
@@ -84,7 +96,7 @@ def normal_and_own_chi2(state: Words, work: Array, sizes: Array) -> None:
             d = nu / 2 - 1 / 3
             in_doubt = _propose(work, lane, 1 / math.sqrt(9 * abs(d)), d)
             work[CHI2 + lane] = nu * x * x if nu < 2 else work[CHI2 + lane]
-            unsettled |= u64(in_doubt & (nu >= 2)) << u64(bit)
+            unsettled |= bit_if(in_doubt & (nu >= 2), bit)
         while unsettled:
             lane = 64 * group + trailing_zeros(unsettled)
             d, head = (sizes[lane] - 1) / 2 - 1 / 3, spare_bits(as_bits(work[_WORD + lane]))
