@@ -90,7 +90,8 @@ def exp(x: float) -> float:
 @inline
 def circle(word: u64) -> tuple[float, float]:
     """A uniform point on the unit circle."""
-    return circle_from(sine_of(word), word)
+    sine = sine_of(word)
+    return turned(sine, cosine_of(sine), word)
 
 
 @inline
@@ -104,9 +105,14 @@ def sine_of(word: u64) -> float:
 
 
 @inline
-def circle_from(sine: float, word: u64) -> tuple[float, float]:
-    """The point with this sine. The word's bit 0 mirrors it, and bit 1 swaps its axes."""
-    # Within ±π/4 the root loses no digits, and runs on a unit that would otherwise be idle.
-    cosine = as_float(as_bits(math.sqrt(1 - sine * sine)) ^ (word << u64(63)))
+def cosine_of(sine: float) -> float:
+    """Within ±π/4 the root loses no digits, and runs on a unit that would otherwise be idle."""
+    return math.sqrt(1 - sine * sine)
+
+
+@inline
+def turned(sine: float, cosine: float, word: u64) -> tuple[float, float]:
+    """The point at this angle, mirrored by the word's bit 0 and with its axes swapped by bit 1."""
+    cosine = as_float(as_bits(cosine) ^ (word << u64(63)))
     swap = (word & u64(2)) != u64(0)
     return (sine if swap else cosine), (cosine if swap else sine)

@@ -17,12 +17,13 @@ from ..theory.hedges import Array
 from .bits import as_bits, as_float, prefer_wide_vectors, trailing_zeros, u64
 from .elementary import (
     circle,
-    circle_from,
+    cosine_of,
     log,
     log_argument,
     log_series,
     sine_of,
     spare_bits,
+    turned,
     uniform,
 )
 from .jit import helper, inline
@@ -30,9 +31,9 @@ from .masks import bit_if
 from .streams import LANES, STATE_SIZE, Words, next_words
 from .tiles import aligned
 
-# Rows of the flat work array.
-NORMAL, CHI2, PROPOSAL, _WORD = (row * LANES for row in range(4))
-WORK_SIZE = 4 * LANES
+# Rows of the flat work array, with the results first.
+NORMAL, CHI2, PROPOSAL, _WORD, _SINE = (row * LANES for row in range(5))
+WORK_SIZE = 5 * LANES
 
 
 def scratch() -> tuple[Words, Array]:
@@ -44,38 +45,54 @@ def scratch() -> tuple[Words, Array]:
 def two_normals(state: Words, work: Array) -> None:
     """Fill the rows NORMAL and PROPOSAL of `work` with independent standard normals."""
     prefer_wide_vectors()
+    _begin_normals(state, work)
+    for lane in range(LANES):
+        _end_normals(work, lane)
+
+
+@helper
+def _begin_normals(state: Words, work: Array) -> None:
+    """Leave the squared radius in NORMAL, the angle's word in PROPOSAL and its cosine in CHI2."""
+    prefer_wide_vectors()
     # Short loops with one division or root at most: merged, their long chains of dependent
-    # operations stall the processor. Until the last loop, the rows hold what the next one needs.
+    # operations stall the processor.
     for lane in range(LANES):
         for_radius, for_angle = next_words(state, lane)
         work[_WORD + lane], work[PROPOSAL + lane] = as_float(for_radius), as_float(for_angle)
         work[CHI2 + lane], work[NORMAL + lane] = log_argument(uniform(for_radius))
     for lane in range(LANES):
-        work[NORMAL + lane] = math.sqrt(-2 * log_series(work[CHI2 + lane], work[NORMAL + lane]))
+        work[_SINE + lane] = sine_of(as_bits(work[PROPOSAL + lane]))
     for lane in range(LANES):
-        work[CHI2 + lane] = sine_of(as_bits(work[PROPOSAL + lane]))
-    for lane in range(LANES):
-        radius = work[NORMAL + lane]
-        across, up = circle_from(work[CHI2 + lane], as_bits(work[PROPOSAL + lane]))
-        work[NORMAL + lane], work[PROPOSAL + lane] = radius * across, radius * up
+        work[NORMAL + lane] = -2 * log_series(work[CHI2 + lane], work[NORMAL + lane])
+        work[CHI2 + lane] = cosine_of(work[_SINE + lane])
+
+
+@inline
+def _end_normals(work: Array, lane: int) -> None:
+    """Turn what `_begin_normals` left into the lane's two normals."""
+    radius = math.sqrt(work[NORMAL + lane])
+    across, up = turned(work[_SINE + lane], work[CHI2 + lane], as_bits(work[PROPOSAL + lane]))
+    work[NORMAL + lane], work[PROPOSAL + lane] = radius * across, radius * up
 
 
 @helper
 def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
     """Fill the rows NORMAL and CHI2 of `work`, for any whole ν ≥ 0."""
     prefer_wide_vectors()
-    two_normals(state, work)
     if nu < 2:  # the gamma method needs a shape of 1 or more
+        two_normals(state, work)
         for lane in range(LANES):
             work[CHI2 + lane] = nu * work[PROPOSAL + lane] * work[PROPOSAL + lane]
         return
 
+    _begin_normals(state, work)
     d = nu / 2 - 1 / 3
     c = 1 / math.sqrt(9 * d)
     for group in range(LANES // 64):
         unsettled = u64(0)  # a bit for each lane of the group
         for bit in range(64):
             lane = 64 * group + bit
+            _end_normals(work, lane)
             unsettled |= bit_if(_propose(work, lane, c, d), bit)
         while unsettled:
             lane = 64 * group + trailing_zeros(unsettled)
@@ -111,17 +128,25 @@ def _propose(work: Array, lane: int, c: float, d: float) -> bool:
     y = c * work[PROPOSAL + lane]
     v = 1 + y
     work[CHI2 + lane] = 2 * d * (v * v * v)
-    room = spare_bits(as_bits(work[_WORD + lane])) * (v if v < 1 else 1.0)
-    return room <= 0.75 * d * ((y * y) * (y * y))
+    return _is_in_doubt(y, spare_bits(as_bits(work[_WORD + lane])), d)
 
 
-@helper
+@inline
+def _is_in_doubt(y: float, head: float, d: float) -> bool:
+    """Whether the bound on h, and `head`, the first bits of V, are not enough to accept."""
+    v = 1 + y
+    return head * (v if v < 1 else 1.0) <= 0.75 * d * ((y * y) * (y * y))
+
+
+@inline
 def _settle(state: Words, lane: int, x: float, head: float, c: float, d: float) -> float:
     """The exact test, with new proposals from the lane's own stream until one passes."""
     while True:
         u = (1 - head) - uniform(next_words(state, lane)[0]) / 4096  # 1 − V
         v = 1 + c * x
         cube = v * v * v
+        if not _is_in_doubt(c * x, head, d):  # as most new proposals are not
+            return 2 * d * cube
         if v > 0 and log(u) < x * x / 2 + d * (1 - cube + log(cube)):
             return 2 * d * cube
         for_radius, for_angle = next_words(state, lane)

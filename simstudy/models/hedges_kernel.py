@@ -27,11 +27,12 @@ STUDY = np.dtype(
     align=True,
 )
 
-# The work array holds the first sample's rows, the second's, and then g and the running sums:
+# The work array is kept small, for the processor's first cache. The second sample's rows follow
+# the first's two results, and g takes the place of one of these. Then come the running sums:
 # W = Σw, T = Σw(g − δ), S = Σw(g − δ)², and the sum of g − δ with the fixed weights.
-_SECOND = WORK_SIZE
-_G, _W, _T, _S, _FIXED = (2 * WORK_SIZE + row * LANES for row in range(5))
-SCRATCH_SIZE = 2 * WORK_SIZE + 5 * LANES
+_SECOND, _G = CHI2 + LANES, NORMAL
+_W, _T, _S, _FIXED = (_SECOND + WORK_SIZE + row * LANES for row in range(4))
+SCRATCH_SIZE = _FIXED + LANES
 
 
 @kernel(
@@ -54,8 +55,7 @@ def simulate(
 ) -> None:
     """Fill in Q, ĝ_w and ĝ_A for replicates first, first + 1, ..., a whole number of LANES.
 
-    work     zeros, which stand for the second sample if there is none
-    effects  tiles to keep each g, or empty
+    `effects` are tiles to keep each g, or empty.
     """
     prefer_wide_vectors()
     for block in range(len(Q) // LANES):
@@ -71,8 +71,10 @@ def simulate(
             if second_sd > 0:
                 normal_and_chi2(state, work[_SECOND:], study["second_nu"])
             for lane in range(LANES):
-                noise = sd * work[NORMAL + lane] - second_sd * work[_SECOND + NORMAL + lane]
-                squares = variance * work[CHI2 + lane] + work[_SECOND + CHI2 + lane]
+                noise, squares = sd * work[NORMAL + lane], variance * work[CHI2 + lane]
+                if second_sd > 0:
+                    noise -= second_sd * work[_SECOND + NORMAL + lane]
+                    squares += work[_SECOND + CHI2 + lane]
                 # g = top/root and w = squares/bottom, with one division for the two.
                 top = scale * (delta + noise)
                 root, bottom = math.sqrt(squares), A * squares + B * top * top

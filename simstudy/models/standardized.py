@@ -57,7 +57,6 @@ class _Standardized(Stepwise):
         key, pattern = self.stream_key(cell), self._constants(cell)
         delta = cell.delta
         state, work = aligned(STATE_SIZE, np.uint64), aligned(SCRATCH_SIZE)
-        work[:] = 0
         most = (_KEPT_STUDIES if keep else _BATCH_STUDIES) // cell.I
         for first, count in batch_spans(start, stop, most):
             blocks = blocks_for(count)
