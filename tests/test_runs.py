@@ -16,8 +16,8 @@ from simstudy import InputError
 from simstudy.design.config import read_config
 from simstudy.methods.tally import Tally
 from simstudy.runs import costs, formats, plan, shards
+from simstudy.runs.jobs import available_cpus
 from simstudy.runs.ledger import Ledger, Record
-from simstudy.runs.workers import available_cpus
 
 GRID = {"I": [4, 10], "N": [8, 30, [12, 40]], "tau2": [0, 0.1]}
 CONFIG = {"replicates": 1000, "tests": ALL_TESTS, "grid": GRID}

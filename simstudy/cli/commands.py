@@ -28,8 +28,8 @@ def run(arguments: Namespace) -> None:
     config = read_config(arguments.config, arguments.replicates)
 
     from ..runs.forecast import dry_run
+    from ..runs.jobs import available_cpus, checked_jobs
     from ..runs.runner import fill, run_whole
-    from ..runs.workers import available_cpus, checked_jobs
 
     folder = arguments.out or Path("results", arguments.config.stem)
     options = config, folder, arguments.jobs, arguments.scheduler

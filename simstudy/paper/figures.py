@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import matplotlib.backends.backend_pdf  # noqa: F401  # now, while a worker waits for its first job
 from matplotlib.figure import Figure
 
 from ..report import labels

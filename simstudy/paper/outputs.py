@@ -1,27 +1,21 @@
 """From the paper's runs to its tables, figures and comparison."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from joblib import delayed
 
 from ..design.config import Config
 from ..report.page import Item, Picture, page, versions
 from ..report.tables import SUFFIXES, WRITERS, Table, to_csv, to_markdown
 from ..report.text import text
 from ..runs.results import Results
-from ..runs.workers import ThreadPool
-from ..system.console import say
 from ..system.files import write_atomic
 from . import comparison, tables
 from .captions import FIGURES
 from .extension import extension_tables
-from .published import ERRATA, EXAMPLE_REPLICATES, EXAMPLES, REPLICATES
-from .samples import ks_distances, work_example
+from .published import ERRATA, REPLICATES
+from .samples import Example
 
 _TITLE = "Kulinskaya, Dollinger and Bjørkestøl (2009), reproduced"
 _DOCUMENT = r"""\documentclass{article}
@@ -33,72 +27,86 @@ _DOCUMENT = r"""\documentclass{article}
 """
 
 
-def write_outputs(
-    configs: dict[str, Config],
-    runs: dict[str, Results],
-    pictures: dict[str, Callable[[], Picture]],
-    pool: ThreadPool,
-    folder: Path,
-    figures: Path,
-    share: int,
-    stamp: str,
-) -> tuple[str, bool]:
-    """Write it all, from one in `share` of the replicates. Returns as `reproduce` does.
+class Outputs:
+    """Writes each table once it has the results for it, and at the end gathers them on one page.
 
-    Each of `pictures` waits for its figure to be written, and gives it. The stamp, if any, goes
-    on every table.
+    The stamp, if any, goes on every table. Different threads may add different results.
     """
-    say("tables and figures")
-    ks = configs["ks_distances"]
-    work: dict[Any, Callable[[], Any]] = {
-        name: partial(work_example, name, EXAMPLE_REPLICATES // share) for name in EXAMPLES
-    }
-    work |= {cell: partial(ks_distances, ks.recipe, cell, ks.replicates) for cell in ks.cells}
-    with pool.map(delayed(_tagged)(*job) for job in work.items()) as outcomes:
-        entries = [e for name in REPLICATES for e in comparison.compare_table(name, runs[name])]
-        own, extension = _result_tables(configs, runs), extension_tables(runs)
-        _write_tables(folder, own | extension, stamp)
-        made = dict(outcomes)
-    sampled = {}
-    for name in EXAMPLES:
-        sampled[f"{name}_data"] = tables.example_data(name, made[name])
-        sampled[f"{name}_comparison"] = tables.example_comparison(name, made[name])
-        entries += comparison.compare_example(name, made[name])
-    sampled["ks_distances"] = tables.ks_table([made[cell] for cell in ks.cells], ks.replicates)
-    _write_tables(folder, sampled, stamp)
-    own |= sampled
-    inputs = "\n".join(rf"\input{{{name}}}\clearpage" for name in own | extension)
-    write_atomic(folder / "all_tables.tex", _DOCUMENT % inputs)
 
-    compared = comparison.with_verdicts(entries)
-    disagreements = int((compared["verdict"] == "DISAGREES").sum())
-    opening = _opening(compared, disagreements, stamp)
-    summary = _markdown(opening)
-    write_atomic(folder / "comparison.csv", to_csv(_stamped(Table(text(""), [], compared), stamp)))
-    write_atomic(folder / "comparison.md", summary)
-    # From the back, so that this process takes the figures that no other has begun.
-    drawn = {name: picture() for name, picture in reversed(pictures.items())}
-    sections: dict[str, list[Item]] = {
-        "Comparison with the paper": opening,
-        "Figures": [drawn[name] for name in FIGURES if "/" not in name],
-        "Tables": [*own.values()],
-        "Extension: exact moments": [
-            "This part is the project's own work, and has not been peer reviewed.",
-            *(drawn[name] for name in FIGURES if "/" in name),
-            *extension.values(),
-        ],
-        "Seed and versions": [f"Seed {ks.recipe.seed}; {versions(runs['power'].metadata)}"],
-    }
-    write_atomic(folder / "report.html", page(_TITLE, sections))
-    places = f"Tables: {folder}\nFigures: {figures}\nAll on one page: {folder / 'report.html'}"
-    return f"{summary}\n{places}", not disagreements
+    def __init__(self, configs: dict[str, Config], folder: Path, figures: Path, stamp: str) -> None:
+        self._configs, self._folder, self._figures, self._stamp = configs, folder, figures, stamp
+        self._runs: dict[str, Results] = {}
+        self._results: dict[str, Table] = {}
+        self._extension: dict[str, Table] = {}
+        self._examples: dict[str, Table] = {}
+        self._opening: list[Item] = []
+        self._disagreements = 0
+
+    def add_runs(self, runs: dict[str, Results]) -> None:
+        """The extension's two runs must come together."""
+        self._runs.update(runs)
+        for name, layout in tables.LAYOUTS.items():
+            if name in runs:
+                self._results[name] = self._write(name, tables.result_table(runs[name], *layout))
+        if "extension_null" in runs:
+            self._extension = self._write_all(extension_tables(runs))
+
+    def compare(self, examples: dict[str, Example]) -> None:
+        """Write the examples and the comparison, after every run that the paper printed."""
+        sampled = {}
+        entries = [e for n in REPLICATES for e in comparison.compare_table(n, self._runs[n])]
+        for name, example in examples.items():
+            sampled[f"{name}_data"] = tables.example_data(name, example)
+            sampled[f"{name}_comparison"] = tables.example_comparison(name, example)
+            entries += comparison.compare_example(name, example)
+        self._examples = self._write_all(sampled)
+        self._write_comparison(comparison.with_verdicts(entries))
+
+    def finish(
+        self, distances: list[dict[str, float]], pictures: dict[str, Picture]
+    ) -> tuple[str, bool]:
+        """Write the last tables and the documents that hold it all. Returns as `reproduce` does."""
+        folder, designs = self._folder, self._write_all(_design_tables(self._configs))
+        own = designs | {name: self._results[name] for name in tables.LAYOUTS} | self._examples
+        ks = self._configs["ks_distances"]
+        own |= self._write_all({"ks_distances": tables.ks_table(distances, ks.replicates)})
+        inputs = "\n".join(rf"\input{{{name}}}\clearpage" for name in own | self._extension)
+        write_atomic(folder / "all_tables.tex", _DOCUMENT % inputs)
+        made_with = versions(self._runs["power"].metadata)
+        sections: dict[str, list[Item]] = {
+            "Comparison with the paper": self._opening,
+            "Figures": [pictures[name] for name in FIGURES if "/" not in name],
+            "Tables": [*own.values()],
+            "Extension: exact moments": [
+                "This part is the project's own work, and has not been peer reviewed.",
+                *(pictures[name] for name in FIGURES if "/" in name),
+                *self._extension.values(),
+            ],
+            "Seed and versions": [f"Seed {ks.recipe.seed}; {made_with}"],
+        }
+        report = folder / "report.html"
+        write_atomic(report, page(_TITLE, sections))
+        places = f"Tables: {folder}\nFigures: {self._figures}\nAll on one page: {report}"
+        return f"{_markdown(self._opening)}\n{places}", not self._disagreements
+
+    def _write_comparison(self, compared: pd.DataFrame) -> None:
+        self._disagreements = int((compared["verdict"] == "DISAGREES").sum())
+        self._opening = _opening(compared, self._disagreements, self._stamp)
+        entries = _stamped(Table(text(""), [], compared), self._stamp)
+        write_atomic(self._folder / "comparison.csv", to_csv(entries))
+        write_atomic(self._folder / "comparison.md", _markdown(self._opening))
+
+    def _write(self, name: str, table: Table) -> Table:
+        stamped = _stamped(table, self._stamp)
+        for suffix, form in SUFFIXES.items():
+            write_atomic(self._folder / f"{name}{suffix}", WRITERS[form](stamped))
+        return table
+
+    def _write_all(self, named: dict[str, Table]) -> dict[str, Table]:
+        return {name: self._write(name, table) for name, table in named.items()}
 
 
-def _tagged(tag: Any, job: Callable[[], Any]) -> tuple[Any, Any]:
-    return tag, job()
-
-
-def _result_tables(configs: dict[str, Config], runs: dict[str, Results]) -> dict[str, Table]:
+def _design_tables(configs: dict[str, Config]) -> dict[str, Table]:
     designs = {
         "null_equal": ("type I error with equal study sizes", ["null_equal", "null_unbalanced"]),
         "null_unequal": ("type I error with unequal study sizes", ["null_unequal"]),
@@ -109,7 +117,7 @@ def _result_tables(configs: dict[str, Config], runs: dict[str, Results]) -> dict
             f"Design of the simulations of {purpose}.", *(configs[key] for key in keys)
         )
         for name, (purpose, keys) in designs.items()
-    } | {name: tables.result_table(runs[name], *layout) for name, layout in tables.LAYOUTS.items()}
+    }
 
 
 def _stamped(table: Table, stamp: str) -> Table:
@@ -117,12 +125,6 @@ def _stamped(table: Table, stamp: str) -> Table:
         return table
     caption = text(f"{stamp} ") + table.caption
     return replace(table, caption=caption, data=table.data.assign(run="quick"))
-
-
-def _write_tables(folder: Path, named: dict[str, Table], stamp: str) -> None:
-    for name, table in named.items():
-        for suffix, form in SUFFIXES.items():
-            write_atomic(folder / f"{name}{suffix}", WRITERS[form](_stamped(table, stamp)))
 
 
 def _opening(compared: pd.DataFrame, disagreements: int, stamp: str) -> list[Item]:

@@ -8,7 +8,7 @@ and are started before the rest is imported here.
 from pathlib import Path
 
 from ..runs.background import in_background
-from ..runs.workers import available_cpus, checked_jobs
+from ..runs.jobs import available_cpus, checked_jobs
 from ..system.signals import stoppable
 
 _MOST_DRAWING = 4  # processes; more would only wait for their runs

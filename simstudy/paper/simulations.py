@@ -1,54 +1,94 @@
-"""Running the paper's configs, and starting each figure as soon as its run is done."""
+"""Running the paper's configs, and making each figure and table as soon as its runs are done."""
 
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..design.config import read_config
+from ..design.config import Config, read_config
 from ..report.page import Picture
 from ..runs.background import Begin
+from ..runs.ledger import Ledger
 from ..runs.results import Results, save, summarise
 from ..runs.startup import call
 from ..runs.together import fill_together
 from ..runs.workers import ThreadPool
+from ..system.console import say
 from .captions import FIGURES
 from .extension import with_levels
-from .outputs import write_outputs
-from .published import CONFIGS
+from .outputs import Outputs
+from .published import CONFIGS, EXAMPLE_REPLICATES, EXAMPLES
+from .samples import ks_distances, work_example
 
 _QUICK_SHARE = 10
 _QUICK_STAMP = "Quick run, a tenth of the replicates: not for publication."
 # By name, so that this process need not import Matplotlib.
 _MAKE_FIGURE = partial(call, "simstudy.paper.figures", "make_figure")
 # The runs of a stage have the same draws. Those with the most figures come first.
-_STAGES = (
-    ("null_equal", "null_equal_fixed_weights", "null_unequal"),
-    ("power", "extension_null", "extension_power"),
-    ("null_unbalanced",),
-)
+_PRINTED = ("null_equal", "null_equal_fixed_weights", "null_unequal")
+_POOLED = ("power", "extension_null", "extension_power")
+_UNPRINTED = ("null_unbalanced",)
+_STAGES = (_PRINTED, _POOLED, _UNPRINTED)
 
 
 def simulate_and_write(out: Path, quick: bool, cpus: int, begin: Begin) -> tuple[str, bool]:
-    """`begin` is given the drawing of each figure. Returns as `reproduce` does."""
+    """`begin` is given the drawing of each figure. Returns as `reproduce` does.
+
+    Summaries and tables are plain Python, which keeps only one core busy. So each is left to one
+    of the pool's threads, while the others go on with the next stage.
+    """
     folder, figures = (out / name / ("quick" if quick else "") for name in ("results", "figures"))
     share, stamp = (_QUICK_SHARE, _QUICK_STAMP) if quick else (1, "")
-    names = [name for stage in _STAGES for name in stage] + ["ks_distances"]
-    configs = {name: read_config(CONFIGS / f"{name}.yaml") for name in names}
-    configs = {n: replace(c, replicates=c.replicates // share) for n, c in configs.items()}
-    pool = ThreadPool(cpus)
-    runs: dict[str, Results] = {}
+    configs = _read_configs(share)
+    outputs, ks = Outputs(configs, folder, figures, stamp), configs["ks_distances"]
     pictures: dict[str, Callable[[], Picture]] = {}
-    for number, stage in enumerate(_STAGES, 1):
-        group = {folder / "runs" / name: configs[name] for name in stage}
-        label = f"grids, part {number} of {len(_STAGES)}"
-        for path, ledger in fill_together(group, pool, label).items():
-            runs[path.name] = summarise(configs[path.name], ledger)
-            save(runs[path.name], path)
-        if "extension_power" in stage:
-            runs["extension_power"] = with_levels(runs["extension_power"], runs["extension_null"])
+
+    def finish(ledgers: dict[Path, Ledger]) -> None:
+        runs = _saved_runs(configs, ledgers)
         for name, (run, _) in FIGURES.items():
-            if run in stage:
+            if run in runs:
                 job = partial(_MAKE_FIGURE, name, runs[run], figures.absolute(), stamp)
                 pictures[name] = begin(job)
-    return write_outputs(configs, runs, pictures, pool, folder, figures, share, stamp)
+        outputs.add_runs(runs)
+
+    def finish_and_compare(ledgers: dict[Path, Ledger], before: Future[None]) -> None:
+        finish(ledgers)
+        before.result()
+        outputs.compare({x: work_example(x, EXAMPLE_REPLICATES // share) for x in EXAMPLES})
+
+    with ThreadPool(cpus) as pool:
+
+        def simulate(stage: tuple[str, ...]) -> dict[Path, Ledger]:
+            group = {folder / "runs" / name: configs[name] for name in stage}
+            label = f"grids, part {_STAGES.index(stage) + 1} of {len(_STAGES)}"
+            return fill_together(group, pool, label)
+
+        first = pool.submit(finish, simulate(_PRINTED))
+        second = pool.submit(finish_and_compare, simulate(_POOLED), first)
+        third = pool.submit(finish, simulate(_UNPRINTED))
+        say("tables and figures")
+        sampled = [pool.submit(ks_distances, ks.recipe, cell, ks.replicates) for cell in ks.cells]
+        second.result()
+        third.result()
+        distances = [future.result() for future in sampled]
+    # From the back, so that this process takes the figures that no other has begun.
+    drawn = {name: picture() for name, picture in reversed(pictures.items())}
+    return outputs.finish(distances, drawn)
+
+
+def _read_configs(share: int) -> dict[str, Config]:
+    """The configs by name, with one in `share` of their replicates."""
+    names = [name for stage in _STAGES for name in stage] + ["ks_distances"]
+    configs = {name: read_config(CONFIGS / f"{name}.yaml") for name in names}
+    return {name: replace(c, replicates=c.replicates // share) for name, c in configs.items()}
+
+
+def _saved_runs(configs: dict[str, Config], ledgers: dict[Path, Ledger]) -> dict[str, Results]:
+    runs = {}
+    for path, ledger in ledgers.items():
+        runs[path.name] = summarise(configs[path.name], ledger)
+        save(runs[path.name], path)
+    if "extension_power" in runs:
+        runs["extension_power"] = with_levels(runs["extension_power"], runs["extension_null"])
+    return runs

@@ -52,7 +52,7 @@ def level(value: Any) -> Text:
     if isinstance(value, str):
         return text(value)
     shown = f"{value:.10g}" if abs(value) >= 1 else f"{value:.6g}"
-    simple = Fraction(float(value)).limit_denominator(12)
-    if abs(value) < 1 and len(shown) > 6 and float(simple) == value:
-        shown = str(simple)  # 2/3
+    if abs(value) < 1 and len(shown) > 6:
+        simple = Fraction(float(value)).limit_denominator(12)
+        shown = str(simple) if float(simple) == value else shown  # 2/3
     return Text(shown, re.sub("^-", "$-$", shown), shown.replace("-", "−"))

@@ -1,7 +1,7 @@
 """Writing pixels as a PNG file.
 
-Pillow tries every PNG filter on every row. That suits photographs; a chart on white is as small
-with no filter, and takes a fraction of the time.
+Pillow tries every PNG filter on every row. That suits photographs; a chart on white is hardly
+larger with no filter, and takes a fraction of the time.
 """
 
 import struct

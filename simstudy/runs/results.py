@@ -3,7 +3,7 @@
 import os
 import platform
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -59,6 +59,10 @@ class Results:
             {cell.arms: cell.pattern for cell in config.cells},
             frozenset(method.name for method in config.recipe.methods.values() if method.plugin),
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the remembered design, whose functions cannot be pickled."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
         shown = (

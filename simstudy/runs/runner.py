@@ -19,13 +19,14 @@ from . import plan
 from .blocks import Block
 from .costs import Pace, cut_tasks, estimated_seconds
 from .dask_cluster import DaskPool
+from .jobs import checked_jobs
 from .ledger import Ledger, Record
 from .parts import Journal
 from .results import Results, save, summarise
 from .shards import deal
 from .store import begin
 from .task import perform
-from .workers import Pool, ThreadPool, checked_jobs, open_pool
+from .workers import Pool, ThreadPool, open_pool
 
 _SHORT = 1.5  # seconds of work that are done sooner without starting workers
 _MOST_CRASHES = 3  # in a row, with nothing finished between them

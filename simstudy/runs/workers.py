@@ -2,33 +2,18 @@
 
 import contextlib
 import os
-import re
 import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from numbers import Integral
 from typing import Any
 
 import joblib
 
-from ..system.errors import InputError
-from .dask_cluster import DaskPool, active_client, connect, import_dask
+from .dask_cluster import DaskPool, active_client, connect
+from .jobs import available_cpus
 from .spawning import ctrl_c_held, safe_import_path, start_trackers
 from .startup import start_worker
 from .stopping import GatedBackend
-
-MAX_JOBS = 1024
-
-
-def available_cpus() -> int:
-    """The least of what affinity and cgroups allow (joblib knows both) and Slurm's allocation."""
-    cpus = joblib.cpu_count()
-    for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "SLURM_JOB_CPUS_PER_NODE"):
-        # The last is a list over nodes, such as 24(x2),12.
-        counts = re.findall(r"(?:^|,)\s*(\d+)", os.environ.get(name, ""))
-        if counts:
-            return max(min(cpus, *map(int, counts)), 1)
-    return cpus
 
 
 class Pool:
@@ -61,20 +46,27 @@ class Pool:
 
 
 class ThreadPool:
-    """`size` threads of this process. They start at once, and kernels release Python's lock."""
+    """`size` threads of this process. They start at once, and kernels release Python's lock.
+
+    Calls begin in the order they were given. Leaving the block drops those that have not begun.
+    """
 
     def __init__(self, size: int) -> None:
         self.size = size
+        self._executor = ThreadPoolExecutor(size)
+        self.submit = self._executor.submit
+
+    def __enter__(self) -> "ThreadPool":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._executor.shutdown(cancel_futures=True)
 
     @contextlib.contextmanager
     def map(self, calls: Iterable[Any]) -> Iterator[Iterator[Any]]:
-        """As `Pool.map`, but leaving early waits for the calls that have begun."""
-        executor = ThreadPoolExecutor(self.size)
-        try:
-            futures = [executor.submit(call, *args, **kwargs) for call, args, kwargs in calls]
-            yield (future.result() for future in as_completed(futures))
-        finally:
-            executor.shutdown(cancel_futures=True)
+        """As `Pool.map`, but the calls run on until the pool itself is left."""
+        futures = [self.submit(call, *args, **kwargs) for call, args, kwargs in calls]
+        yield (future.result() for future in as_completed(futures))
 
 
 def _abandon(results: Any) -> None:
@@ -95,15 +87,3 @@ def open_pool(
         yield DaskPool(client)
     else:
         yield Pool(jobs or (1 if short else available_cpus()))
-
-
-def checked_jobs(jobs: int | None, scheduler: str | None = None) -> int | None:
-    if jobs is not None and scheduler:
-        raise InputError("With a scheduler, the cluster sets the number of workers. Drop jobs.")
-    if scheduler:
-        import_dask()
-    if jobs is not None and not (
-        isinstance(jobs, Integral) and (jobs == -1 or 1 <= jobs <= MAX_JOBS)
-    ):
-        raise InputError(f"jobs is {jobs!r}. Give a number from 1 to {MAX_JOBS}, or -1 for all.")
-    return available_cpus() if jobs == -1 else jobs and int(jobs)
