@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _RGBA = 6  # the colour type
+_NO_FILTER = b"\0"  # opens each row
 _PER_METRE = 1  # the unit of the resolution
 _EFFORT = 3  # the last of zlib's quick levels
 
@@ -19,13 +20,13 @@ _EFFORT = 3  # the last of zlib's quick levels
 def to_png(pixels: NDArray[np.uint8], dpi: int) -> bytes:
     """The file for an array of shape (height, width, 4): red, green, blue and opacity."""
     height, width, _ = pixels.shape
-    rows = np.zeros((height, 1 + 4 * width), np.uint8)  # each starts with 0, for no filter
-    rows[:, 1:] = pixels.reshape(height, -1)
+    stream = zlib.compressobj(_EFFORT)
+    rows = [stream.compress(_NO_FILTER + row.tobytes()) for row in pixels]
     resolution = round(dpi / 0.0254)
     chunks = {
         b"IHDR": struct.pack(">IIBBBBB", width, height, 8, _RGBA, 0, 0, 0),
         b"pHYs": struct.pack(">IIB", resolution, resolution, _PER_METRE),
-        b"IDAT": zlib.compress(rows.data, _EFFORT),
+        b"IDAT": b"".join([*rows, stream.flush()]),
         b"IEND": b"",
     }
     return _SIGNATURE + b"".join(_chunk(kind, data) for kind, data in chunks.items())
