@@ -36,6 +36,7 @@ class Outputs:
     def __init__(self, configs: dict[str, Config], folder: Path, figures: Path, stamp: str) -> None:
         self._configs, self._folder, self._figures, self._stamp = configs, folder, figures, stamp
         self._runs: dict[str, Results] = {}
+        self._designs: dict[str, Table] = {}
         self._results: dict[str, Table] = {}
         self._extension: dict[str, Table] = {}
         self._examples: dict[str, Table] = {}
@@ -52,8 +53,8 @@ class Outputs:
             self._extension = self._write_all(extension_tables(runs))
 
     def compare(self, examples: dict[str, Example]) -> None:
-        """Write the examples and the comparison, after every run that the paper printed."""
-        sampled = {}
+        """Write the designs, the examples and the comparison, once the printed runs are added."""
+        self._designs, sampled = self._write_all(_design_tables(self._configs)), {}
         entries = [e for n in REPLICATES for e in comparison.compare_table(n, self._runs[n])]
         for name, example in examples.items():
             sampled[f"{name}_data"] = tables.example_data(name, example)
@@ -66,8 +67,8 @@ class Outputs:
         self, distances: list[dict[str, float]], pictures: dict[str, Picture]
     ) -> tuple[str, bool]:
         """Write the last tables and the documents that hold it all. Returns as `reproduce` does."""
-        folder, designs = self._folder, self._write_all(_design_tables(self._configs))
-        own = designs | {name: self._results[name] for name in tables.LAYOUTS} | self._examples
+        folder, results = self._folder, {name: self._results[name] for name in tables.LAYOUTS}
+        own = self._designs | results | self._examples
         ks = self._configs["ks_distances"]
         own |= self._write_all({"ks_distances": tables.ks_table(distances, ks.replicates)})
         inputs = "\n".join(rf"\input{{{name}}}\clearpage" for name in own | self._extension)

@@ -8,6 +8,7 @@ and are started before the rest is imported here.
 from pathlib import Path
 
 from ..runs.background import in_background
+from ..runs.cores import Cores
 from ..runs.jobs import available_cpus, checked_jobs
 from ..system.signals import stoppable
 
@@ -17,8 +18,8 @@ _MOST_DRAWING = 4  # processes; more would only wait for their runs
 def reproduce(out: Path, quick: bool, jobs: int | None) -> tuple[str, bool]:
     """Returns the one-page summary, and whether everything but the errata agrees."""
     cpus = checked_jobs(jobs) or available_cpus()
-    drawing = min(cpus - 1, _MOST_DRAWING)
-    with stoppable(), in_background(drawing, "simstudy.paper.figures") as begin:
+    cores = Cores(cpus, workers=min(cpus - 1, _MOST_DRAWING))
+    with stoppable(), in_background(cores, "simstudy.paper.figures") as begin:
         from .simulations import simulate_and_write
 
-        return simulate_and_write(out, quick, cpus, begin)
+        return simulate_and_write(out, quick, cores, begin)

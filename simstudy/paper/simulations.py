@@ -9,6 +9,7 @@ from pathlib import Path
 from ..design.config import Config, read_config
 from ..report.page import Picture
 from ..runs.background import Begin
+from ..runs.cores import Cores
 from ..runs.ledger import Ledger
 from ..runs.results import Results, save, summarise
 from ..runs.startup import call
@@ -32,7 +33,7 @@ _UNPRINTED = ("null_unbalanced",)
 _STAGES = (_PRINTED, _POOLED, _UNPRINTED)
 
 
-def simulate_and_write(out: Path, quick: bool, cpus: int, begin: Begin) -> tuple[str, bool]:
+def simulate_and_write(out: Path, quick: bool, cores: Cores, begin: Begin) -> tuple[str, bool]:
     """`begin` is given the drawing of each figure. Returns as `reproduce` does.
 
     Summaries and tables are plain Python, which keeps only one core busy. So each is left to one
@@ -57,7 +58,7 @@ def simulate_and_write(out: Path, quick: bool, cpus: int, begin: Begin) -> tuple
         before.result()
         outputs.compare({x: work_example(x, EXAMPLE_REPLICATES // share) for x in EXAMPLES})
 
-    with ThreadPool(cpus) as pool:
+    with ThreadPool(cores) as pool:
 
         def simulate(stage: tuple[str, ...]) -> dict[Path, Ledger]:
             group = {folder / "runs" / name: configs[name] for name in stage}

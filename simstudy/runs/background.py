@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from queue import SimpleQueue
 from typing import Any
 
+from .cores import Cores
 from .spawning import ctrl_c_held
 
 Job = Callable[[], Any]
@@ -56,19 +57,19 @@ class _Worker:
 
 
 @contextlib.contextmanager
-def in_background(workers: int, module: str) -> Iterator[Begin]:
-    """Start so many processes, if any, and have each import the module that the jobs need.
+def in_background(cores: Cores, module: str) -> Iterator[Begin]:
+    """Start the cores' workers, if any, and have each import the module that the jobs need.
 
     A job is done in this process if no worker has it when its result is wanted, or if it fails in
     a worker, or the worker dies. So it must be safe to do twice. Leaving the block kills the
     workers.
     """
-    if not workers:
+    if not cores.workers:
         yield lambda job: job
         return
     started: list[_Worker] = []
     free: SimpleQueue[_Worker] = SimpleQueue()
-    line = ThreadPoolExecutor(workers)  # where jobs wait for a worker
+    line = ThreadPoolExecutor(cores.workers)  # where jobs wait for a worker
 
     def do_elsewhere(job: Job) -> Any:
         worker = free.get()
@@ -78,7 +79,9 @@ def in_background(workers: int, module: str) -> Iterator[Begin]:
             free.put(worker)
 
     def begin(job: Job) -> Job:
+        cores.add_jobs(+1)
         future = line.submit(do_elsewhere, job)
+        future.add_done_callback(lambda _: cores.add_jobs(-1))
 
         def result() -> Any:
             if not future.cancel():
@@ -90,7 +93,7 @@ def in_background(workers: int, module: str) -> Iterator[Begin]:
 
     try:
         with ctrl_c_held():
-            for _ in range(workers):
+            for _ in range(cores.workers):
                 started.append(_Worker(module))
                 free.put(started[-1])
         yield begin

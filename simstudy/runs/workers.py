@@ -3,17 +3,20 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from typing import Any, TypeVar
 
 import joblib
 
+from .cores import Cores
 from .dask_cluster import DaskPool, active_client, connect
 from .jobs import available_cpus
 from .spawning import ctrl_c_held, safe_import_path, start_trackers
 from .startup import start_worker
 from .stopping import GatedBackend
+
+T = TypeVar("T")
 
 
 class Pool:
@@ -46,21 +49,28 @@ class Pool:
 
 
 class ThreadPool:
-    """`size` threads of this process. They start at once, and kernels release Python's lock.
+    """A thread for each core. They start at once, and kernels release Python's lock.
 
-    Calls begin in the order they were given. Leaving the block drops those that have not begun.
+    Calls are taken in the order given, and wait for a core.
+    Leaving the block drops those that have not begun.
     """
 
-    def __init__(self, size: int) -> None:
-        self.size = size
-        self._executor = ThreadPoolExecutor(size)
-        self.submit = self._executor.submit
+    def __init__(self, cores: Cores) -> None:
+        self.size, self._cores = cores.count, cores
+        self._executor = ThreadPoolExecutor(cores.count)
 
     def __enter__(self) -> "ThreadPool":
         return self
 
     def __exit__(self, *_: object) -> None:
         self._executor.shutdown(cancel_futures=True)
+
+    def submit(self, call: Callable[..., T], *args: Any, **kwargs: Any) -> Future[T]:
+        def on_a_core() -> T:
+            with self._cores.one_for_thread():
+                return call(*args, **kwargs)
+
+        return self._executor.submit(on_a_core)
 
     @contextlib.contextmanager
     def map(self, calls: Iterable[Any]) -> Iterator[Iterator[Any]]:
