@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import digamma, gammainc, polygamma
 
-from ..api.homogeneity import Homogeneity, homogeneity_test
+from ..api.homogeneity import Homogeneity
 from ..design.recipe import Recipe
 from ..methods.curve_tests import CurveTest
 from ..models.cells import Cell, Pattern
 from ..theory.hedges import Array
-from .published import DATA
 
 
 @dataclass(frozen=True)
@@ -29,9 +28,10 @@ def _sample_q(recipe: Recipe, cell: Cell, replicates: int) -> Array:
     return np.concatenate([batch.Q for batch in recipe.model.draw(cell, 0, replicates)])
 
 
-def work_example(name: str, replicates: int) -> Example:
-    result = homogeneity_test(DATA / f"{name}.csv")
+def work_example(result: Homogeneity, replicates: int) -> Example:
+    """An example's printed quantities, from the test of its studies and a simulation of them."""
     mean, variance = result.moments["gamma"].values()
+    assert mean is not None and variance is not None  # both examples have a gamma approximation
     W = sum(study["weight"] for study in result.studies)
     values = {"W": W, "pooled_effect": result.pooled_effect, "Q": result.Q}
     values |= {f"{test}_p": p for test, p in result.p_values.items()}

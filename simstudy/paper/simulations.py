@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from ..api.homogeneity import homogeneity_test
 from ..design.config import Config, read_config
 from ..report.page import Picture
 from ..runs.background import Begin
@@ -13,13 +14,14 @@ from ..runs.cores import Cores
 from ..runs.ledger import Ledger
 from ..runs.results import Results, save, summarise
 from ..runs.startup import call
+from ..runs.summary import ExactMoments, exact_moments_by_cell
 from ..runs.together import fill_together
 from ..runs.workers import ThreadPool
 from ..system.console import say
 from .captions import FIGURES
 from .extension import with_levels
 from .outputs import Outputs
-from .published import CONFIGS, EXAMPLE_REPLICATES, EXAMPLES
+from .published import CONFIGS, DATA, EXAMPLE_REPLICATES, EXAMPLES
 from .samples import ks_distances, work_example
 
 _QUICK_SHARE = 10
@@ -28,13 +30,14 @@ _QUICK_STAMP = "Quick run, a tenth of the replicates: not for publication."
 _MAKE_FIGURE = partial(call, "simstudy.paper.figures", "make_figure")
 # The runs of a stage have the same draws. Those with the most figures come first.
 _PRINTED = ("null_equal", "null_equal_fixed_weights", "null_unequal")
-_POOLED = ("power", "extension_null", "extension_power")
+_EXTENSION = ("extension_null", "extension_power")
+_POOLED = ("power", *_EXTENSION)
 _UNPRINTED = ("null_unbalanced",)
 _STAGES = (_PRINTED, _POOLED, _UNPRINTED)
 
 
 def simulate_and_write(out: Path, quick: bool, cores: Cores, begin: Begin) -> tuple[str, bool]:
-    """`begin` is given the drawing of each figure. Returns as `reproduce` does.
+    """`begin` starts a job in the background. Returns as `reproduce` does.
 
     Summaries and tables are plain Python, which keeps only one core busy. So each is left to one
     of the pool's threads, while the others go on with the next stage.
@@ -44,9 +47,14 @@ def simulate_and_write(out: Path, quick: bool, cores: Cores, begin: Begin) -> tu
     configs = _read_configs(share)
     outputs, ks = Outputs(configs, folder, figures, stamp), configs["ks_distances"]
     pictures: dict[str, Callable[[], Picture]] = {}
+    # What needs no draws is begun first, as the background has nothing to draw yet.
+    tests = {name: begin(partial(homogeneity_test, DATA / f"{name}.csv")) for name in EXAMPLES}
+    exact = {
+        name: begin(partial(exact_moments_by_cell, configs[name].cells)) for name in _EXTENSION
+    }
 
     def finish(ledgers: dict[Path, Ledger]) -> None:
-        runs = _saved_runs(configs, ledgers)
+        runs = _saved_runs(configs, ledgers, exact)
         for name, (run, _) in FIGURES.items():
             if run in runs:
                 job = partial(_MAKE_FIGURE, name, runs[run], figures.absolute(), stamp)
@@ -56,7 +64,8 @@ def simulate_and_write(out: Path, quick: bool, cores: Cores, begin: Begin) -> tu
     def finish_and_compare(ledgers: dict[Path, Ledger], before: Future[None]) -> None:
         finish(ledgers)
         before.result()
-        outputs.compare({x: work_example(x, EXAMPLE_REPLICATES // share) for x in EXAMPLES})
+        replicates = EXAMPLE_REPLICATES // share
+        outputs.compare({name: work_example(test(), replicates) for name, test in tests.items()})
 
     with ThreadPool(cores) as pool:
 
@@ -85,10 +94,15 @@ def _read_configs(share: int) -> dict[str, Config]:
     return {name: replace(c, replicates=c.replicates // share) for name, c in configs.items()}
 
 
-def _saved_runs(configs: dict[str, Config], ledgers: dict[Path, Ledger]) -> dict[str, Results]:
+def _saved_runs(
+    configs: dict[str, Config],
+    ledgers: dict[Path, Ledger],
+    exact: dict[str, Callable[[], ExactMoments]],
+) -> dict[str, Results]:
     runs = {}
     for path, ledger in ledgers.items():
-        runs[path.name] = summarise(configs[path.name], ledger)
+        known = exact[path.name]() if path.name in exact else None
+        runs[path.name] = summarise(configs[path.name], ledger, known)
         save(runs[path.name], path)
     if "extension_power" in runs:
         runs["extension_power"] = with_levels(runs["extension_power"], runs["extension_null"])
