@@ -2,6 +2,7 @@
 
 import html
 import os
+import pickle
 import runpy
 import sys
 import threading
@@ -148,6 +149,25 @@ def test_html_keeps_users_text_as_text(results):
         page = shown._repr_html_()
         assert "<table" in page and "<b>" not in page and html.escape(NAME) in page
     assert "rate" in repr(results) and "bias" in repr(results)
+
+
+def test_results_can_be_pickled_after_they_were_shown():
+    results = simstudy.run({"replicates": 200, "grid": {"I": 3, "N": 20, "delta": 0.5}})
+    table, shown = simstudy.table(results), repr(results)
+    simstudy.plot(results)
+    copy = pickle.loads(pickle.dumps(results))
+    assert_same(copy, results)
+    assert (simstudy.table(copy), repr(copy)) == (table, shown)
+
+
+def test_tables_analyses_and_plans_can_be_pickled(results):
+    data = {"n_t": 9, "n_c": 9, "g": [0.1, 0.5, 0.3, 0], "k": ["a", "a", "b", "b"]}
+    many = simstudy.homogeneity_test(data, by="k")
+    plan = simstudy.power(I=4, N=20, tau2=0.2, test="chi2")
+    for shown in (simstudy.table(results), many, many[0], plan):
+        before = str(shown), shown._repr_html_()
+        copy = pickle.loads(pickle.dumps(shown))
+        assert (str(copy), copy._repr_html_()) == before
 
 
 def test_filtered_data_frames(results):
