@@ -1,7 +1,7 @@
 """Writing pixels as a PNG file.
 
-Pillow tries every PNG filter on every row. That suits photographs; a chart on white is hardly
-larger with no filter, and takes a fraction of the time.
+Pillow tries every PNG filter on every row, which is most of its time. With no filter the pixels
+are the same, and most charts are a tenth or so larger; one of thin bars can be twice as large.
 """
 
 import struct
