@@ -148,6 +148,13 @@ def test_a_log_that_cannot_be_written(write, redirection):
     assert simstudy.load("run").moments.replicates.tolist() == [500, 500]
 
 
+@pytest.mark.parametrize("redirection", [">&-", "<&- >&- 2>&-"])
+def test_a_closed_standard_output(write, redirection):
+    write(CONFIG)
+    shell(f"SIMSTUDY run grid.yaml --out run --jobs 2 {redirection}")
+    assert_same(simstudy.load("run"), simstudy.run(CONFIG))
+
+
 def test_overwriting_keeps_the_mode_and_appending_keeps_the_log(cli, write):
     simstudy.run(CONFIG, out="run")
     write("", "private.md").chmod(0o600)

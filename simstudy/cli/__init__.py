@@ -25,9 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     _decode_words(arguments)
     if argv is None:  # the process is ours, not that of a program which called us
         collect_less()
-    from . import commands
-
     try:
+        from . import commands
+
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             for kind in (DeprecationWarning, PendingDeprecationWarning):  # some are both kinds

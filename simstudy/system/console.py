@@ -3,21 +3,28 @@
 import contextlib
 import os
 import sys
-from typing import Any
+from typing import Any, TextIO
 
 
 def prepare_streams() -> None:
     """Files and pipes get UTF-8. A terminal keeps its own encoding, with escapes for the rest."""
-    if sys.stderr is None:  # it is closed, and the next file to be opened would take its number
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-        os.set_inheritable(2, True)
-        sys.stderr = os.fdopen(2, "w")
+    if sys.stdout is None:
+        sys.stdout = _in_place_of_closed(1)
+    if sys.stderr is None:
+        sys.stderr = _in_place_of_closed(2)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             if stream.isatty() and stream.encoding.lower() not in ("ascii", "utf-8"):
                 stream.reconfigure(errors="backslashreplace")
             else:  # a path that the locale could not decode goes out as the bytes that came in
                 stream.reconfigure(encoding="utf-8", errors="surrogateescape")
+
+
+def _in_place_of_closed(number: int) -> TextIO:
+    """A stream to nowhere, or the next file to be opened would take the closed stream's number."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), number)
+    os.set_inheritable(number, True)
+    return os.fdopen(number, "w")
 
 
 def readable(text: str) -> str:
