@@ -33,6 +33,7 @@ from .tiles import aligned
 
 # Rows of the flat work array, with the results first.
 NORMAL, CHI2, PROPOSAL, _WORD, _SINE = (row * LANES for row in range(5))
+_UNSETTLED = _SINE  # a word for each group of 64 lanes, where the sines have been used
 WORK_SIZE = 5 * LANES
 
 
@@ -94,6 +95,10 @@ def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
             lane = 64 * group + bit
             _end_normals(work, lane)
             unsettled |= bit_if(_propose(work, lane, c, d), bit)
+        work[_UNSETTLED + group] = as_float(unsettled)
+    # A loop of its own: its branches are then decided early, so a wrong guess costs little.
+    for group in range(LANES // 64):
+        unsettled = as_bits(work[_UNSETTLED + group])
         while unsettled:
             lane = 64 * group + trailing_zeros(unsettled)
             head = spare_bits(as_bits(work[_WORD + lane]))
