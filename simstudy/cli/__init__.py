@@ -9,7 +9,7 @@ from typing import Any
 
 from ..system.console import discard, prepare_streams, readable, say
 from ..system.errors import InputError, SimstudyError
-from ..system.garbage import collect_less
+from ..system.garbage import collect_less, collect_nothing
 from .parser import build_parser
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -25,6 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     _decode_words(arguments)
     if argv is None:  # the process is ours, not that of a program which called us
         collect_less()
+        if arguments.command == "reproduce":
+            collect_nothing()
     try:
         from . import commands
 

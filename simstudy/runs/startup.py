@@ -10,7 +10,7 @@ import threading
 import time
 from typing import Any
 
-from ..system.garbage import collect_less
+from ..system.garbage import collect_less, collect_nothing
 
 
 def start_worker(parent: int) -> None:
@@ -31,9 +31,10 @@ def serve(parent: int, module: str) -> None:
     """Import the module, then do the pickled jobs on standard input and answer on standard output.
 
     The first fault ends this process in silence. The parent then does the job itself, and reports
-    any error as its own.
+    any error as its own. The jobs must be few, as their garbage is not collected.
     """
     start_worker(parent)
+    collect_nothing()
     with contextlib.suppress(Exception), open(os.dup(1), "wb") as answers:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a stray print would garble an answer
         importlib.import_module(module)

@@ -14,6 +14,11 @@ def collect_less() -> None:
     atexit.register(gc.freeze)
 
 
+def collect_nothing() -> None:
+    """Only for a short and fixed piece of work, whose garbage has a known bound."""
+    gc.disable()
+
+
 def _freeze_survivors(phase: str, info: dict[str, int]) -> None:
     """Where psutil is not installed, joblib's workers ask for a full collection every second."""
     if phase == "stop" and info["generation"] == 2:
