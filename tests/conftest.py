@@ -63,8 +63,9 @@ def simulated(monkeypatch):
     calls, real = Simulated(), task.simulate_block
 
     def spy(recipe, block):
-        calls.append((block.start, block.stop))
-        calls.methods.append(tuple(recipe.methods[method].name for method in block.methods))
+        if block.methods:  # and not a probe alone
+            calls.append((block.start, block.stop))
+            calls.methods.append(tuple(recipe.methods[method].name for method in block.methods))
         return real(recipe, block)
 
     monkeypatch.setattr(task, "simulate_block", spy)

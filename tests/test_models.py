@@ -257,6 +257,7 @@ def test_a_users_factors_are_columns(cli, write):
         ("return y", "returned ndarray"),
         ("y[3, 1] = np.nan", "the effect nan for study 2 of replicate 3"),
         ("v[0, 0] = 0", "the variance 0"),
+        ("y, v = 1e25 * y, 1e-28 * v", "past the limit of 1e+70"),
         ("1 / 0", "m.py, line 8"),
     ],
 )

@@ -57,7 +57,7 @@ def test_stored_files(whole):
     assert_same(simstudy.load("run"), whole)
     pd.testing.assert_frame_equal(pd.read_parquet("run/summary.parquet"), whole.summary)
     header = json.loads(pq.read_schema("run/moments.parquet").metadata[b"simstudy"])
-    assert header["format_version"] == 2 and "numba" in header["versions"]
+    assert header["format_version"] == 3 and "numba" in header["versions"]
     assert_same(simstudy.run(header["config"]), whole)
     assert pq.read_table("run/summary.parquet")["rate"].null_count == sum(
         whole.summary.undefined > 0
@@ -128,7 +128,7 @@ def test_shards_share_a_top_up_evenly(cli, write, simulated):
     for shard in (3, 0, 2, 1):
         simulated.clear()
         cli("run", write(config), "--out", "run", "--shard", f"{shard}/4", "--jobs", 1)
-        assert sum(stop - start for start, stop in simulated) == 25_000
+        assert sum(stop - start for start, stop in simulated) == pytest.approx(25_000, abs=256)
     assert "simstudy collect" in cli("status", "run").out
     cli("collect", "run")
     assert "simstudy collect" not in cli("status", "run").out
@@ -141,7 +141,7 @@ def test_tasks_shrink_for_a_slow_test(write):
     pace, blocks = costs.Pace(config.recipe), plan.missing(config, Ledger())
     pace.observe(costs.estimated_seconds(config.recipe, blocks) / 1000, 10.0)  # 10 ms each
     (block,) = next(costs.cut_tasks(config.recipe, blocks, 2, pace))
-    assert 50 < block.stop < 200
+    assert block.stop == 256  # a second's work is 100, and the model draws 256 at once
 
 
 @given(st.lists(st.tuples(st.integers(0, 9), st.integers(1, 5)), max_size=7))

@@ -140,4 +140,5 @@ def test_an_unfinished_run_of_format_1_is_finished_with_a_further_test(cli, simu
     grown = simstudy.run(config, out="run", jobs=1)
     firsts = [m for (start, _), m in zip(simulated, simulated.methods, strict=True) if not start]
     assert firsts.count(("gamma_exact",)) == 2 == len(firsts) - 2
+    assert simulated.methods.count(("spread",)) == 1  # to check that it gives what is stored
     assert_same(grown, simstudy.run(config))

@@ -8,8 +8,8 @@ from typing import Any
 from ..methods.method import Method
 from ..models.model import Feature, Model
 from ..models.user_model import Defaults, further_arguments
-from ..system.errors import suggest
-from ..system.plugins import Plugin, PluginError, find_plugin, plugin_of
+from ..system.errors import PluginError, suggest
+from ..system.plugins import Plugin, find_plugin, plugin_of
 from ..theory.effects import Effect
 from .fields import Field
 from .recipe import Choice

@@ -76,7 +76,10 @@ def read_config(source: ConfigSource, replicates: int | str | None = None) -> Co
 def stored_config(resolved: Mapping[str, Any], provenance: Mapping[str, Any], name: str) -> Config:
     """The config of a stored run. Reading it runs no code of the user's."""
     config = _read(Field(resolved, name), StoredCode(provenance), None)
-    return replace(config, recipe=replace(config.recipe, stream_scheme=provenance["stream_scheme"]))
+    revisions = tuple(provenance.get("revisions", {}).items())
+    scheme = provenance["stream_scheme"]
+    recipe = replace(config.recipe, stream_scheme=scheme, stored_revisions=revisions)
+    return replace(config, recipe=recipe)
 
 
 def _read(root: Field, code: Code, override: Field | None) -> Config:

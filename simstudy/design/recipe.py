@@ -4,7 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from ..methods.estimating import Estimator
 from ..methods.method import Method, Options
@@ -17,6 +17,8 @@ from ..models.registry import MODELS
 from ..models.user_effect import UserEffect
 from ..models.user_model import Defaults, UserModel
 from ..system.plugins import Plugin
+
+M = TypeVar("M", bound=Method)
 
 DEFAULT_SEED = 2009
 # Raise this if the draws ever have to change, so that old and new replicates are never added up.
@@ -50,6 +52,8 @@ class Recipe:
     chosen_tests: tuple[Choice, ...] = DEFAULT_TESTS
     chosen_estimators: tuple[Choice, ...] = ()
     stream_scheme: int = STREAM_SCHEME
+    # Those of a stored run's built-in methods that were past their first. None: as they are now.
+    stored_revisions: tuple[tuple[str, int], ...] | None = None
     companions: tuple["Recipe", ...] = ()  # with the same draws, whose methods are tallied too
 
     def __getstate__(self) -> dict[str, Any]:
@@ -66,25 +70,44 @@ class Recipe:
     @cached_property
     def tests(self) -> dict[str, Test]:
         """The tests in the order of the results, by the id of their work in the store."""
-        tests = (user_test(name, own) if own else TESTS[name] for name, own in self.chosen_tests)
+        tests = (
+            user_test(name, own) if own else self._built_in(TESTS[name])
+            for name, own in self.chosen_tests
+        )
         return {test.id(self.options): test for test in tests}
 
     @cached_property
     def estimators(self) -> dict[str, Estimator]:
         """The estimators, likewise."""
         chosen = self.chosen_estimators
-        found = (user_estimator(name, own) if own else ESTIMATORS[name] for name, own in chosen)
+        found = (
+            user_estimator(name, own) if own else self._built_in(ESTIMATORS[name])
+            for name, own in chosen
+        )
         return {estimator.id(self.options): estimator for estimator in found}
 
     @cached_property
     def q_sums_id(self) -> str:
-        return Q_SUMS.id(self.options)
+        return self._built_in(Q_SUMS).id(self.options)
 
     @cached_property
     def methods(self) -> dict[str, Method]:
         """All that is tallied in a cell, by the id of its work in the store."""
         others = {key: each for recipe in self.companions for key, each in recipe.methods.items()}
-        return {self.q_sums_id: Q_SUMS, **self.tests, **self.estimators, **others}
+        return {self.q_sums_id: self._built_in(Q_SUMS), **self.tests, **self.estimators, **others}
+
+    def _built_in(self, method: M) -> M:
+        """The method, at the revision that this recipe means."""
+        if self.stored_revisions is None:
+            return method
+        revision = dict(self.stored_revisions).get(method.name, 1)
+        return method if revision == method.revision else method.at_revision(revision)
+
+    @cached_property
+    def probed(self) -> tuple[str, ...]:
+        """The ids of the user's methods, and for a user's model, that of the sums of Q."""
+        own = (method_id for method_id, method in self.methods.items() if method.plugin)
+        return (self.q_sums_id, *own) if self.effect_plugin else tuple(own)
 
     def options_of(self, method_id: str) -> Options:
         """The options that a method runs with."""
@@ -115,7 +138,9 @@ class Recipe:
 
     def provenance(self) -> dict[str, Any]:
         """What else decides the results, kept so that reading them never runs a user's code."""
+        revised = {m.name: m.revision for m in self.methods.values() if m.revision > 1}
         return {
+            **({"revisions": revised} if revised else {}),
             "stream_scheme": self.stream_scheme,
             "arms": self.arms,
             "plugins": {plugin.reference: plugin.digest for plugin in self.plugins},

@@ -8,6 +8,7 @@ import contextlib
 import hashlib
 import inspect
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -22,6 +23,8 @@ import numba
 from llvmlite import binding
 
 _SEAL = "sha256"
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^ *(?:from|import) (\.*)([\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 
 def entry_for(function: Callable[..., Any]) -> Path | None:
@@ -32,7 +35,7 @@ def entry_for(function: Callable[..., Any]) -> Path | None:
     except OSError:
         return None
     name = f"{function.__name__}-{hashlib.sha256(stamp.encode()).hexdigest()[:8]}"
-    folder = _cache_folder(source.parent)
+    folder = _cache_folder(source)
     return folder and folder / name
 
 
@@ -65,16 +68,13 @@ def replacing(entry: Path) -> Iterator[Path]:
 
 
 @cache
-def _cache_folder(package: Path) -> Path | None:
-    """The first writable place for the kernels of a package's folder, if there is one.
-
-    A kernel may use functions and constants of its own folder and of the engine, and no others.
-    """
+def _cache_folder(kernels: Path) -> Path | None:
+    """The first writable place for the kernels of this file, if there is one."""
     settings: Any = numba.config
     build = (sys.version, numba.__version__, llvmlite.__version__, settings.CPU_NAME)
     processor = (binding.get_host_cpu_name(), settings.CPU_FEATURES)
     digest = hashlib.sha256(repr((build, processor)).encode())
-    for source in sorted({*Path(__file__).parent.glob("*.py"), *package.glob("*.py")}):
+    for source in _with_imports([kernels, Path(__file__).with_name("compiler.py")]):
         digest.update(source.read_bytes())
     for root in _roots():
         folder = root / digest.hexdigest()[:16]
@@ -85,6 +85,20 @@ def _cache_folder(package: Path) -> Path | None:
             continue
         return folder
     return None
+
+
+def _with_imports(files: list[Path]) -> list[Path]:
+    """The files, and all of the package's that they import, directly or not."""
+    for file in files:  # which grows
+        for dots, module, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
+            base = file.parents[len(dots) - 1] if dots else _PACKAGE.parent
+            if not (dots or module.startswith(_PACKAGE.name)):
+                continue
+            path = base.joinpath(*module.split("."))
+            modules = [path, path / "__init__", *(path / x for x in re.findall(r"\w+", names))]
+            candidates = dict.fromkeys(each.with_suffix(".py") for each in modules)
+            files += [each for each in candidates if each not in files and each.is_file()]
+    return files
 
 
 def _roots() -> Iterator[Path]:

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..system.libraries import require_known_release
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _UNCOMPILED_UP_TO = 500
@@ -49,6 +51,11 @@ class Kernel:
 
     @cached_property
     def _compiled(self) -> Callable[..., Any]:
+        import llvmlite
+        import numba
+
+        require_known_release(numba)
+        require_known_release(llvmlite)
         from .compiler import compile_kernel
 
         return compile_kernel(self._function, self._signature, self._records, _unregistered)

@@ -33,6 +33,16 @@ class Estimator(Method):
     estimates: Callable[[Batch, Options], dict[str, Estimate]]
     has_interval: bool = True  # False if it is known to have none
 
+    def outputs(self, batch: Batch, options: Options) -> dict[str, Array]:
+        with np.errstate(all="ignore"):
+            estimates = self.estimates(batch, options)
+        return {
+            key(target, name): values.ravel()[: batch.count]
+            for target, estimate in estimates.items()
+            for name, values in zip(Estimate._fields, estimate, strict=True)
+            if values is not None
+        }
+
     def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
         return _Errors(self, options)
 

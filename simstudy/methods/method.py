@@ -1,13 +1,15 @@
 """What a method declares. Built-in methods and users' are the same kind of object."""
 
+import copy
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 from ..models.cells import Cell
 from ..models.model import Batch, Feature, Model
 from ..system.plugins import Plugin
+from ..theory.hedges import Array
 from ..theory.limits import MAX_I
 from .tally import Tally
 
@@ -56,11 +58,22 @@ class Method:
     cost: Cost = Cost(per_replicate=100, per_study=10)  # noqa: RUF009 (it is immutable)
     most_sizes: int = MAX_I  # distinct ones; `simstudy test` leaves it out past that, as too slow
     why_undefined: Callable[[Model, Cell], str] = _no_number
+    revision: int = 1  # raise it when a built-in method's results change, or old work is reused
     plugin: Plugin | None = None
+
+    def outputs(self, batch: Batch, options: Options) -> dict[str, Array]:
+        """All that the method returns for the batch's replicates, by name."""
+        raise NotImplementedError
 
     def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
         """A new tallier for one cell."""
         raise NotImplementedError
+
+    def at_revision(self, revision: int) -> Self:
+        """The method as a stored run knew it. That names old work, and must never be run."""
+        former = copy.copy(self)
+        object.__setattr__(former, "revision", revision)
+        return former
 
     def why_not(self, features: frozenset[Feature]) -> str | None:
         """Why the method cannot serve studies with these features, or None if it can."""
@@ -72,6 +85,8 @@ class Method:
         settings: dict[str, Any] = {key: getattr(options, key) for key in self._depends_on()}
         if self.plugin:
             settings["code"] = f"{self.plugin.reference}@{self.plugin.digest[:16]}"
+        else:
+            settings["revision"] = self.revision
         return f"{self.name} {json.dumps(settings, sort_keys=True)}"
 
     def _depends_on(self) -> tuple[str, ...]:

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.sums import exact_sum
+from ..engine.tiles import to_rows
 from ..models.cells import Cell
 from ..models.model import Batch, Feature, Model
 from ..theory.expansion import expanded_moments
+from ..theory.hedges import Array
 from .method import Cost, Method, Options, Tallier
 from .tally import Tally
 
@@ -22,22 +24,32 @@ class _PowersOfQ:
 
     def add(self, batch: Batch) -> None:
         sums = {name: exact_sum(batch.Q, power) for name, power in POWERS.items()}
-        self._tally += Tally(batch.count, {}, sums, self._formulas(batch))
+        formulas = {} if batch.first else _formulas(batch, self._expansion)
+        self._tally += Tally(batch.count, {}, sums, formulas)
 
     def total(self) -> Tally:
         return self._tally
 
-    def _formulas(self, batch: Batch) -> dict[str, float]:
-        """The expansions at the true effect. They are stored, as they can need a user's code."""
-        if batch.first or not _FOR_FORMULAS <= batch.model.features_in(batch.cell):
-            return {}
-        studies, delta = batch.model.studies(batch.cell), np.array([batch.cell.delta])
-        moments = expanded_moments(studies, delta, self._expansion)
-        return {name: float(value[0]) for name, value in zip(FORMULAS, moments, strict=True)}
+
+def _formulas(batch: Batch, expansion: str) -> dict[str, float]:
+    """The expansions at the true effect. They are stored, as they can need a user's code."""
+    if not _FOR_FORMULAS <= batch.model.features_in(batch.cell):
+        return {}
+    studies, delta = batch.model.studies(batch.cell), np.array([batch.cell.delta])
+    moments = expanded_moments(studies, delta, expansion)
+    return {name: float(value[0]) for name, value in zip(FORMULAS, moments, strict=True)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _QSums(Method):
+    def outputs(self, batch: Batch, options: Options) -> dict[str, Array]:
+        """All that the model gives, so that this method's probe is the model's."""
+        formulas = _formulas(batch, options.expansion)
+        return {name: np.array([value]) for name, value in formulas.items()} | {
+            "effects": to_rows(batch.effects, batch.count),
+            "weights": to_rows(batch.model.weights(batch), batch.count),
+        }
+
     def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
         return _PowersOfQ(options)
 

@@ -20,6 +20,9 @@ class Test(Method):
 
     p_values: Callable[[Batch, Options], Array]
 
+    def outputs(self, batch: Batch, options: Options) -> dict[str, Array]:
+        return {"p": self.p_values(batch, options)}
+
     def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
         return Rejections(self, options)
 

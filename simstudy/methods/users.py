@@ -8,8 +8,8 @@ import numpy as np
 
 from ..engine.tiles import to_rows
 from ..models.model import Batch
-from ..system.errors import listed
-from ..system.plugins import Plugin, PluginError, blame
+from ..system.errors import PluginError, blame, listed
+from ..system.plugins import Plugin
 from ..theory.hedges import Array
 from .estimating import Estimate, Estimator, data_of
 from .measures import TARGETS

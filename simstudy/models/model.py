@@ -26,6 +26,7 @@ from .sizes import Sizes
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+LARGEST_Q = 1e70  # its fourth power is summed
 _BATCH_REPLICATES = 32_768
 _studies_of = lru_cache(maxsize=256)(Studies.of)
 
@@ -92,6 +93,14 @@ class Batch:
     def count(self) -> int:
         return len(self.Q)
 
+    def head(self, count: int) -> "Batch":
+        """The batch of the first replicates, of which there can be at most LANES."""
+        tiles = (x if x is None else x[:1] for x in (self.effects, self.weights, self.variances))
+        sizes = self.drawn_sizes and Sizes(*(x[:1] for x in self.drawn_sizes))
+        each = (x[:count] for x in (self.Q, self.inverse_variance, self.fixed_weights))
+        fields: Any = (*each, *tiles, sizes)
+        return Batch(self.model, self.cell, self.first, *fields)
+
     @property
     def is_observed(self) -> bool:
         """Whether this is one real meta-analysis, whose truth nobody knows."""
@@ -144,6 +153,7 @@ class Model(ABC):
     expansions: tuple[str, ...] = ("derived",)  # the first is the default
     variances_by: tuple[str, ...] = ("large_sample",)  # the formulas that it has
     plugin: Plugin | None = None
+    block: int = LANES  # replicates that are drawn together, however few are asked for
 
     def __init__(self, seed: int = 0, sampler: str = "arms") -> None:
         self.seed, self.sampler = seed, sampler

@@ -21,7 +21,7 @@ from .sizes import Sizes, draw_sizes, extreme_pattern, why_too_small
 _MOST_OBSERVATIONS = 10**7  # in one replicate of raw data
 _BATCH_STUDIES = 2**15
 _BATCH_NANOSECONDS = 2 * 10**8  # a kernel cannot be interrupted
-_PER_OBSERVATION = 3  # nanoseconds
+_PER_PAIR = {"uniform": 1, "exponential": 2}  # nanoseconds for two observations; otherwise 4
 
 
 class Arms(NamedTuple):
@@ -54,7 +54,8 @@ class Stepwise(Model):
         return None
 
     def cost(self, cell: Cell) -> int:
-        return 40 * cell.I + _PER_OBSERVATION * self._observations(cell)
+        per_pair = _PER_PAIR.get(cell[DISTRIBUTION], 4)
+        return 40 * cell.I + per_pair * self._observations(cell) // 2
 
     def objection(self, cell: Cell) -> Objection | None:
         if problem := why_too_small(cell, self.least_arm):

@@ -7,16 +7,16 @@ import numpy as np
 
 from ..engine.streams import Words
 from ..engine.tiles import to_rows, to_tiles
-from ..system.plugins import Plugin, PluginError
+from ..system.errors import PluginError
+from ..system.plugins import Plugin
 from ..theory.effects import Effect, Studies, cochran_q
 from ..theory.hedges import Array, effective_size
 from ..theory.shapes import NORMAL
 from .cells import Cell
 from .factors import DELTA, EFFECT_DISTRIBUTION, TAU2, within
-from .model import Batch, Feature, Model, shares_of
+from .model import LARGEST_Q, Batch, Feature, Model, shares_of
 
 BLOCK = 1024  # replicates per generator: part of the stored format
-_LARGEST_Q = 1e70  # its fourth power is summed
 ANY_SCALE = {
     DELTA.name: within(-1e50, 1e50, "an effect"),
     TAU2.name: within(0, 1e100, "a variance"),
@@ -27,6 +27,7 @@ class UserEffect(Model):
     features = frozenset({Feature.EXPANSION, Feature.SIZES, Feature.FIXED_SIZES, Feature.TRUTH})
     factors = (EFFECT_DISTRIBUTION,)
     limits = ANY_SCALE
+    block = BLOCK
     plugin: Plugin
 
     def __init__(self, seed: int, plugin: Plugin, arms: int) -> None:
@@ -51,7 +52,7 @@ class UserEffect(Model):
             effects, weights = (rows[wanted] for rows in _sample(effect, rng, cell, theta))
             with np.errstate(all="ignore"):
                 Q, pooled = cochran_q(effects, weights)
-            faulty = np.flatnonzero(~((Q < _LARGEST_Q) & (weights >= 0).all(1)))
+            faulty = np.flatnonzero(~((Q < LARGEST_Q) & (weights >= 0).all(1)))
             if len(faulty):
                 raise PluginError(
                     f"Replicate {first + faulty[0]} of the cell {cell} has Q = {Q[faulty[0]]:g}. "

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..engine.tiles import to_rows, to_tiles
-from ..system.plugins import Plugin, PluginError
+from ..system.errors import PluginError
+from ..system.plugins import Plugin
 from ..theory.hedges import Array
 from .cells import Cell
 from .factors import SIZE_SPREAD, Value, own_factor
-from .model import Batch, Feature, Model, Objection
+from .model import LARGEST_Q, Batch, Feature, Model, Objection
 from .sizes import Sizes, draw_sizes, why_too_small
 from .user_effect import ANY_SCALE, BLOCK, seeded_blocks
 
@@ -60,6 +61,7 @@ def _as_argument(value: Value) -> Any:
 class UserModel(Model):
     features = frozenset({Feature.SIZES, Feature.FIXED_SIZES, Feature.TRUTH})
     limits = ANY_SCALE
+    block = BLOCK
     plugin: Plugin
 
     def __init__(self, seed: int, plugin: Plugin, defaults: Defaults) -> None:
@@ -92,7 +94,14 @@ class UserModel(Model):
             )
             sizes = Sizes(*(to_tiles(x[wanted]) for x in arms)) if cell[SIZE_SPREAD] else None
             first, count = offset + wanted.start, wanted.stop - wanted.start
-            yield Batch.of_studies(self, cell, first, count, effects, variances, sizes)
+            batch = Batch.of_studies(self, cell, first, count, effects, variances, sizes)
+            if (Q := batch.Q.max()) >= LARGEST_Q:
+                raise PluginError(
+                    f"In the cell {cell}, the model '{self.name}' gives Q = {Q:g} in replicate "
+                    f"{first + batch.Q.argmax()}, past the limit of {LARGEST_Q:g}. Check that it "
+                    "returns effects and then their variances, on one scale."
+                )
+            yield batch
 
     def _checked(self, returned: Any, cell: Cell, offset: int) -> tuple[Array, Array]:
         """The effects and variances that the function returned, if they can be used."""

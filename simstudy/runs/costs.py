@@ -12,7 +12,15 @@ _PER_BLOCK = 600_000  # nanoseconds
 
 def cost(recipe: Recipe, block: Block) -> int:
     """Nanoseconds, roughly. In integers, so that every node deals out the same shards."""
-    return _setup_cost(recipe, block) + (block.stop - block.start) * replicate_cost(recipe, block)
+    count = block.stop - block.start
+    spare = whole_draws(recipe, max(count, 1)) - count  # drawn, and not used
+    drawing_spare = spare * recipe.model.cost(block.cell)
+    return _setup_cost(recipe, block) + count * replicate_cost(recipe, block) + drawing_spare
+
+
+def whole_draws(recipe: Recipe, replicates: int) -> int:
+    """The number rounded up to where one of the model's blocks of replicates ends."""
+    return replicates + -replicates % recipe.model.block
 
 
 def _setup_cost(recipe: Recipe, block: Block) -> int:
@@ -50,23 +58,27 @@ def cut_tasks(
 ) -> Iterator[list[Block]]:
     """Cut large blocks and join small ones, into tasks of up to about a second.
 
-    Tasks shorten towards the end, so that no worker idles.
+    A cut never falls among replicates that the model draws together. Tasks shorten towards the
+    end, so that no worker idles.
     """
     left = estimated_seconds(recipe, blocks) * 1e9
     task: list[Block] = []
     room = 0.0
     for block in blocks:
         start, setup, each = block.start, _setup_cost(recipe, block), replicate_cost(recipe, block)
-        while start < block.stop:
+        probed = block.probed
+        while start < block.stop or probed:
             if not task:
                 room = min(max(left / (8 * workers), 2e7 / pace.slowdown), 1e9 / pace.slowdown)
             worthwhile = int(20 * setup / each / pace.slowdown) + 1
-            stop = start + max(int(room / each), worthwhile)
+            stop = whole_draws(recipe, start + max(int(room / each), worthwhile))
             if block.stop - stop < worthwhile:
                 stop = block.stop
-            task.append(replace(block, start=start, stop=stop))
-            spent = setup + (stop - start) * each
-            start, room, left = stop, room - spent, left - spent
+            task.append(replace(block, start=start, stop=stop, probed=probed))
+            spent = cost(recipe, task[-1])
+            start, probed = stop, ()
+            room -= spent
+            left -= spent
             if room <= 0:
                 yield task
                 task = []

@@ -14,8 +14,6 @@ from .shards import deal, divide
 from .store import check_folder, sharding_for
 from .task import perform
 
-_TRIAL_REPLICATES = 256
-
 
 class Forecast:
     """The most work that a config can still need in a folder. Making one writes nothing."""
@@ -46,8 +44,7 @@ def _plugin_slowdown(config: Config, blocks: list[Block]) -> float:
     if not (blocks and config.recipe.plugins):
         return 1.0
     chosen = blocks[len(blocks) // 6 :: len(blocks) // 3 + 1]
-    # A user's model draws 1,024 replicates at a time, however few are asked for.
-    count = min(_TRIAL_REPLICATES * (4 if config.recipe.effect_plugin else 1), config.replicates)
+    count = min(config.recipe.model.block, config.replicates)
     trial = [replace(block, start=0, stop=count) for block in chosen]
     perform(config.recipe, [replace(trial[0], stop=1)], __version__)  # loads the kernels
     outcome = perform(config.recipe, trial, __version__)

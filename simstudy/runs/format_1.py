@@ -1,5 +1,6 @@
 """Reading the parts of format 1, which held all tests' counts by position in one row."""
 
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -14,11 +15,13 @@ from .ledger import Record
 
 def folder_name(recipe: Recipe) -> str:
     """Where under parts/ that format kept the work of exactly this recipe."""
-    return short_hash([recipe.settings(), recipe.provenance()])
+    provenance = {key: x for key, x in recipe.provenance().items() if key != "revisions"}
+    return short_hash([recipe.settings(), provenance])
 
 
 def read_old_part(path: Path, recipe: Recipe) -> list[Record]:
     """A record for each method of each row. `recipe` is the one that the folder is named after."""
+    recipe = replace(recipe, stored_revisions=())  # all were at their first
     levels = [rejections_at(alpha) for alpha in recipe.options.alpha]
     records = []
     for row in checked_rows(path):

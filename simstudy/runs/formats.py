@@ -14,12 +14,13 @@ from ..system.errors import InputError
 from ..system.files import patiently
 from .ledger import Record
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEY = b"simstudy"
 _PART = pa.schema(
     [
         ("cell", pa.string()),
         ("method", pa.string()),
+        ("edition", pa.int64()),
         ("start", pa.int64()),
         ("replicates", pa.int64()),
         ("counts", pa.map_(pa.string(), pa.int64())),
@@ -78,6 +79,7 @@ def encode_part(records: list[Record], draws_id: str) -> bytes:
     columns: dict[str, list[Any]] = {
         "cell": [record.cell_id for record in records],
         "method": [record.method_id for record in records],
+        "edition": [record.edition for record in records],
         "start": [record.start for record in records],
         "replicates": [tally.replicates for tally in tallies],
         "counts": [[*tally.counts.items()] for tally in tallies],
@@ -102,10 +104,20 @@ def checked_rows(path: Path) -> list[dict[str, Any]]:
 
 
 def read_part(path: Path) -> list[Record]:
-    """The records of a part in the current format."""
+    """The records of a part. Format 2 had no editions, and no revisions in its methods' ids."""
     records = []
     for row in checked_rows(path):
         sums = {name: from_text(text) for name, text in row["sums"]}
         tally = Tally(row["replicates"], dict(row["counts"]), sums, dict(row["constants"]))
-        records.append(Record(row["cell"], row["method"], row["start"], tally))
+        method_id = row["method"] if "edition" in row else _at_first_revision(row["method"])
+        edition = row.get("edition", 0)
+        records.append(Record(row["cell"], method_id, row["start"], tally, edition=edition))
     return records
+
+
+def _at_first_revision(method_id: str) -> str:
+    """A built-in method's id with the revision added. A user's has the digest of its code."""
+    if '"code": ' in method_id:
+        return method_id
+    name, settings = method_id.split(" {", 1)
+    return f"{name} {json.dumps(json.loads('{' + settings) | {'revision': 1}, sort_keys=True)}"

@@ -2,10 +2,12 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import chain
 from operator import add
 
+from ..methods.probes import Probe, agree
 from ..methods.tally import Tally
 
 Span = tuple[int, int]
@@ -17,6 +19,9 @@ class Record:
 
     Only records made for one `goal` are merged. A cell that stops at a precision is judged at
     each stage's count, so no record may span one.
+
+    A record of no replicates holds a probe in its constants. A method's `edition` rises each time
+    that its probes show its stored work to be stale, and only the latest edition counts.
     """
 
     cell_id: str
@@ -24,6 +29,7 @@ class Record:
     start: int
     tally: Tally
     goal: int | None = None
+    edition: int = 0
 
     @property
     def stop(self) -> int:
@@ -33,20 +39,45 @@ class Record:
 class Ledger:
     def __init__(self) -> None:
         self._records: dict[tuple[str, str], list[Record]] = {}  # by cell and method
+        self._probes: dict[tuple[str, str], list[Record]] = {}  # likewise; those that differ
+        self.editions: dict[str, int] = {}  # by method
 
     def __iter__(self) -> Iterator[Record]:
-        return (record for records in self._records.values() for record in records)
+        return chain(*self._probes.values(), *self._records.values())
 
     def add(self, new: Record) -> None:
         """Enter a record, joined to those that it touches."""
         key, others = (new.cell_id, new.method_id), []
+        edition = self.editions.setdefault(new.method_id, new.edition)
+        if new.edition < edition:
+            return
+        if new.edition > edition:
+            self._records = {k: x for k, x in self._records.items() if k[1] != new.method_id}
+            self._probes = {k: x for k, x in self._probes.items() if k[1] != new.method_id}
+            self.editions[new.method_id] = new.edition
+        if not new.tally.replicates:
+            if not any(agree(new.tally.constants, known) for known in self.probes(*key)):
+                self._probes.setdefault(key, []).append(new)
+            return
         for old in self._records.get(key, []):
             touches = old.stop == new.start or new.stop == old.start
             if touches and new.goal and old.goal == new.goal:
-                new = Record(*key, min(old.start, new.start), old.tally + new.tally, new.goal)
+                new = replace(new, start=min(old.start, new.start), tally=old.tally + new.tally)
             else:
                 others.append(old)
         self._records[key] = [*others, new]  # one step, in case a signal interrupts
+
+    def probes(self, cell_id: str, method_id: str) -> list[Probe]:
+        """The method's probes in the cell: one, unless two versions of its code have run there."""
+        return [record.tally.constants for record in self._probes.get((cell_id, method_id), [])]
+
+    def records(self, cell_id: str, method_id: str) -> list[Record]:
+        """The method's work in the cell."""
+        return self._records.get((cell_id, method_id), [])
+
+    def mixed(self) -> set[str]:
+        """The methods whose work was done by two versions of their code, running at once."""
+        return {method_id for (_, method_id), probes in self._probes.items() if probes[1:]}
 
     def gaps(self, cell_id: str, method_id: str, count: int) -> list[Span]:
         """What the method lacks of the cell's first `count` replicates."""
@@ -64,7 +95,7 @@ class Ledger:
 
     def _cover(self, cell_id: str, method_id: str, count: int) -> list[Record]:
         """The disjoint records that hold most of them. Two runs at once leave overlapping ones."""
-        records = [r for r in self._records.get((cell_id, method_id), []) if r.stop <= count]
+        records = [r for r in self.records(cell_id, method_id) if r.stop <= count]
         if len(records) < 2:
             return records
         records.sort(key=lambda record: record.stop)

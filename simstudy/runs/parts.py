@@ -99,10 +99,11 @@ class Journal:
         # One assignment: a signal must never leave an empty ledger with a full file's name.
         self._file = self._folder / f"{uuid.uuid4().hex}.parquet", Ledger(), time.monotonic()
 
-    def add(self, records: list[Record]) -> None:
-        for record in records:
-            self._file[1].add(record)
-            self._unsaved = True
+    def add(self, record: Record) -> None:
+        self._file[1].add(record)
+        self._unsaved = True
+
+    def save_if_due(self) -> None:
         now = time.monotonic()
         if now - self._saved > min(max((now - self._began) / 20, self._pause), 30):
             self.save()

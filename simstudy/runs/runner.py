@@ -6,17 +6,20 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import closing, contextmanager
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 from joblib import delayed
 
 from ..design.config import Config, ConfigSource, read_config
+from ..design.recipe import short_hash
 from ..system.errors import SimstudyError
 from ..system.progress import Progress
 from ..system.signals import stoppable
 from ..system.version import __version__
 from . import plan
-from .blocks import Block
+from .blocks import Block, whole_cell
 from .costs import Pace, cut_tasks, estimated_seconds
 from .dask_cluster import DaskPool
 from .jobs import checked_jobs
@@ -24,7 +27,8 @@ from .ledger import Ledger, Record
 from .parts import Journal
 from .results import Results, save, summarise
 from .shards import deal
-from .store import begin
+from .staleness import StalenessCheck, names_of, with_probes
+from .store import begin, describe, set_tables_aside
 from .task import perform
 from .workers import Pool, ThreadPool, open_pool
 
@@ -78,16 +82,35 @@ def fill(
         journal = Journal(folder, config.recipe)
         share = deal(config, sharding)[shard[0]] if shard and sharding else None
 
+    dispatch = Dispatcher(config, jobs, scheduler)
     with saving([journal] if journal else []) as check_signals:
 
         def keep(records: list[Record]) -> None:
             for record in records:
+                if (edition := ledger.editions.get(record.method_id, 0)) > record.edition:
+                    record = replace(record, edition=edition)
                 ledger.add(record)
+                if journal:
+                    journal.add(record)
             if journal:
-                journal.add(records)
+                journal.save_if_due()
             check_signals()
 
-        work_off(config, lambda: plan.missing(config, ledger, share), keep, jobs, scheduler, label)
+        probed: tuple[str, ...] = ()
+        if folder and config.recipe.probed:
+            check = StalenessCheck(config, ledger, share, dispatch.results_of)
+            if check.stale:
+                name = short_hash([describe(config), ledger.editions])
+                set_tables_aside(folder, name, names_of(config.recipe, check.stale))
+            keep(check.records())
+            probed = check.probed
+        # Once more for each stage of a precision, and after a worker's death.
+        for stage in count(1):
+            if not (blocks := with_probes(plan.missing(config, ledger, share), ledger, probed)):
+                break
+            dispatch.attempt(
+                blocks, keep, f"{label}, stage {stage}" if label and config.precision else label
+            )
     return ledger
 
 
@@ -105,34 +128,52 @@ def saving(journals: list[Journal]) -> Iterator[Callable[[], None]]:
             raise
 
 
-def work_off(
-    config: Config,
-    missing: Callable[[], list[Block]],
-    keep: Callable[[list[Record]], None],
-    jobs: int | None,
-    scheduler: str | None,
-    label: str | None,
-) -> None:
-    """Go round until nothing is missing: once more for each stage, and after a worker's death."""
-    crashes, stage, before, pace = 0, 0, None, Pace(config.recipe)
-    while blocks := missing():
-        crashes, stage, before = (crashes if blocks == before else 0), stage + 1, blocks
-        total = estimated_seconds(config.recipe, blocks)
-        name = f"{label}, stage {stage}" if label and config.precision else label
+class Dispatcher:
+    """Hands blocks to the workers that the options ask for, and outlives those that die."""
+
+    def __init__(self, config: Config, jobs: int | None, scheduler: str | None) -> None:
+        self._config, self._jobs, self._scheduler = config, jobs, scheduler
+        self._pace, self._crashes = Pace(config.recipe), 0
+        self._last: list[Block] = []
+
+    def attempt(
+        self, blocks: list[Block], keep: Callable[[list[Record]], None], label: str | None
+    ) -> bool:
+        """Give `keep` the records of each task as it finishes. False if a worker died."""
+        if blocks != self._last:
+            self._last, self._crashes = blocks, 0
+        total = estimated_seconds(self._config.recipe, blocks)
         try:
             with (
-                open_pool(jobs, scheduler, short=total * pace.slowdown < _SHORT) as pool,
-                closing(Progress(name, total)) as progress,
+                open_pool(self._jobs, self._scheduler, self._is_short(total)) as pool,
+                closing(Progress(label, total)) as progress,
             ):
-                one_round(config, blocks, pool, pace, keep, progress)
+                one_round(self._config, blocks, pool, self._pace, keep, progress)
         except BrokenExecutor:
-            crashes += 1
-            if crashes == _MOST_CRASHES:
+            self._crashes += 1
+            if self._crashes == _MOST_CRASHES:
                 raise SimstudyError(
                     f"Workers keep dying, at or soon after the cell {blocks[0].cell}. Finished "
                     "work is kept. They may be out of memory: try again with fewer jobs."
                 ) from None
             warnings.warn("A worker died. Its work is handed to a new one.", stacklevel=2)
+            return False
+        return True
+
+    def results_of(self, blocks: list[Block]) -> list[Record]:
+        """The records of all the blocks."""
+        records: list[Record] = []
+        while blocks and not self.attempt(blocks, records.extend, None):
+            records.clear()
+        return records
+
+    def _is_short(self, seconds: float) -> bool:
+        """A user's code is judged by the whole grid, so that it runs where it was probed."""
+        config = self._config
+        if config.recipe.plugins:
+            every = (whole_cell(config, cell) for cell in config.cells)
+            seconds = estimated_seconds(config.recipe, every) * Pace(config.recipe).slowdown
+        return seconds < _SHORT
 
 
 def one_round(

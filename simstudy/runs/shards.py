@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..design.config import Config
 from ..models.cells import Cell
 from .blocks import Block, whole_cell
-from .costs import cost, replicate_cost
+from .costs import cost, replicate_cost, whole_draws
 from .ledger import Ledger
 from .plan import Share, distinct_cells, within
 
@@ -76,7 +76,8 @@ def _cut(config: Config, block: Block, largest: int, shards: int) -> list[_Piece
     count = block.stop - block.start
     wanted = -(-count * replicate_cost(config.recipe, block) // max(largest, 1))
     cuts = 1 if config.precision else max(min(wanted, shards, count), 1)
-    edges = [block.start + count * k // cuts for k in range(1, cuts + 1)]
+    even = (block.start + count * k // cuts for k in range(1, cuts + 1))
+    edges = sorted({min(whole_draws(config.recipe, edge), block.stop) for edge in even})
     each = cost(config.recipe, replace(block, stop=edges[0])) if count else 0
     # The first piece reaches back to 0, so that any part found damaged has an owner.
     return [_Piece(each, block.cell.id, start, stop) for start, stop in pairwise([0, *edges])]

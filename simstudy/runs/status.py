@@ -12,6 +12,7 @@ from .ledger import Ledger
 from .parts import read_ledger
 from .results import Results, save, summarise
 from .shards import Sharding, deal, divide
+from .staleness import names_of
 from .store import describe, require_run, tables_of
 
 
@@ -19,12 +20,24 @@ def status(folder: Path) -> str:
     """What is done and what is missing in a folder, and what to do next."""
     config, shards = require_run(folder)
     ledger = read_ledger(folder, config.recipe)
+    if mixture := _mixture(config, ledger):
+        return mixture
     if blocks := plan.missing(config, ledger):
         return _incomplete(config, ledger, blocks, shards)
     lines = [_counts(config, ledger, blocks), "The run is complete."]
     if not _summarised(folder, config):
         lines.append(f"Write its summaries with: simstudy collect {shlex.quote(str(folder))}")
     return "\n".join(lines)
+
+
+def _mixture(config: Config, ledger: Ledger) -> str | None:
+    """What to tell a user whose shards ran different code, if they did."""
+    if names := names_of(config.recipe, ledger.mixed()):
+        return (
+            f"The shards ran different versions of {listed(names)}, whose results cannot be added "
+            "up. Give all nodes the same code, data files and libraries, and run every shard again."
+        )
+    return None
 
 
 def _summarised(folder: Path, config: Config) -> bool:
@@ -39,6 +52,8 @@ def collect(folder: Path, allow_incomplete: bool) -> Results:
     """Write the summaries from the parts."""
     config, shards = require_run(folder)
     ledger = read_ledger(folder, config.recipe)
+    if mixture := _mixture(config, ledger):
+        raise InputError(f"{folder}: {mixture}")
     blocks = plan.missing(config, ledger)
     begun = any(plan.tallies(config, c, ledger)[config.recipe.q_sums_id] for c in config.cells)
     if blocks and not (allow_incomplete and begun):

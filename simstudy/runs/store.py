@@ -123,17 +123,11 @@ def _note_changes(folder: Path, old: Config, new: Config) -> None:
     """Warn of results that the new config leaves out, and keep those of code that has changed."""
     before, now = (config.recipe.provenance()["plugins"] for config in (old, new))
     edited = [name for name in now if before.get(name, now[name]) != now[name]]
+    revisions = {m.name: m.revision for m in old.recipe.methods.values() if not m.plugin}
+    built_in = (method for method in new.recipe.methods.values() if not method.plugin)
+    edited += [m.name for m in built_in if revisions.get(m.name, m.revision) != m.revision]
     if edited or old.recipe.draws_id != new.recipe.draws_id:
-        aside = folder / PARTS / short_hash(describe(old)) / "summaries"
-        for name in TABLES:
-            if patiently((folder / name).is_file):
-                write_atomic(aside / name, patiently((folder / name).read_bytes))
-                (folder / name).unlink()
-        warnings.warn(
-            f"The code of {', '.join(edited) or 'simstudy'} has changed, so its earlier results "
-            f"are not used. They stay in {aside}.",
-            stacklevel=2,
-        )
+        set_tables_aside(folder, short_hash(describe(old)), edited or ["simstudy"])
         return
     is_smaller = new.replicates < old.replicates or not set(old.cells) <= set(new.cells)
     has_fewer_methods = not old.recipe.methods.keys() <= new.recipe.methods.keys()
@@ -144,3 +138,17 @@ def _note_changes(folder: Path, old: Config, new: Config) -> None:
             "the earlier config restores it.",
             stacklevel=2,
         )
+
+
+def set_tables_aside(folder: Path, name: str, edited: list[str]) -> None:
+    """Move the tables to a folder of this name under parts/, and warn that the code has changed."""
+    aside = folder / PARTS / name / "summaries"
+    for table in TABLES:
+        with contextlib.suppress(FileNotFoundError):
+            write_atomic(aside / table, patiently((folder / table).read_bytes))
+            (folder / table).unlink()
+    warnings.warn(
+        f"The code of {', '.join(edited)} has changed, so its earlier results are not used."
+        + (f" They stay in {aside}." if aside.is_dir() else ""),
+        stacklevel=2,
+    )

@@ -39,7 +39,8 @@ def fill_together(configs: dict[Path, Config], pool: ThreadPool, label: str) -> 
                 own = [r for r in records if r.cell_id in cells[folder] and r.method_id in methods]
                 for record in own:
                     ledgers[folder].add(record)
-                journals[folder].add(own)
+                    journals[folder].add(record)
+                journals[folder].save_if_due()
             check_signals()
 
         if blocks := _missing(configs, ledgers):

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import joblib
 
+from ..system.libraries import require_known_release
 from .cores import Cores
 from .dask_cluster import DaskPool, active_client, connect
 from .jobs import available_cpus
@@ -23,6 +24,7 @@ class Pool:
     """`size` local processes, or with a size of 1, this one."""
 
     def __init__(self, size: int) -> None:
+        require_known_release(joblib)
         self.size = size
 
     @contextlib.contextmanager

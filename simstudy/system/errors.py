@@ -1,7 +1,11 @@
 """The errors whose messages are written for users, and helpers to word them."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+import importlib
+import traceback
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 
 class SimstudyError(Exception):
@@ -10,6 +14,27 @@ class SimstudyError(Exception):
 
 class InputError(SimstudyError, ValueError):
     """A config, data file or argument that the user has to mend. The command exits with 2."""
+
+
+class PluginError(SimstudyError):
+    """A fault in a user's code, whose message already says where."""
+
+
+@contextlib.contextmanager
+def blame(what: str) -> Iterator[None]:
+    """Turn a fault in a user's code into one line that says where it happened."""
+    try:
+        yield
+    except PluginError:
+        raise
+    except (Exception, SystemExit) as error:
+        machinery = str(Path(__file__).parents[1]), "<", contextlib.__file__, importlib.__file__
+        frames = traceback.extract_tb(error.__traceback__)
+        theirs = [frame for frame in frames if not frame.filename.startswith(machinery)]
+        own = [f for f in theirs if Path(f.filename).parent == Path(theirs[0].filename).parent]
+        where = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+        problem = f"{type(error).__name__}: {str(error)[:500].rstrip('.')}"
+        raise PluginError(f"{what} failed: {problem}{where}.") from error
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -1,67 +1,69 @@
-"""Users' tests and effects: finding their code, noticing edits, and loading it on any worker.
+"""Users' code as a `Plugin`: one pickle that any worker can load, with a digest that shows edits.
 
-Code beside the config, and any single-file module, travels with each task as a bundle. So workers
-need no shared disk, and an edit during a run changes nothing. An installed package is imported by
-name, and each worker checks that its copy is the same.
+A function that is given in Python is pickled as it is in memory. Code that a config names is
+pickled as the call that imports it. That call holds the text of the user's files, so workers need
+no shared disk, and an edit during a run changes nothing. Only an installed package stays behind.
 """
 
+import ast
+import builtins
 import contextlib
-import importlib
+import importlib.abc
 import importlib.util
 import pickle
 import sys
 import threading
-import traceback
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from .bundles import Source, digest_of, gather, import_bundle, local_files
 from .console import native
-from .errors import SimstudyError
-from .snapshots import snapshot
+from .errors import PluginError, blame
+from .pickling import digest_of, local_files, pickle_with_digest
+
+Sources = dict[str, tuple[str, bytes]]  # each module's path and text, by its name
 
 _IN_PYTHON = "<Python"
-_importing = threading.RLock()
-_imported_packages: dict[str, str] = {}  # name: digest of its files when we imported it
-
-
-class PluginError(SimstudyError):
-    """A fault in a user's code, whose message already says where."""
+_loading = threading.RLock()
+_package_digests: dict[str, str] = {}  # of each installed package's files, when it was imported
 
 
 @dataclass(frozen=True)
 class Plugin:
+    """A user's function or `Effect`. That of a stored run has no pickle, and is never loaded."""
+
     reference: str  # as typed: module:name or file.py:name
     digest: str
-    module: str = ""
-    sources: tuple[Source, ...] = ()  # empty for an installed package
-    pickled: bytes = b""  # in place of those two, for an object that was given as it is
+    pickled: bytes = b""
 
     def load(self) -> Any:
-        with blame(f"Loading {self.reference}"), _importing:
-            if self.pickled:
-                return _unpickled(self.pickled)
-            return reduce(getattr, self.reference.rpartition(":")[2].split("."), _import(self))
+        with blame(f"Loading {self.reference}"), _loading:
+            return _loaded(self.pickled)
 
 
-_unpickled = lru_cache(maxsize=64)(pickle.loads)
+@lru_cache(maxsize=128)
+def _loaded(pickled: bytes) -> Any:
+    return pickle.loads(pickled)()
 
 
 def plugin_of(value: Any, key: str, name: str) -> Plugin:
     """A function or an `Effect` itself, as it is now, given under this key of a config."""
     try:
-        pickled, digest = snapshot(value)
+        pickled, digest = pickle_with_digest(value)
     except Exception as error:
         raise PluginError(
             f"'{name}' cannot be sent to workers ({type(error).__name__}: {str(error)[:200]}). "
             "It must not refer to open files, locks or the like."
         ) from None
-    return Plugin(f"{_IN_PYTHON} {key}>:{name}", digest, pickled=pickled)
+    return _plugin(f"{_IN_PYTHON} {key}>:{name}", digest, pickle.loads, pickled)
+
+
+def _plugin(reference: str, digest: str, load: Callable[..., Any], *arguments: Any) -> Plugin:
+    return Plugin(reference, digest, pickle.dumps(partial(load, *arguments)))
 
 
 def find_plugin(reference: str, folder: Path) -> Plugin:
@@ -77,42 +79,82 @@ def find_plugin(reference: str, folder: Path) -> Plugin:
     if not files:
         spec = None if module.endswith(".py") else _top_level(module)
         if spec and spec.submodule_search_locations is not None:
-            return Plugin(reference, _package_digest(module), module)
+            digest = _package_digest(module)
+            return _plugin(reference, digest, _from_package, module, name, digest)
         path = Path(spec.origin or module) if spec else folder / module
         if path.suffix != ".py" or not path.is_file():
             raise PluginError(f"there is no Python file {path}. Put it beside the config.")
         folder, files, module = path.parent, [path], path.stem.replace(".", "_")
     with blame(f"Reading {reference}"):
-        sources = gather(folder, files)
-    return Plugin(reference, digest_of(source.code for source in sources), module, sources)
+        sources = _gather(folder, files)
+    digest = digest_of(text for _, text in sources.values())
+    return _plugin(reference, digest, _from_sources, module, name, sources)
 
 
-@contextlib.contextmanager
-def blame(what: str) -> Iterator[None]:
-    """Turn a fault in a user's code into one line that says where it happened."""
-    try:
-        yield
-    except PluginError:
-        raise
-    except (Exception, SystemExit) as error:
-        machinery = str(Path(__file__).parents[1]), "<", contextlib.__file__, importlib.__file__
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [frame for frame in frames if not frame.filename.startswith(machinery)]
-        own = [f for f in theirs if Path(f.filename).parent == Path(theirs[0].filename).parent]
-        where = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
-        problem = f"{type(error).__name__}: {str(error)[:500].rstrip('.')}"
-        raise PluginError(f"{what} failed: {problem}{where}.") from error
+def _gather(folder: Path, files: list[Path]) -> Sources:
+    """The files, and all those in the folder that they import, directly or not."""
+    sources: Sources = {}
+    for path in files:  # which grows
+        parts = path.relative_to(folder).with_suffix("").parts
+        module = ".".join(part.replace(".", "_") for part in parts if part != "__init__")
+        if module in sources:
+            continue
+        sources[module] = str(path.absolute()), path.read_bytes()
+        with contextlib.suppress(SyntaxError, ValueError):  # reported if it is ever imported
+            for node in ast.walk(ast.parse(sources[module][1])):
+                names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+                if isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                    names = [node.module]
+                files += [f for name in names for f in local_files(folder, name.split(".")[0])]
+    return sources
+
+
+def _from_sources(module: str, name: str, sources: Sources) -> Any:
+    """Import the sources as a private package that is named after their contents.
+
+    So an edited file is always a new module, and a user's `tests.py` hides nothing else.
+    """
+    package = "simstudy_plugin_" + digest_of([repr(sources).encode()])[:16]
+    if package not in sys.modules:
+        sys.meta_path.insert(0, _Importer(package, sources))
+    return reduce(getattr, name.split("."), importlib.import_module(f"{package}.{module}"))
+
+
+class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    def __init__(self, package: str, sources: Sources) -> None:
+        self._package = package
+        self._sources = {f"{package}.{module}": source for module, source in sources.items()}
+        self._tops = {module.split(".")[0] for module in sources}
+
+    def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
+        is_package = any(other.startswith(f"{name}.") for other in self._sources)
+        exists = is_package or name in self._sources
+        return ModuleSpec(name, self, is_package=is_package) if exists else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        if module.__name__ in self._sources:
+            module.__file__, text = self._sources[module.__name__]
+            vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
+            exec(compile(text, module.__file__, "exec"), vars(module))
+
+    def _import(
+        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+    ) -> ModuleType:
+        """The `import` statement inside the sources, which finds their own modules first."""
+        top = name.split(".")[0]
+        if level or top not in self._tops:
+            return __import__(name, globals, locals, fromlist, level)
+        module = __import__(f"{self._package}.{name}", globals, locals, fromlist)
+        return module if fromlist else sys.modules[f"{self._package}.{top}"]
 
 
 def _top_level(module: str) -> ModuleSpec:
-    spec = None
     with contextlib.suppress(ImportError, ValueError):
-        spec = importlib.util.find_spec(module.split(".")[0])
-    if spec is None:
-        raise PluginError(
-            f"there is no module '{module}'. Install it, or put its file beside the config."
-        )
-    return spec
+        if spec := importlib.util.find_spec(module.split(".")[0]):
+            return spec
+    raise PluginError(
+        f"there is no module '{module}'. Install it, or put its file beside the config."
+    )
 
 
 def _package_files(module: str, pattern: str) -> list[Path]:
@@ -124,19 +166,17 @@ def _package_digest(module: str) -> str:
     return digest_of(file.read_bytes() for file in _package_files(module, "*.py"))
 
 
-@cache
-def _import(plugin: Plugin) -> ModuleType:
-    if plugin.sources:
-        return import_bundle(plugin.sources, plugin.module)
-    package = plugin.module.split(".")[0]
-    if _package_digest(package) != plugin.digest:
+def _from_package(module: str, name: str, digest: str) -> Any:
+    """Import from an installed package, which must have the files that the config found."""
+    package = module.split(".")[0]
+    if _package_digest(package) != digest:
         raise PluginError(f"This worker has other code in '{package}'. Install the same version.")
-    if _imported_packages.get(package) != plugin.digest and package != "simstudy":
+    if _package_digests.get(package) != digest and package != "simstudy":
         # What is in memory may be older than the files. Only pure Python can be imported afresh.
         if not _package_files(package, f"*{EXTENSION_SUFFIXES[-1]}"):
-            for name in [name for name in sys.modules if name.split(".")[0] == package]:
-                del sys.modules[name]
-        elif package in _imported_packages:
+            for imported in [each for each in sys.modules if each.split(".")[0] == package]:
+                del sys.modules[imported]
+        elif package in _package_digests:
             raise PluginError(f"'{package}' was edited after it was imported. Restart Python.")
-    _imported_packages[package] = plugin.digest
-    return importlib.import_module(plugin.module)
+    _package_digests[package] = digest
+    return reduce(getattr, name.split("."), importlib.import_module(module))
