@@ -9,6 +9,7 @@ import resource
 import subprocess
 import sys
 import time
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -16,7 +17,7 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import SIMSTUDY, assert_same, finish, python, start
+from support import ROOT, SIMSTUDY, assert_same, finish, python, start
 
 import simstudy
 
@@ -222,6 +223,81 @@ def test_a_stray_cell_is_named():
     book.save("a.xlsx")
     status, text = capped("test", "a.xlsx")
     assert status == 2 and "CQ1048576" in text
+
+
+def ods_with(path, rows):
+    """The studies, and after them these rows of XML."""
+
+    def cell(x):
+        kind = (
+            'o:value-type="string"' if isinstance(x, str) else f'o:value-type="float" o:value="{x}"'
+        )
+        return f"<table:table-cell {kind}><text:p>{x}</text:p></table:table-cell>".replace(
+            "o:", "office:"
+        )
+
+    studies = [["n_t", "n_c", "g"], [9, 9, 0.1], [9, 9, 0.5]]
+    body = "".join(f"<table:table-row>{''.join(map(cell, x))}</table:table-row>" for x in studies)
+    spaces = " ".join(
+        f'xmlns:{x}="urn:oasis:names:tc:opendocument:xmlns:{x}:1.0"'
+        for x in ("office", "table", "text")
+    )
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet><table:table "
+            f'table:name="S">{body}{rows.replace("STRAY", cell("x"))}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+
+
+def test_a_stray_cell_in_an_ods_file_is_named():
+    empty = '<table:table-cell table:number-columns-repeated="999"/>'
+    gap = f'<table:table-row table:number-rows-repeated="89996">{empty}</table:table-row>'
+    ods_with("a.ods", gap)
+    assert capped("test", "a.ods")[0] == 0
+    ods_with("a.ods", f"{gap}<table:table-row>{empty}STRAY</table:table-row>")
+    status, text = capped("test", "a.ods")
+    assert status == 2 and "ALL90000" in text
+
+
+def test_a_stray_cell_in_an_xlsb_file_is_named():
+    row = b"\x00\x04" + (89_999).to_bytes(4, "little")
+    number = b"\x05\x10" + (999).to_bytes(4, "little") + bytes(12)
+    with zipfile.ZipFile("a.xlsb", "w") as archive:
+        archive.writestr("xl/worksheets/sheet1.bin", b"\x81\x01\x00" + row + number)
+    assert "ALL90000" in capped("test", "a.xlsb")[1]
+
+
+def test_a_workbook_damaged_anywhere_reads_or_is_refused(cli):
+    book = openpyxl.Workbook()
+    for row in (["n_t", "n_c", "g"], [9, 9, 0.1], [9, 9, 0.5]):
+        book.active.append(row)
+    book.save("a.xlsx")
+    whole, refused = Path("a.xlsx").read_bytes(), 0
+    for at in range(4, len(whole), 61):
+        Path("b.xlsx").write_bytes(whole[:at] + b"\xff" * 8 + whole[at + 8 :])
+        try:
+            assert simstudy.homogeneity_test("b.xlsx").I == 2
+        except simstudy.InputError as error:
+            refused += "Save it again" in str(error)
+    assert refused > 10
+
+
+def test_a_release_outside_the_bounds_is_refused_clearly(write):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    write(CONFIG)
+    for name in ("numba", "llvmlite", "joblib"):
+        (bounds,) = (each for each in declared if each.startswith(name))
+        code = f"""\
+import sys, numba, {name}, simstudy.cli
+{name}.__version__ = "99.0.0"
+sys.stderr = sys.stdout
+print(simstudy.cli.main(["run", "grid.yaml", "--jobs", "1"]))
+"""
+        assert python(code).endswith(f"pip install '{bounds}'\n1\n")
 
 
 def test_a_workbook_that_unpacks_to_too_much():

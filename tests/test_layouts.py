@@ -10,11 +10,12 @@ import warnings
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import DATA
 
 from simstudy import InputError, homogeneity_test
+from simstudy.reading.load import ReadOptions, read_contents
 
 INPUTS = DATA / "inputs"
 CLEAN = pd.read_csv(INPUTS / "clean.csv")
@@ -272,6 +273,56 @@ def test_two_stray_quotation_marks_are_noticed(write):
 def test_stata(version):
     CLEAN.astype({"mean_t": "float32"}).to_stata("a.dta", write_index=False, version=version)
     assert homogeneity_test("a.dta").Q == homogeneity_test(CLEAN).Q
+
+
+def test_an_old_stata_file_whose_unused_byte_is_set(write):
+    file = io.BytesIO()
+    CLEAN.to_stata(file, write_index=False, version=114)
+    data = file.getvalue()
+    # Format 113 differs in its display formats, which have 12 bytes and not 49.
+    start, count = 109 + CLEAN.shape[1] * 36 + 2, CLEAN.shape[1]
+    formats = b"".join(data[start + 49 * k :][:12] for k in range(count))
+    old = b"\x71" + data[1:3] + b"\1" + data[4:start] + formats + data[start + 49 * count :]
+    assert homogeneity_test(write(old, "a.dta")).Q == homogeneity_test(CLEAN).Q
+
+
+def test_a_repeated_fragment_is_not_taken_for_a_header():
+    found = homogeneity_test(INPUTS / "semicolon_title.csv")
+    assert found.metafor_Q == pytest.approx(12.8994, abs=5e-5)
+
+
+tenths = st.integers(40, 59).map(lambda x: x / 10)  # few values, so that fragments repeat
+an_arm = st.tuples(st.integers(10, 60), tenths, tenths)
+a_note = st.sampled_from(["", "", "12,5", "a; b; c", "1;2;3;4", "1998 to 2004", "x|y", "3, 4, 5"])
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.tuples(an_arm, an_arm, a_note), min_size=2, max_size=6),
+    st.sampled_from([",.", ",,", ";.", ";,", "\t.", "\t,", "|.", "|,", " .", " ,"]),
+    st.sampled_from(["", "Übersicht der Studien\n\n", "Table 2, by trial; all years\n"]),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    st.integers(0, 2),
+)
+def test_any_table_in_any_dialect_reads_back(
+    tmp_path_factory, studies, dialect, title, quoting, blanks
+):
+    separator, mark = dialect
+    names = ["n1i", "m1i", "sd1i", "n2i", "m2i", "sd2i"]
+    numbers = [(*treated, *control) for treated, control, _ in studies]
+    blanks *= separator != " "  # there an empty cell cannot be written
+    rows = [["study", *names, "note", *["dose", "weeks"][:blanks]]]
+    for k, (row, (*_, note)) in enumerate(zip(numbers, studies, strict=True)):
+        cells = (str(x).replace(".", mark) for x in row)
+        rows.append([f"Trial {k}", *cells, note or "-", *[""] * blanks])
+    path = tmp_path_factory.getbasetemp() / "dialect.csv"
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(title)
+        csv.writer(file, delimiter=separator, quoting=quoting).writerows(rows)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of arms that happen to be alike
+        (read,) = read_contents(path, ReadOptions()).analyses
+    assert [(*study.arms[0], *study.arms[1]) for study in read.studies] == numbers
 
 
 @pytest.mark.parametrize(

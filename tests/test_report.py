@@ -274,3 +274,14 @@ def test_crowded_even_ticks_are_labelled_at_even_steps():
     figure = simstudy.plot(simstudy.run({"replicates": 100, "grid": grid}), x="tau2", col="I")
     shown = [label.get_text() for label in figure.axes[-1].get_xticklabels()]
     assert shown == ["0", "", "0.5", "", "1", "", "1.5", "", "2"]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no LaTeX")
+@pytest.mark.parametrize("name", ["Кохрен", "異質性", "Wałęsa", "Bjørkestøl – Šidák τ²", "Größe"])
+def test_latex_warns_of_just_those_names_that_pdflatex_cannot_set(cli, write, name):
+    simstudy.run({"replicates": 10, "grid": GRIDS["none"]}, out="run")
+    warned = cli("table", "run", "--name", f"chi2={name}", "--out", "t.tex").err
+    preamble = r"\documentclass{article}\usepackage{booktabs,longtable}"
+    write(preamble + r"\begin{document}\input{t}\end{document}", "paper.tex")
+    log = subprocess.run(["pdflatex", "-halt-on-error", "paper"], capture_output=True)
+    assert ("pdflatex cannot set" in warned) == bool(log.returncode)

@@ -12,8 +12,8 @@ _OLD_STATA_VERSIONS = range(102, 116)
 
 
 def is_stata(raw: bytes) -> bool:
-    """A newer file opens with a tag, and an older with its version, byte order, 1 and 0."""
-    is_old = raw[1:4] in (b"\1\1\0", b"\2\1\0") and raw[0] in _OLD_STATA_VERSIONS
+    """A newer file opens with a tag, and an older with its version, byte order and the type 1."""
+    is_old = raw[1:3] in (b"\1\1", b"\2\1") and raw[0] in _OLD_STATA_VERSIONS
     return is_old or raw.startswith(b"<stata_dta>")
 
 

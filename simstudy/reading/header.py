@@ -90,7 +90,7 @@ def _score(header: Header) -> tuple[int, ...]:
     if header.layouts:
         return 2 + header.is_standard, header.layouts[0].kind == "arms", len(set(header.names))
     known = len({*header.roles.standard, *header.roles.suggested}) + len(header.roles.arms())
-    return 0, known, len(set(header.names)) if header.sheet.delimiter != " " else 0
+    return 0, known, len(set(header.names))
 
 
 def _under(above: list[str], names: list[str]) -> list[str]:
@@ -124,7 +124,8 @@ def find_header(sheets: list[Sheet], mapping: Mapping[str, str], equal_arms: boo
         )
     if errors and not complete:
         raise errors[0]
-    header = complete[0] if complete else max(headers, key=_score)
+    rivals = headers if sheets[0].worksheet else headers[:1]  # a text's first is its likeliest
+    header = complete[0] if complete else max(rivals, key=_score)
     if not header.names:
         raise InputError(f"{header.sheet.name} is empty. It needs a header and a row per study.")
     for name in mapping.values():

@@ -15,9 +15,9 @@ from ..system.errors import InputError
 from ..system.files import decode, read_limited
 from .frames import frame_rows, is_stata
 from .limits import MOST_CELLS, MOST_MEGABYTES, check_size
+from .separators import SEPARATORS, likeliest_first
 from .workbook import worksheets
 
-_DELIMITERS = (",", ";", "\t", "|", " ")
 _LONGEST_LINE = 2**20
 _WRITE_CSV = 'write.csv({}, "studies.csv", row.names = FALSE)'
 _R_SCRIPTS = {
@@ -41,7 +41,7 @@ class Sheet:
 
 
 def open_sheets(data: Any, sheet: str | int | None, encoding: str | None) -> list[Sheet]:
-    """Every way to see a path, standard input or a data frame as rows."""
+    """Every way to see a path, standard input or a data frame as rows, the likeliest first."""
     if isinstance(data, str | os.PathLike):
         name = "standard input" if data == "-" else readable(os.fspath(data))
         raw = read_limited(sys.stdin.buffer if data == "-" else Path(data), name, MOST_MEGABYTES)
@@ -66,12 +66,12 @@ def open_sheets(data: Any, sheet: str | int | None, encoding: str | None) -> lis
             f"{name}, row {lines.index(longest) + 1}: {len(longest):,} characters is past the "
             f"limit of {_LONGEST_LINE:,} for a line. Each study needs a row of its own."
         )
-    if (cells := max(map(text.count, _DELIMITERS[:-1]))) > MOST_CELLS:
+    if (cells := max(map(text.count, SEPARATORS[:-1]))) > MOST_CELLS:
         check_size(name, len(lines), -(-cells // len(lines)))
     quoted = frozenset(k for k, line in enumerate(lines, 1) if line.startswith('"'))
     return [
         Sheet(name, _text_rows(lines, delimiter, name), None, delimiter, guessed, quoted)
-        for delimiter in (declared.groups() if declared else _DELIMITERS)
+        for delimiter in (declared.groups() if declared else likeliest_first(lines))
     ]
 
 

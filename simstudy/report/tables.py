@@ -1,12 +1,14 @@
 """A table, and how it is written as LaTeX, Markdown and CSV."""
 
 import re
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
 
 import pandas as pd
 
+from ..system.errors import listed
 from ..system.markup import fragment, paragraph, simple_table
 from .text import Text, join, text
 
@@ -14,6 +16,8 @@ _TEXT_WIDTH = 440  # points: A4 or letter paper with margins of an inch
 _FONTS = {r"\small": 4.7, r"\footnotesize": 4.3, r"\scriptsize": 4.0}  # points per digit
 _PADDING = 8
 _LONG = 40  # rows
+# Without packages it has most of Latin-1 and Latin Extended-A, and some punctuation.
+_NOT_IN_PDFLATEX = re.compile("[^\n -~\xa0-žȘșȚț‐‑‒–—―‘’“”‡•…‰€№™←→]|[«»ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų]")
 
 
 @dataclass(frozen=True)
@@ -107,10 +111,17 @@ def to_latex(table: Table) -> str:
             parts.append(list(keys))
         parts[-1].append(column)
     captions = [table.caption] + [text("Further columns of the table above.")] * (len(parts) - 1)
-    return "\n".join(
+    latex = "\n".join(
         _latex_part(Table(caption, columns, table.data, table.keys, table.breaks))
         for caption, columns in zip(captions, parts, strict=True)
     )
+    if foreign := dict.fromkeys(_NOT_IN_PDFLATEX.findall(latex)):
+        warnings.warn(
+            f"pdflatex cannot set {listed(foreign)} by itself. Use lualatex or xelatex with a font "
+            "that has them, load a package such as babel or fontenc, or give another --name.",
+            stacklevel=3,
+        )
+    return latex
 
 
 def _font(columns: list[Column]) -> str | None:
