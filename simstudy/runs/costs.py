@@ -24,8 +24,13 @@ def whole_draws(recipe: Recipe, replicates: int) -> int:
 
 
 def _setup_cost(recipe: Recipe, block: Block) -> int:
+    return _PER_BLOCK + table_cost(recipe, block)
+
+
+def table_cost(recipe: Recipe, block: Block) -> int:
+    """Nanoseconds for what the block's methods work out once for its sizes."""
     per_size = sum(recipe.methods[method_id].cost.per_size for method_id in block.methods)
-    return _PER_BLOCK + per_size * block.cell.pattern.distinct
+    return per_size * block.cell.pattern.distinct
 
 
 def replicate_cost(recipe: Recipe, block: Block) -> int:

@@ -4,15 +4,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..design.config import Config
+from ..models.cells import Pattern
 from ..system.errors import counted
 from ..system.version import __version__
 from . import plan
 from .blocks import Block, whole_cell
-from .costs import estimated_seconds
+from .costs import estimated_seconds, replicate_cost, table_cost, whole_draws
 from .parts import read_ledger
 from .shards import deal, divide
 from .store import check_folder, sharding_for
 from .task import perform
+
+_TRIAL_NANOSECONDS = 20_000_000
+_TRIAL_ARM = 2000
 
 
 class Forecast:
@@ -27,7 +31,7 @@ class Forecast:
                 block.cell: block.goal for block in self.blocks if block.goal < config.replicates
             }
             self.blocks += [replace(whole_cell(config, cell), start=n) for cell, n in goals.items()]
-        self._slowdown = _plugin_slowdown(config, self.blocks)
+        self._slowdown = _slowdown(config, self.blocks)
 
     def of_shards(self, count: int) -> list[list[Block]]:
         """Each shard's blocks."""
@@ -39,18 +43,37 @@ class Forecast:
         return estimated_seconds(self._config.recipe, blocks) * self._slowdown
 
 
-def _plugin_slowdown(config: Config, blocks: list[Block]) -> float:
-    """Nothing is known of a user's code, so time it on a few cells."""
-    if not (blocks and config.recipe.plugins):
+def _slowdown(config: Config, blocks: list[Block]) -> float:
+    """How many times longer than the declared costs the work takes here, from a trial of 3 cells.
+
+    Processors differ eightfold, and nothing is known of a user's code.
+    """
+    if not blocks:
         return 1.0
-    chosen = blocks[len(blocks) // 6 :: len(blocks) // 3 + 1]
-    count = min(config.recipe.model.block, config.replicates)
-    trial = [replace(block, start=0, stop=count) for block in chosen]
-    perform(config.recipe, [replace(trial[0], stop=1)], __version__)  # loads the kernels
-    outcome = perform(config.recipe, trial, __version__)
-    if outcome.error:
-        raise outcome.error
-    return outcome.seconds / outcome.work
+    recipe = config.recipe
+    trial = [_trial(config, block) for block in blocks[len(blocks) // 6 :: len(blocks) // 3 + 1]]
+    warm_up = [replace(trial[0], stop=1)] if recipe.plugins else trial  # loads kernels and tables
+    for each in (warm_up, trial):
+        outcome = perform(recipe, each, __version__)
+        if outcome.error:
+            raise outcome.error
+    tables = 0 if recipe.plugins else sum(table_cost(recipe, block) for block in trial)
+    return outcome.seconds / (outcome.work - tables / 1e9)
+
+
+def _trial(config: Config, block: Block) -> Block:
+    """A little work like the block's. A built-in model that draws much data gets fewer studies."""
+    recipe, cell = config.recipe, block.cell
+    if (
+        recipe.model.cost(cell) * recipe.model.block > _TRIAL_NANOSECONDS
+        and not recipe.model.plugin
+    ):
+        arms = tuple(min(n, _TRIAL_ARM) for n in cell.pattern[0])
+        block = replace(block, cell=replace(cell, I=min(cell.I, 10), pattern=Pattern([arms])))
+    if recipe.plugins:
+        return replace(block, start=0, stop=min(recipe.model.block, config.replicates))
+    count = _TRIAL_NANOSECONDS // replicate_cost(recipe, block)
+    return replace(block, start=0, stop=whole_draws(recipe, count + 1))
 
 
 def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] | None) -> str:
@@ -63,12 +86,14 @@ def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] |
     draws = config.replicates * sum(cell.I for cell in plan.distinct_cells(config))
     left = sum((block.stop - block.start) * block.cell.I for block in blocks)
     seconds = forecast.seconds(blocks)
+    pieces = sum(-((b.start - b.stop) // config.recipe.model.block) for b in blocks)
+    workers = min(workers, pieces)
     shared = f", {duration(seconds / workers)} on {workers}" if workers > 1 else ""
     return (
         f"Grid:           {counted(len(config.cells), 'cell')}, {each} replicates each\n"
         f"Draws:          {bound}{draws:,} simulated studies\n"
         f"Left to do:     {bound}{left:,}{' in this shard' if shard else ''}\n"
-        f"Estimated time: {bound}about {duration(seconds)} on one recent core{shared}"
+        f"Estimated time: {bound}about {duration(seconds)} on one core of this machine{shared}"
     )
 
 
