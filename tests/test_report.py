@@ -11,14 +11,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.text import Text
-from PIL import Image
 from scipy import stats
 from support import EXAMPLES
 
 import simstudy
 from simstudy import InputError
-from simstudy.report.png import to_png
-from simstudy.report.style import journal_style, render, save_figure
+from simstudy.report.style import journal_style, render
 
 NAME = "_a<b> & 5% $x$ {#1}"
 GRIDS = {
@@ -133,26 +131,6 @@ def test_global_settings_are_left_alone_and_fonts_embedded(runs):
         simstudy.plot(runs["one"]).savefig(buffer, format="pdf")
         assert dict.items(mpl.rcParams) == dict.items(before)
     assert b"/FontFile2" in buffer.getvalue() and b"/Type3" not in buffer.getvalue()
-
-
-@pytest.mark.parametrize(("height", "width"), [(1, 1), (7, 3), (200, 301)])
-def test_pillow_reads_our_png(height, width):
-    pixels = np.random.default_rng(1).integers(256, size=(height, width, 4), dtype=np.uint8)
-    data = to_png(pixels, 300)
-    Image.open(io.BytesIO(data)).verify()  # the checksums
-    picture = Image.open(io.BytesIO(data))
-    assert np.array_equal(picture, pixels)
-    # The file holds whole pixels per metre.
-    assert picture.info["dpi"] == pytest.approx((300, 300), abs=0.0254 / 2)
-
-
-def test_a_saved_png_has_matplotlibs_pixels(runs, tmp_path):
-    figure = simstudy.plot(runs["one"])
-    save_figure(figure, tmp_path / "ours.png")
-    with journal_style():
-        theirs = Image.open(io.BytesIO(render(figure, ".png")))
-    with Image.open(tmp_path / "ours.png") as ours:
-        assert np.array_equal(ours, theirs)
 
 
 def test_a_table_holds_the_results_and_marks_levels(runs):

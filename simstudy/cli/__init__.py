@@ -9,7 +9,6 @@ from typing import Any
 
 from ..system.console import discard, prepare_streams, readable, say
 from ..system.errors import InputError, SimstudyError
-from ..system.garbage import collect_less, collect_nothing
 from .parser import build_parser
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -23,10 +22,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(name, "1")
     prepare_streams()
     _decode_words(arguments)
-    if argv is None:  # the process is ours, not that of a program which called us
-        collect_less()
-        if arguments.command == "reproduce":
-            collect_nothing()
     try:
         from . import commands
 

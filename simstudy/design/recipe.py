@@ -54,7 +54,6 @@ class Recipe:
     stream_scheme: int = STREAM_SCHEME
     # Those of a stored run's built-in methods that were past their first. None: as they are now.
     stored_revisions: tuple[tuple[str, int], ...] | None = None
-    companions: tuple["Recipe", ...] = ()  # with the same draws, whose methods are tallied too
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -93,8 +92,7 @@ class Recipe:
     @cached_property
     def methods(self) -> dict[str, Method]:
         """All that is tallied in a cell, by the id of its work in the store."""
-        others = {key: each for recipe in self.companions for key, each in recipe.methods.items()}
-        return {self.q_sums_id: self._built_in(Q_SUMS), **self.tests, **self.estimators, **others}
+        return {self.q_sums_id: self._built_in(Q_SUMS), **self.tests, **self.estimators}
 
     def _built_in(self, method: M) -> M:
         """The method, at the revision that this recipe means."""
@@ -108,10 +106,6 @@ class Recipe:
         """The ids of the user's methods, and for a user's model, that of the sums of Q."""
         own = (method_id for method_id, method in self.methods.items() if method.plugin)
         return (self.q_sums_id, *own) if self.effect_plugin else tuple(own)
-
-    def options_of(self, method_id: str) -> Options:
-        """The options that a method runs with."""
-        return next((x for x in self.companions if method_id in x.methods), self).options
 
     @property
     def plugins(self) -> list[Plugin]:

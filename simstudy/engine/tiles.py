@@ -12,10 +12,6 @@ import numpy as np
 from ..theory.hedges import Array
 from .streams import LANES
 
-# glibc returns freed memory to the system unless it has once freed a block of about that size.
-# Without this, every batch would fault its pages in anew, which costs more than filling them.
-np.empty(30 * 2**20, np.uint8)
-
 
 def aligned(shape: int | tuple[int, ...], dtype: type = np.float64) -> Any:
     """An empty array that starts on a cache line, so that no vector load straddles two."""

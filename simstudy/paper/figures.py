@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import matplotlib.backends.backend_pdf  # noqa: F401  # now, while a worker waits for its first job
 from matplotlib.figure import Figure
 
 from ..report import labels
@@ -90,8 +89,8 @@ _DRAWINGS: dict[str, Callable[[Results], Figure]] = {
 }
 
 
-def make_figure(name: str, results: Results, folder: Path, stamp: str) -> Picture:
-    """Write one figure as PDF and PNG, with the stamp, if any, across it."""
+def make_figure(name: str, results: Results, folder: Path, stamp: str) -> tuple[str, Picture]:
+    """Write one figure as PDF and PNG, with the stamp, if any, across it. Returns it by name."""
     _, caption = FIGURES[name]
     with journal_style():
         figure = _DRAWINGS[name](results)
@@ -99,4 +98,4 @@ def make_figure(name: str, results: Results, folder: Path, stamp: str) -> Pictur
             figure.text(0.5, 0.55, stamp, size=11, color="k", alpha=0.3, ha="center", rotation=12)
     save_figure(figure, folder / f"{name}.png", folder / f"{name}.pdf")
     caption += ", with 95% Monte Carlo intervals."
-    return Picture((folder / f"{name}.png").read_bytes(), caption)
+    return name, Picture((folder / f"{name}.png").read_bytes(), caption)

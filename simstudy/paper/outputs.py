@@ -28,83 +28,58 @@ _DOCUMENT = r"""\documentclass{article}
 
 
 class Outputs:
-    """Writes each table once it has the results for it, and at the end gathers them on one page.
+    """Writes the tables, and then gathers them on one page. The stamp, if any, goes on each."""
 
-    The stamp, if any, goes on every table. Different threads may add different results.
-    """
+    def __init__(
+        self, configs: dict[str, Config], runs: dict[str, Results], folder: Path, stamp: str
+    ) -> None:
+        self._configs, self._runs, self._folder, self._stamp = configs, runs, folder, stamp
 
-    def __init__(self, configs: dict[str, Config], folder: Path, figures: Path, stamp: str) -> None:
-        self._configs, self._folder, self._figures, self._stamp = configs, folder, figures, stamp
-        self._runs: dict[str, Results] = {}
-        self._designs: dict[str, Table] = {}
-        self._results: dict[str, Table] = {}
-        self._extension: dict[str, Table] = {}
-        self._examples: dict[str, Table] = {}
-        self._opening: list[Item] = []
-        self._disagreements = 0
-
-    def add_runs(self, runs: dict[str, Results]) -> None:
-        """The extension's two runs must come together."""
-        self._runs.update(runs)
-        for name, layout in tables.LAYOUTS.items():
-            if name in runs:
-                self._results[name] = self._write(name, tables.result_table(runs[name], *layout))
-        if "extension_null" in runs:
-            self._extension = self._write_all(extension_tables(runs))
-
-    def compare(self, examples: dict[str, Example]) -> None:
-        """Write the designs, the examples and the comparison, once the printed runs are added."""
-        self._designs, sampled = self._write_all(_design_tables(self._configs)), {}
-        entries = [e for n in REPLICATES for e in comparison.compare_table(n, self._runs[n])]
+    def write_tables(self, examples: dict[str, Example], distances: list[dict[str, float]]) -> None:
+        """Write every table, the LaTeX document that holds them, and the comparison."""
+        runs, own = self._runs, _design_tables(self._configs)
+        own |= {name: tables.result_table(runs[name], *x) for name, x in tables.LAYOUTS.items()}
+        entries = [
+            entry for name in REPLICATES for entry in comparison.compare_table(name, runs[name])
+        ]
         for name, example in examples.items():
-            sampled[f"{name}_data"] = tables.example_data(name, example)
-            sampled[f"{name}_comparison"] = tables.example_comparison(name, example)
+            own[f"{name}_data"] = tables.example_data(name, example)
+            own[f"{name}_comparison"] = tables.example_comparison(name, example)
             entries += comparison.compare_example(name, example)
-        self._examples = self._write_all(sampled)
+        own["ks_distances"] = tables.ks_table(distances, self._configs["ks_distances"].replicates)
+        self._own, self._extension = own, extension_tables(runs)
+        for name, table in (own | self._extension).items():
+            for suffix, form in SUFFIXES.items():
+                written = WRITERS[form](_stamped(table, self._stamp))
+                write_atomic(self._folder / f"{name}{suffix}", written)
+        inputs = "\n".join(rf"\input{{{name}}}\clearpage" for name in own | self._extension)
+        write_atomic(self._folder / "all_tables.tex", _DOCUMENT % inputs)
         self._write_comparison(comparison.with_verdicts(entries))
 
-    def finish(
-        self, distances: list[dict[str, float]], pictures: dict[str, Picture]
-    ) -> tuple[str, bool]:
-        """Write the last tables and the documents that hold it all. Returns as `reproduce` does."""
-        folder, results = self._folder, {name: self._results[name] for name in tables.LAYOUTS}
-        own = self._designs | results | self._examples
-        ks = self._configs["ks_distances"]
-        own |= self._write_all({"ks_distances": tables.ks_table(distances, ks.replicates)})
-        inputs = "\n".join(rf"\input{{{name}}}\clearpage" for name in own | self._extension)
-        write_atomic(folder / "all_tables.tex", _DOCUMENT % inputs)
-        made_with = versions(self._runs["power"].metadata)
+    def _write_comparison(self, compared: pd.DataFrame) -> None:
+        disagreements = int((compared["verdict"] == "DISAGREES").sum())
+        self.agrees = not disagreements
+        self._opening = _opening(compared, disagreements, self._stamp)
+        self.summary = _markdown(self._opening)
+        entries = _stamped(Table(text(""), [], compared), self._stamp)
+        write_atomic(self._folder / "comparison.csv", to_csv(entries))
+        write_atomic(self._folder / "comparison.md", self.summary)
+
+    def write_report(self, pictures: dict[str, Picture]) -> None:
+        """Write the page with the tables and these figures."""
+        seed, made_with = self._configs["power"].recipe.seed, versions(self._runs["power"].metadata)
         sections: dict[str, list[Item]] = {
             "Comparison with the paper": self._opening,
             "Figures": [pictures[name] for name in FIGURES if "/" not in name],
-            "Tables": [*own.values()],
+            "Tables": [*self._own.values()],
             "Extension: exact moments": [
                 "This part is the project's own work, and has not been peer reviewed.",
                 *(pictures[name] for name in FIGURES if "/" in name),
                 *self._extension.values(),
             ],
-            "Seed and versions": [f"Seed {ks.recipe.seed}; {made_with}"],
+            "Seed and versions": [f"Seed {seed}; {made_with}"],
         }
-        report = folder / "report.html"
-        write_atomic(report, page(_TITLE, sections))
-        places = f"Tables: {folder}\nFigures: {self._figures}\nAll on one page: {report}"
-        return f"{_markdown(self._opening)}\n{places}", not self._disagreements
-
-    def _write_comparison(self, compared: pd.DataFrame) -> None:
-        self._disagreements = int((compared["verdict"] == "DISAGREES").sum())
-        self._opening = _opening(compared, self._disagreements, self._stamp)
-        entries = _stamped(Table(text(""), [], compared), self._stamp)
-        write_atomic(self._folder / "comparison.csv", to_csv(entries))
-        write_atomic(self._folder / "comparison.md", _markdown(self._opening))
-
-    def _write(self, name: str, table: Table) -> Table:
-        stamped = _stamped(table, self._stamp)
-        for suffix, form in SUFFIXES.items():
-            write_atomic(self._folder / f"{name}{suffix}", WRITERS[form](stamped))
-        return table
-
-    def _write_all(self, named: dict[str, Table]) -> dict[str, Table]:
-        return {name: self._write(name, table) for name, table in named.items()}
+        write_atomic(self._folder / "report.html", page(_TITLE, sections))
 
 
 def _design_tables(configs: dict[str, Config]) -> dict[str, Table]:

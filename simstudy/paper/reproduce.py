@@ -1,25 +1,55 @@
-"""The whole paper: simulate, compare, and write every table and figure.
+"""The whole paper: run its configs, compare, and write every table and figure."""
 
-Importing is a good part of the wait, so no process imports more than its job needs. This one
-simulates, on threads, and writes the tables. Others draw each figure as soon as its run is done,
-and are started before the rest is imported here.
-"""
-
+from dataclasses import replace
 from pathlib import Path
 
-from ..runs.background import in_background
-from ..runs.cores import Cores
-from ..runs.jobs import available_cpus, checked_jobs
-from ..system.signals import stoppable
+from joblib import delayed
 
-_MOST_DRAWING = 4  # processes; more would only wait for their runs
+from ..api.homogeneity import homogeneity_test
+from ..design.config import read_config
+from ..runs.jobs import available_cpus, checked_jobs
+from ..runs.runner import run_whole
+from ..runs.workers import Pool
+from ..system.console import say
+from ..system.signals import stoppable
+from .captions import FIGURES
+from .extension import with_levels
+from .figures import make_figure
+from .outputs import Outputs
+from .published import CONFIGS, DATA, EXAMPLE_REPLICATES, EXAMPLES, REPLICATES
+from .samples import ks_distances, work_example
+
+_GRIDS = (*REPLICATES, "null_unbalanced", "extension_null", "extension_power")
+_QUICK_SHARE = 10
+_QUICK_STAMP = "Quick run, a tenth of the replicates: not for publication."
 
 
 def reproduce(out: Path, quick: bool, jobs: int | None) -> tuple[str, bool]:
     """Returns the one-page summary, and whether everything but the errata agrees."""
-    cpus = checked_jobs(jobs) or available_cpus()
-    cores = Cores(cpus, workers=min(cpus - 1, _MOST_DRAWING))
-    with stoppable(), in_background(cores, "simstudy.paper.figures") as begin:
-        from .simulations import simulate_and_write
+    jobs = checked_jobs(jobs) or available_cpus()
+    folder, figures = (out / name / ("quick" if quick else "") for name in ("results", "figures"))
+    share = _QUICK_SHARE if quick else 1
+    stamp = _QUICK_STAMP if quick else ""
+    configs = {name: read_config(CONFIGS / f"{name}.yaml") for name in (*_GRIDS, "ks_distances")}
+    configs = {name: replace(c, replicates=c.replicates // share) for name, c in configs.items()}
 
-        return simulate_and_write(out, quick, cores, begin)
+    runs = {x: run_whole(configs[x], folder / "runs" / x, jobs, None, x) for x in _GRIDS}
+    runs["extension_power"] = with_levels(runs["extension_power"], runs["extension_null"])
+
+    say("tables and figures")
+    drawings = (
+        delayed(make_figure)(name, runs[run], figures.absolute(), stamp)
+        for name, (run, _) in FIGURES.items()
+    )
+    with stoppable(), Pool(jobs).map(drawings) as pictures:
+        examples = {
+            name: work_example(homogeneity_test(DATA / f"{name}.csv"), EXAMPLE_REPLICATES // share)
+            for name in EXAMPLES
+        }
+        ks = configs["ks_distances"]
+        distances = [ks_distances(ks.recipe, cell, ks.replicates) for cell in ks.cells]
+        outputs = Outputs(configs, runs, folder, stamp)
+        outputs.write_tables(examples, distances)
+        outputs.write_report(dict(pictures))
+    places = f"Tables: {folder}\nFigures: {figures}\nAll on one page: {folder / 'report.html'}"
+    return f"{outputs.summary}\n{places}", outputs.agrees

@@ -7,16 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 
 from ..system.errors import InputError
 from ..system.files import write_atomic
-from .png import to_png
 from .text import Text, join, text
 
 WIDTHS = {"single": 85 / 25.4, "double": 175 / 25.4}  # inches
@@ -105,30 +102,9 @@ def check_figure_path(path: Path) -> None:
 
 
 def save_figure(figure: Figure, *paths: Path) -> None:
-    """Write a figure from `new_figure`, which must not change afterwards."""
-    with journal_style():
-        _lay_out_once(figure)
-        for path in paths:
-            suffix = path.suffix.lower()
-            write_atomic(path, _png(figure) if suffix == ".png" else render(figure, suffix))
-
-
-def _lay_out_once(figure: Figure) -> None:
-    """Otherwise each format would draw the figure twice."""
-    for ax in figure.axes:
-        for axis in (ax.xaxis, ax.yaxis):
-            if not axis.get_label_text():  # or Matplotlib measures the ticks to find it a place
-                axis.set_label_coords(0.5, 0.5)
-    figure.set_dpi(_DPI)
-    ConstrainedLayoutEngine().execute(figure)
-    figure.set_layout_engine(None)
-
-
-def _png(figure: Figure) -> bytes:
-    canvas = figure.canvas
-    assert isinstance(canvas, FigureCanvasAgg)
-    canvas.draw()
-    return to_png(np.asarray(canvas.buffer_rgba()), _DPI)
+    """Write a figure in the format that each path's suffix names."""
+    for path in paths:
+        write_atomic(path, render(figure, path.suffix.lower()))
 
 
 def inches(words: Text | str) -> float:

@@ -37,10 +37,7 @@ def simulate_block(recipe: Recipe, block: Block) -> list[Record]:
     keep = bool(block.probed) or any(method.keeps_studies for method in methods)
     culprit = model.plugin and f"In the cell {cell}, '{model.name}'"
     with blame(culprit) if culprit else contextlib.nullcontext():
-        talliers = [
-            method.tallier(model, cell, recipe.options_of(method_id))
-            for method_id, method in zip(block.methods, methods, strict=True)
-        ]
+        talliers = [method.tallier(model, cell, recipe.options) for method in methods]
         head = None
         for batch in model.draw(cell, block.start, block.stop, keep) if methods else ():
             if block.probed and batch.first == 0 and batch.count >= PROBE_REPLICATES:

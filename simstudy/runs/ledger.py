@@ -67,6 +67,11 @@ class Ledger:
                 others.append(old)
         self._records[key] = [*others, new]  # one step, in case a signal interrupts
 
+    def in_latest_edition(self, new: Record) -> Record:
+        """A record that has just been made, numbered so that it counts."""
+        edition = self.editions.get(new.method_id, 0)
+        return replace(new, edition=edition) if edition > new.edition else new
+
     def probes(self, cell_id: str, method_id: str) -> list[Probe]:
         """The method's probes in the cell: one, unless two versions of its code have run there."""
         return [record.tally.constants for record in self._probes.get((cell_id, method_id), [])]

@@ -86,9 +86,7 @@ class Journal:
     _MOST_ROWS = 4000
     _MOST_SECONDS = 1800  # of work in one file, and so at risk if that file is damaged
 
-    def __init__(self, folder: Path, recipe: Recipe, pause: float = 0.5) -> None:
-        """Saves are at least `pause` seconds apart, and further as the run goes on."""
-        self._pause = pause
+    def __init__(self, folder: Path, recipe: Recipe) -> None:
         self._draws_id = recipe.draws_id
         self._folder = folder / PARTS / self._draws_id
         self._began = self._saved = time.monotonic()
@@ -104,8 +102,9 @@ class Journal:
         self._unsaved = True
 
     def save_if_due(self) -> None:
+        """Saves are half a second apart at first, and up to 30 seconds as the run goes on."""
         now = time.monotonic()
-        if now - self._saved > min(max((now - self._began) / 20, self._pause), 30):
+        if now - self._saved > min(max((now - self._began) / 20, 0.5), 30):
             self.save()
 
     def save(self) -> None:

@@ -24,7 +24,7 @@ from . import plan
 from .formats import FORMAT_VERSION, DamagedError, encode_table, read_table
 from .ledger import Ledger
 from .store import ESTIMATES, LOCK, MANIFEST, MOMENTS, SUMMARY, describe, stored_run, tables_of
-from .summary import ExactMoments, estimates_frame, moments_frame, no_estimates, summary_frame
+from .summary import estimates_frame, moments_frame, no_estimates, summary_frame
 
 _PREVIEW: dict[str, Any] = {"max_rows": 12, "float_format": "{:.4g}".format, "na_rep": ""}
 
@@ -99,11 +99,8 @@ def _versions() -> dict[str, str]:
     return {"simstudy": __version__, "python": platform.python_version(), **stack}
 
 
-def summarise(config: Config, ledger: Ledger, exact: ExactMoments | None = None) -> Results:
-    """Results from what the ledger holds, which must be something.
-
-    `exact` spares the work for the cells' exact moments, if they are known already.
-    """
+def summarise(config: Config, ledger: Ledger) -> Results:
+    """Results from what the ledger holds, which must be something."""
     finished, complete = [], True
     for cell in config.cells:
         tallies, count = plan.tallies(config, cell, ledger), plan.goal(config, cell, ledger)
@@ -115,7 +112,7 @@ def summarise(config: Config, ledger: Ledger, exact: ExactMoments | None = None)
     summary = summary_frame(config, finished)
     return Results(
         summary,
-        moments_frame(config, finished, exact),
+        moments_frame(config, finished),
         metadata | {"versions": dict(_versions())},
         estimates_frame(config, finished) if config.recipe.estimators else no_estimates(summary),
     )

@@ -1,8 +1,10 @@
-"""What a new worker process must inherit from this one."""
+"""Setting up a local worker: what it inherits from this process, and its own first steps."""
 
 import contextlib
 import os
 import signal
+import threading
+import time
 from collections.abc import Iterator
 
 
@@ -40,3 +42,16 @@ def ctrl_c_held() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and exit if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":  # on Windows a launcher can stand between parent and worker
+        threading.Thread(target=watch, daemon=True).start()

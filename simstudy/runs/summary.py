@@ -1,6 +1,5 @@
 """From tallies to the tables of results."""
 
-from collections.abc import Iterable
 from itertools import chain
 from typing import Any
 
@@ -30,7 +29,6 @@ from ..theory.exact import exact_moments
 from ..theory.hedges import Array
 
 Finished = list[tuple[Cell, dict[str, Tally]]]  # each cell, with its tallies by method id
-ExactMoments = dict[str, list[float]]  # E[Q] and E[Q²], by cell id
 
 KEY_COLUMNS: dict[str, Any] = {
     "I": "int64",
@@ -155,7 +153,7 @@ def no_estimates(summary: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(keys | _columns([], ESTIMATE_COLUMNS))
 
 
-def moments_frame(config: Config, finished: Finished, exact: ExactMoments | None) -> pd.DataFrame:
+def moments_frame(config: Config, finished: Finished) -> pd.DataFrame:
     """A row for each cell, with the simulated moments of Q and the theory's."""
     tallies = [of_cell[config.recipe.q_sums_id] for _, of_cell in finished]
     frame = {"replicates": np.array([tally.replicates for tally in tallies], "int64")}
@@ -176,13 +174,8 @@ def moments_frame(config: Config, finished: Finished, exact: ExactMoments | None
         frame[name] = np.array([tally.constants.get(name, np.nan) for tally in tallies])
     frame["formula_VarQ"] = frame["formula_EQ2"] - frame["formula_EQ"] * frame["formula_EQ"]
     if any(Feature.HEDGES in test.needs for test in config.recipe.tests.values()):
-        exact = exact or exact_moments_by_cell([cell for cell, _ in finished])
-        frame["exact_EQ"], frame["exact_EQ2"] = np.array([exact[c.id] for c, _ in finished]).T
+        frame["exact_EQ"], frame["exact_EQ2"] = np.array([_exact(c) for c, _ in finished]).T
     return _with_keys(config, finished, range(len(finished)), frame)
-
-
-def exact_moments_by_cell(cells: Iterable[Cell]) -> ExactMoments:
-    return {cell.id: _exact(cell) for cell in cells}
 
 
 def _exact(cell: Cell) -> list[float]:

@@ -1,8 +1,10 @@
 """What runs in a worker. It imports neither pandas nor PyArrow, and touches no run folder."""
 
 import time
+from functools import cache
 from typing import NamedTuple
 
+import numpy as np
 import scipy.special  # noqa: F401  # now, or threads could race to import it at first use
 
 from ..design.recipe import Recipe
@@ -20,8 +22,19 @@ class Outcome(NamedTuple):
     error: SimstudyError | None  # what stopped the blocks that have no record
 
 
+@cache
+def _start_up() -> None:
+    """Once in each process that works, free a large block that was never touched.
+
+    glibc returns freed memory to the system unless it has once freed a block of about that size.
+    Every batch would then fault its pages in anew, which costs more than filling them.
+    """
+    np.empty(30 * 2**20, np.uint8)
+
+
 def perform(recipe: Recipe, blocks: list[Block], version: str) -> Outcome:
     """Simulate the blocks in turn, up to the first that fails."""
+    _start_up()
     records: list[Record] = []
     began, work, failure = time.perf_counter(), 0.0, None
     try:

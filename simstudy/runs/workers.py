@@ -1,23 +1,18 @@
-"""Where tasks run: in this process, on its threads, in local worker processes, or on Dask."""
+"""Where tasks run: in this process, in local worker processes, or on Dask."""
 
 import contextlib
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed
-from typing import Any, TypeVar
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import joblib
 
 from ..system.libraries import require_known_release
-from .cores import Cores
 from .dask_cluster import DaskPool, active_client, connect
 from .jobs import available_cpus
-from .spawning import ctrl_c_held, safe_import_path, start_trackers
-from .startup import start_worker
+from .spawning import ctrl_c_held, safe_import_path, start_trackers, start_worker
 from .stopping import GatedBackend
-
-T = TypeVar("T")
 
 
 class Pool:
@@ -48,37 +43,6 @@ class Pool:
                 results = parallel(calls)
                 stack.callback(_abandon, results)
             yield results
-
-
-class ThreadPool:
-    """A thread for each core. They start at once, and kernels release Python's lock.
-
-    Calls are taken in the order given, and wait for a core.
-    Leaving the block drops those that have not begun.
-    """
-
-    def __init__(self, cores: Cores) -> None:
-        self.size, self._cores = cores.count, cores
-        self._executor = ThreadPoolExecutor(cores.count)
-
-    def __enter__(self) -> "ThreadPool":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._executor.shutdown(cancel_futures=True)
-
-    def submit(self, call: Callable[..., T], *args: Any, **kwargs: Any) -> Future[T]:
-        def on_a_core() -> T:
-            with self._cores.one_for_thread():
-                return call(*args, **kwargs)
-
-        return self._executor.submit(on_a_core)
-
-    @contextlib.contextmanager
-    def map(self, calls: Iterable[Any]) -> Iterator[Iterator[Any]]:
-        """As `Pool.map`, but the calls run on until the pool itself is left."""
-        futures = [self.submit(call, *args, **kwargs) for call, args, kwargs in calls]
-        yield (future.result() for future in as_completed(futures))
 
 
 def _abandon(results: Any) -> None:

@@ -1,0 +1,83 @@
+"""Handing work to a pool of workers as tasks, and taking back its records."""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+
+from joblib import delayed
+
+from ..design.config import Config
+from ..system.errors import SimstudyError
+from ..system.progress import Progress
+from ..system.version import __version__
+from .blocks import Block, whole_cell
+from .costs import Pace, cut_tasks, estimated_seconds
+from .dask_cluster import DaskPool
+from .ledger import Record
+from .task import perform
+from .workers import Pool, open_pool
+
+_SHORT = 1.5  # seconds of work that are done sooner without starting workers
+_MOST_CRASHES = 3  # in a row, with nothing finished between them
+
+Keep = Callable[[list[Record]], None]
+
+
+class Dispatcher:
+    """Hands blocks to the workers that the options ask for, and outlives those that die."""
+
+    def __init__(self, config: Config, jobs: int | None, scheduler: str | None) -> None:
+        self._config, self._jobs, self._scheduler = config, jobs, scheduler
+        self._pace, self._crashes = Pace(config.recipe), 0
+        self._last: list[Block] = []
+
+    def attempt(self, blocks: list[Block], keep: Keep, label: str | None) -> bool:
+        """Give `keep` the records of each task as it finishes. False if a worker died."""
+        if blocks != self._last:
+            self._last, self._crashes = blocks, 0
+        total = estimated_seconds(self._config.recipe, blocks)
+        try:
+            with (
+                open_pool(self._jobs, self._scheduler, self._is_short(total)) as pool,
+                closing(Progress(label, total)) as progress,
+            ):
+                self._hand_out(blocks, pool, keep, progress)
+        except BrokenExecutor:
+            self._crashes += 1
+            if self._crashes == _MOST_CRASHES:
+                raise SimstudyError(
+                    f"Workers keep dying, at or soon after the cell {blocks[0].cell}. Finished "
+                    "work is kept. They may be out of memory: try again with fewer jobs."
+                ) from None
+            warnings.warn("A worker died. Its work is handed to a new one.", stacklevel=2)
+            return False
+        return True
+
+    def results_of(self, blocks: list[Block]) -> list[Record]:
+        """The records of all the blocks."""
+        records: list[Record] = []
+        while blocks and not self.attempt(blocks, records.extend, None):
+            records.clear()
+        return records
+
+    def _hand_out(
+        self, blocks: list[Block], pool: Pool | DaskPool, keep: Keep, progress: Progress
+    ) -> None:
+        recipe = self._config.recipe
+        tasks = cut_tasks(recipe, blocks, pool.size, self._pace)
+        with pool.map(delayed(perform)(recipe, task, __version__) for task in tasks) as outcomes:
+            for outcome in outcomes:
+                keep(outcome.records)
+                if outcome.error:
+                    raise outcome.error
+                self._pace.observe(outcome.work, outcome.seconds)
+                progress.advance(outcome.work)
+
+    def _is_short(self, seconds: float) -> bool:
+        """A user's code is judged by the whole grid, so that it runs where it was probed."""
+        config = self._config
+        if config.recipe.plugins:
+            every = (whole_cell(config, cell) for cell in config.cells)
+            seconds = estimated_seconds(config.recipe, every) * Pace(config.recipe).slowdown
+        return seconds < _SHORT
