@@ -15,10 +15,8 @@ from scipy.stats import chi2
 from timing import header, row
 
 from simstudy.design.recipe import Recipe
-from simstudy.engine.tiles import to_rows
-from simstudy.methods.estimating import data_of
-from simstudy.methods.method import Options
-from simstudy.methods.registry import ESTIMATORS
+from simstudy.methods.catalogue import ESTIMATORS
+from simstudy.methods.studies import Options, Studies
 from simstudy.models.cells import Cell
 
 PATTERNS = [((3, 3),), ((20, 20),), ((3, 3), (1000, 1000)), ((4, 12), (30, 30))]
@@ -33,14 +31,15 @@ def simulated(each: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     for k, (I, pattern, tau2) in enumerate(DESIGNS):
         (batch,) = Recipe().model.draw(Cell(I, pattern, None, 0.5, tau2), 0, each, keep=True)
         sets, (n_t, n_c) = k * each + np.arange(each), np.tile(batch.sizes, each)
-        g, v = (to_rows(x, each).ravel() for x in (batch.effects, data_of(batch, "large_sample").v))
+        given = Studies(batch, Options())
+        g, v = given.effects.ravel(), given.variances.ravel()
         studies.append(
             pd.DataFrame({"set": sets.repeat(I), "n_t": n_t, "n_c": n_c, "g": g, "v": v})
         )
         for name, estimator in ESTIMATORS.items():
             if "exact" not in name:
-                (found,) = estimator.estimates(batch, Options()).values()
-                values = [np.nan if x is None else x.ravel()[:each] for x in found]
+                (found,) = estimator.estimates(given).values()
+                values = [np.nan if x is None else x for x in found]
                 columns = dict(zip(VALUES, values, strict=True))
                 results.append(pd.DataFrame({"set": sets, "method": name, **columns}))
     return pd.concat(studies), pd.concat(results)

@@ -12,7 +12,7 @@ from timing import header, race, row
 import simstudy
 from simstudy.engine.jit import kernel
 from simstudy.engine.streams import LANES, STATE_SIZE, Words, next_words
-from simstudy.methods import curve_tests
+from simstudy.methods import curve_test
 from simstudy.methods.solvers import exact_table
 from simstudy.theory import density, hedges, panels
 
@@ -70,7 +70,7 @@ def cold(action: partial[object]) -> None:
         panels._panel,
         density.quadrature,
         exact_table.table_of,
-        curve_tests._table,
+        curve_test._table,
     ):
         cached.cache_clear()
     action()

@@ -37,7 +37,6 @@ SECTIONS = {
     "studies": commands.studies,
     "review": commands.review,
     "limits": accuracy.limits,
-    "calibration": accuracy.calibration,
     "metafor": against_metafor.compare,
     "effects": accuracy.effects,
 }

@@ -24,10 +24,10 @@ __all__ = [
 if TYPE_CHECKING:
     from .api.homogeneity import homogeneity_test
     from .api.power import power
-    from .report.pivot import table
-    from .report.plot import plot
-    from .runs.results import load
+    from .report.figures.plot import plot
+    from .report.tables.pivot import table
     from .runs.runner import run
+    from .store.results import load
     from .system.errors import InputError, SimstudyError
     from .theory.effects import Effect
     from .theory.moments import q_moments
@@ -38,12 +38,12 @@ _HOMES = {
     "InputError": "system.errors",
     "SimstudyError": "system.errors",
     "homogeneity_test": "api.homogeneity",
-    "load": "runs.results",
-    "plot": "report.plot",
+    "load": "store.results",
+    "plot": "report.figures.plot",
     "power": "api.power",
     "q_moments": "theory.moments",
     "run": "runs.runner",
-    "table": "report.pivot",
+    "table": "report.tables.pivot",
 }
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 import simstudy
-from simstudy.report.style import save_figure
+from simstudy.report.figures.style import save_figure
 
 ROOT = Path(__file__).parents[1]
 TABLES, FIGURES = ROOT / "results" / "studies", ROOT / "figures" / "studies"

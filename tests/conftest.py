@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from simstudy.cli import main
-from simstudy.runs import task
+from simstudy.tasks import perform
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -60,7 +60,7 @@ class Simulated(list):
 
 @pytest.fixture
 def simulated(monkeypatch):
-    calls, real = Simulated(), task.simulate_block
+    calls, real = Simulated(), perform.simulate_block
 
     def spy(recipe, block):
         if block.methods:  # and not a probe alone
@@ -68,5 +68,5 @@ def simulated(monkeypatch):
             calls.methods.append(tuple(recipe.methods[method].name for method in block.methods))
         return real(recipe, block)
 
-    monkeypatch.setattr(task, "simulate_block", spy)
+    monkeypatch.setattr(perform, "simulate_block", spy)
     return calls

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+from ..models.batch import Batch
 from ..models.cells import Cell, Pattern
 from ..models.factors import DISTRIBUTION
-from ..models.model import Batch
 from ..system.errors import InputError
 from ..theory.shapes import NORMAL, read_shape
 
@@ -23,7 +23,7 @@ class Bootstrap:
         """The share of simulated Q that reach the observed one, which counts too."""
         # Sorted and rounded, so that the order of the rows does not change the streams.
         pattern = Pattern(sorted(observed.cell.pattern))
-        delta = round(float(observed.inverse_variance[0]), 10) + 0.0
+        delta = round(float(observed.pooled_effect[0]), 10) + 0.0
         model = type(observed.model)(self.seed, "pooled")
         shape = ((DISTRIBUTION.name, self.distribution),) * (self.distribution != str(NORMAL))
         cell = Cell(len(pattern), pattern, None, delta, 0.0, shape)

@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.curve_tests import CurveTest
-from ..methods.estimating import Estimate, Estimator, data_of
-from ..methods.method import Method, Options
-from ..methods.registry import ESTIMATORS, TESTS
-from ..models.model import Batch, Feature
+from ..methods.catalogue import ESTIMATORS, TESTS
+from ..methods.curve_test import CurveTest
+from ..methods.estimator import Estimate, Estimator
+from ..methods.method import Method
+from ..methods.studies import Options, Studies
+from ..models.batch import Batch
+from ..models.model import Feature
 from ..reading.load import MetaAnalysis
+from ..system.arrays import Array
 from ..theory.curves import BetaCurve, Curve
-from ..theory.hedges import Array
 from .bootstrap import Bootstrap
 from .observed import observed_batch
 
 Interval = dict[str, float | None]  # estimate, low and high
 
-_OPTIONS = Options()
 # For each thing to report, the first of these that has a result. docs/exact.md has the evidence.
 _PREFERRED = {
     "test": ("beta_exact", "chi2_fractional", "chi2_large_sample"),
@@ -58,7 +59,7 @@ class Analysis:
 class _Findings:
     """The results of the methods, as they are applied one by one."""
 
-    batch: Batch
+    studies: Studies
     p_values: dict[str, float | None] = field(default_factory=dict)
     p_bounds: list[str] = field(default_factory=list)
     moments: dict[str, dict[str, float | None]] = field(default_factory=dict)
@@ -67,15 +68,19 @@ class _Findings:
     estimates: dict[str, Interval] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def batch(self) -> Batch:
+        return self.studies.batch
+
     def add_test(self, test: Any) -> None:
         name, p, curve = test.name, None, None
         if not (reason := self._why_not(test)) and isinstance(test, CurveTest):
-            curve = test.curve_of(self.batch, _OPTIONS)
-            tail, is_bound = curve.reported_tail(test.statistic(self.batch))
+            curve = test.curve_of(self.studies)
+            tail, is_bound = curve.reported_tail(test.statistic(self.studies))
             p = _number(tail)
             self.p_bounds += [name] if is_bound else []
         elif not reason:
-            p = _number(test.p_values(self.batch, _OPTIONS))
+            p = _number(test.p_values(self.studies))
         self.p_values[name], self.moments[name] = p, _moments(curve)
         if isinstance(curve, BetaCurve):
             self.third_moments[name] = curve.third.item()
@@ -85,8 +90,7 @@ class _Findings:
     def add_estimator(self, estimator: Estimator) -> None:
         found: Interval = dict.fromkeys(("estimate", "low", "high"))
         if not (reason := self._why_not(estimator)):
-            with np.errstate(all="ignore"):
-                (estimate,) = estimator.estimates(self.batch, _OPTIONS).values()
+            (estimate,) = estimator.estimates(self.studies).values()
             if all(np.isfinite(x).all() for x in estimate if x is not None):
                 found = _interval(estimate)
             else:
@@ -117,7 +121,7 @@ class _Findings:
 def analyse(data: MetaAnalysis, bootstrap: Bootstrap | None = None) -> Analysis:
     """Test the studies for homogeneity, and estimate their heterogeneity and overall effect."""
     batch = observed_batch(data.studies)
-    found = _Findings(batch)
+    found = _Findings(Studies(batch, Options()))
     for test in TESTS.values():
         if Feature.TRUTH not in test.needs:
             found.add_test(test)
@@ -127,7 +131,8 @@ def analyse(data: MetaAnalysis, bootstrap: Bootstrap | None = None) -> Analysis:
     if bootstrap:
         p = found.p_values["bootstrap"] = bootstrap.p_value(batch)
         resampled = vars(bootstrap) | {"mcse": math.sqrt(p * (1 - p) / bootstrap.replicates)}
-    recommended, usual = found.recommended(), data_of(batch, _OPTIONS.variance).at_zero
+    recommended = found.recommended()
+    usual = found.studies.weighted()
     typical_variance = (batch.cell.I - 1) / usual.trace.item()  # of Higgins and Thompson
     tau2 = found.estimates[recommended["tau2"]]
     weights = batch.model.weights(batch).ravel().tolist()
@@ -135,7 +140,7 @@ def analyse(data: MetaAnalysis, bootstrap: Bootstrap | None = None) -> Analysis:
         group=data.group,
         I=batch.cell.I,
         Q=batch.Q.item(),
-        pooled_effect=batch.inverse_variance.item(),
+        pooled_effect=batch.pooled_effect.item(),
         p_values=found.p_values,
         moments=found.moments,
         undefined=found.undefined,

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..models.batch import Batch
 from ..models.cells import Cell, Pattern
-from ..models.model import Batch, Model
+from ..models.model import Model
 from ..models.standardized import StandardizedDifference
-from ..reading.studies import Study
+from ..reading.studies.study import Study
 from ..system.errors import InputError
 from ..theory.effects import cochran_q, fixed_weight
 from ..theory.hedges import hedges

@@ -9,9 +9,9 @@ from ..analysis.bootstrap import checked_bootstrap
 from ..analysis.homogeneity import Analysis, analyse
 from ..design.recipe import DEFAULT_SEED
 from ..reading.load import ReadOptions, read_contents
-from ..report.listing import listing
-from ..report.notebook import analysis_html, listing_html
-from ..report.printout import printout
+from ..report.printed.listing import listing
+from ..report.printed.notebook import analysis_html, listing_html
+from ..report.printed.printout import printout
 from ..system.progress import Progress
 
 _IN_FULL_UP_TO = 3  # analyses

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..methods.registry import TESTS
+from ..methods.catalogue import TESTS
 from ..planning.design import Design
 from ..planning.plan import Plan, curve, solve
 from ..system.markup import fragment, paragraph, simple_table
@@ -54,7 +54,7 @@ class Power(Plan):
 
     def plot(self) -> "Figure":
         """The power curve about this design, as a Matplotlib figure."""
-        from ..report.power import power_curve
+        from ..report.figures.power import power_curve
 
         return power_curve(self, *curve(self, self._design))
 

@@ -28,8 +28,8 @@ def run(arguments: Namespace) -> None:
     config = read_config(arguments.config, arguments.replicates)
 
     from ..runs.forecast import dry_run
-    from ..runs.jobs import available_cpus, checked_jobs
     from ..runs.runner import fill, run_whole
+    from ..workers.cpu_count import available_cpus, checked_jobs
 
     folder = arguments.out or Path("results", arguments.config.stem)
     options = config, folder, arguments.jobs, arguments.scheduler
@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> None:
         fill(*options, name, arguments.shard)
         print(f"Finished {name}. When all are done, run: simstudy collect {quoted}")
     else:
-        from ..report.digest import digest
+        from ..report.tables.digest import digest
 
         results = run_whole(*options, arguments.config.stem)
         print(digest(results), end="")
@@ -81,8 +81,8 @@ def _where(arguments: Namespace) -> dict[str, list[str]]:
 
 
 def table(arguments: Namespace) -> None:
-    from ..report.pivot import table
-    from ..report.tables import SUFFIXES
+    from ..report.tables.pivot import table
+    from ..report.tables.writers import SUFFIXES
 
     out = arguments.out
     is_stream = not out or descriptor_of(out) is not None
@@ -107,8 +107,8 @@ def _print_path(path: Path) -> None:
 
 
 def plot(arguments: Namespace) -> None:
-    from ..report.plot import plot
-    from ..report.style import check_figure_path, save_figure
+    from ..report.figures.plot import plot
+    from ..report.figures.style import check_figure_path, save_figure
 
     out = arguments.out or arguments.folder / "plot.pdf"
     check_figure_path(out)
@@ -122,8 +122,8 @@ def plot(arguments: Namespace) -> None:
 
 
 def report(arguments: Namespace) -> None:
-    from ..report.run_report import run_report
-    from ..runs.results import load
+    from ..report.pages.run_report import run_report
+    from ..store.results import load
 
     folder = arguments.folder
     write_atomic(folder / "report.html", run_report(load(folder), folder.resolve().name))
@@ -134,8 +134,8 @@ def test(arguments: Namespace) -> None:
     from ..api.homogeneity import homogeneity_test
 
     if arguments.plot:
-        from ..report.forest import forest_plot
-        from ..report.style import check_figure_path, save_figure
+        from ..report.figures.forest import forest_plot
+        from ..report.figures.style import check_figure_path, save_figure
 
         check_figure_path(arguments.plot)
     reading = ("by", "sheet", "decimal", "encoding", "drop_small", "equal_arms", "control")
@@ -157,7 +157,7 @@ def power(arguments: Namespace) -> None:
     from ..api.power import power
 
     if arguments.plot:
-        from ..report.style import check_figure_path, save_figure
+        from ..report.figures.style import check_figure_path, save_figure
 
         check_figure_path(arguments.plot)
     names = ("I", "N", "tau2", "power", "delta", "q", "test", "alpha")

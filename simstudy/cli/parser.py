@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..models.factors import FACTORS
-from ..reading.names import ROLES
-from ..report.views import ALPHA, ESTIMATOR, TARGET, TEST, VIEWS
+from ..reading.roles.names import ROLES
+from ..report.rows.views import ALPHA, ESTIMATOR, TARGET, TEST, VIEWS
 from ..system.version import __version__
 
 _MAX_SHARDS = 10_000

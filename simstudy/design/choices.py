@@ -17,8 +17,8 @@ from .recipe import Choice
 _MOST_METHODS = 100
 _LONGEST_NAME = 60
 # A user's method may share its name with a built-in one that came after the first release, as it
-# may be the older of the two. Those of the first release rank below this.
-_FIRST_RELEASE = 5
+# may be the older of the two. These are of the first release.
+_RESERVED = ("chi2", "chi2_fractional", "gamma", "gamma_known", "gamma_exact")
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def read_methods(
                 _taken(value, name)
             theirs[name] = value
     for name, value in theirs.items():
-        if name in ours or (name in built_in and built_in[name].rank < _FIRST_RELEASE):
+        if name in ours or (name in built_in and name in _RESERVED):
             _taken(value, name)
         if len(name) > _LONGEST_NAME or not name.isprintable():
             value.fail(

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..methods.method import Options
-from ..methods.registry import ESTIMATORS, TESTS
+from ..methods.catalogue import ESTIMATORS, TESTS
+from ..methods.studies import Options
 from ..models.cells import Cell
 from ..models.factors import FACTORS
 from ..models.registry import MODELS

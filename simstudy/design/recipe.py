@@ -6,11 +6,12 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
-from ..methods.estimating import Estimator
-from ..methods.method import Method, Options
+from ..methods.catalogue import ESTIMATORS, TESTS
+from ..methods.estimator import Estimator
+from ..methods.hypothesis_test import Test
+from ..methods.method import Method
 from ..methods.q_sums import Q_SUMS
-from ..methods.registry import ESTIMATORS, TESTS
-from ..methods.testing import Test
+from ..methods.studies import Options
 from ..methods.users import user_estimator, user_test
 from ..models.model import Model
 from ..models.registry import MODELS

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..theory.hedges import Array
+from ..system.arrays import Array
 from .bits import prefer_wide_vectors, u64
 from .elementary import exp, log, uniform
 from .jit import helper, inline, kernel
@@ -136,7 +136,12 @@ def _binomials(
 
 
 def draw_binomials(key: Words, first: int, sizes: Array, logits: Array) -> Array:
-    """Tiles of the events among so many trials, each with these log odds."""
+    """Tiles of the events among so many trials, each with these log odds.
+
+    A risk that is NaN is an error: the kernel would take it for no events.
+    """
+    if np.isnan(logits).any():
+        raise ValueError("a binomial risk is NaN")
     counts = aligned(sizes.shape)
     _binomials(key, first, aligned(STATE_SIZE, u64), aligned(_WORK_SIZE), sizes, logits, counts)
     return counts

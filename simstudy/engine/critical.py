@@ -8,7 +8,7 @@ the test is undefined is left to the formulas, so the table never changes a deci
 import numpy as np
 from numpy.typing import NDArray
 
-from ..theory.hedges import Array
+from ..system.arrays import Array
 from .bits import prefer_wide_vectors, trailing_zeros, u64
 from .jit import kernel
 from .masks import bit_if

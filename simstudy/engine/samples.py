@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..theory.hedges import Array
+from ..system.arrays import Array
 from ..theory.shapes import NORMAL as NORMAL_SHAPE
 from ..theory.shapes import Shape
 from .bits import prefer_wide_vectors

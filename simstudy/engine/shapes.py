@@ -2,7 +2,7 @@
 
 import math
 
-from ..theory.hedges import Array
+from ..system.arrays import Array
 from ..theory.shapes import Shape
 from .bits import prefer_wide_vectors
 from .elementary import circle, exp, log, uniform

@@ -9,7 +9,7 @@ from operator import lshift
 import numpy as np
 from numpy.typing import NDArray
 
-from ..theory.hedges import Array
+from ..system.arrays import Array
 from ..theory.limits import UNIT_BITS
 from .bits import as_bits, as_float, prefer_wide_vectors, u64
 from .jit import kernel

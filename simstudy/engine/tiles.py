@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..theory.hedges import Array
+from ..system.arrays import Array
 from .streams import LANES
 
 
@@ -39,3 +39,11 @@ def to_tiles(rows: Array) -> Array:
 def to_rows(tiles: Array, count: int) -> Array:
     """A new array of shape (count, I) with the first replicates of the tiles."""
     return tiles.transpose(0, 2, 1).copy().reshape(-1, tiles.shape[1])[:count]
+
+
+def to_columns(tiles: Array) -> Array:
+    """The tiles as an array of shape (replicates, I), spare ones included, stored study by study.
+
+    NumPy then works down whole columns, which is several times as fast as along short rows.
+    """
+    return np.ascontiguousarray(tiles.transpose(1, 0, 2)).reshape(tiles.shape[1], -1).T

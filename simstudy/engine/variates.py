@@ -13,7 +13,7 @@ and take the exact test, one by one.
 
 import math
 
-from ..theory.hedges import Array
+from ..system.arrays import Array
 from .bits import as_bits, as_float, prefer_wide_vectors, trailing_zeros, u64
 from .elementary import (
     circle,

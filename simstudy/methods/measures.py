@@ -79,16 +79,16 @@ class Mean:
     def ideal(self, tail: Any, at_floor: Any) -> Any:
         return 0.0 * tail
 
-    def result(self, tally: Tally, target: str, orders_below: float) -> Result:
+    def result(self, tally: Tally, target: str, tail_index: float) -> Result:
         """Its value and error, as far as they exist when effects have moments below that order."""
         n, needed = tally.replicates, self.power * TARGETS[target].growth
         given = ESTIMATES if self.quantity == "error" else INTERVALS
-        if tally.counts.get(key(target, given)) != n or needed >= orders_below:
+        if tally.counts.get(key(target, given)) != n or needed >= tail_index:
             return Result()
         if given == INTERVALS and tally.counts[key(target, UNBOUNDED)]:
             return Result(math.inf)
         mean, square = (Fraction(tally.sums[key(target, s)], n << UNIT_BITS) for s in self.sums)
-        if n == 1 or 2 * needed >= orders_below:
+        if n == 1 or 2 * needed >= tail_index:
             return Result(float(mean))
         return Result(float(mean), math.sqrt(max(float(square - mean * mean), 0) / (n - 1)))
 
@@ -106,7 +106,7 @@ class Share:
     event: Callable[[Any, Any, Any], Any]
     ideal: Callable[[Any, Any], Any]
 
-    def result(self, tally: Tally, target: str, orders_below: float) -> Result:
+    def result(self, tally: Tally, target: str, tail_index: float) -> Result:
         """Its value and error, if every replicate had an interval."""
         if tally.counts.get(key(target, INTERVALS)) != tally.replicates:
             return Result()

@@ -7,22 +7,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, Self
 
 from ..models.cells import Cell
-from ..models.model import Batch, Feature, Model
+from ..models.model import Feature, Model
+from ..system.arrays import Array
 from ..system.plugins import Plugin
-from ..theory.hedges import Array
 from ..theory.limits import MAX_I
+from .studies import Options, Studies
 from .tally import Tally
 
-
-@dataclass(frozen=True)
-class Options:
-    """The keys of a config that methods can read."""
-
-    alpha: tuple[float, ...] = (0.05, 0.1)
-    null_estimate: str = "inverse_variance"
-    expansion: str = "published"
-    variance: str = "large_sample"
-    confidence: float = 0.95
+OURS = "this project; not peer reviewed"  # as a source
 
 
 class Cost(NamedTuple):
@@ -37,7 +29,7 @@ class Cost(NamedTuple):
 class Tallier(Protocol):
     """Follows one method through a cell's batches."""
 
-    def add(self, batch: Batch) -> None: ...
+    def add(self, studies: Studies) -> None: ...
 
     def total(self) -> Tally: ...
 
@@ -48,21 +40,24 @@ def _no_number(model: Model, cell: Cell) -> str:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Method:
+    """What tests and estimators have in common. Only the name must be given."""
+
     name: str
     label: str = ""  # for tables and figures, with LaTeX between dollar signs; else the name
     remark: str = ""  # a few words beside its result in `simstudy test`
-    rank: int = 0  # its place among the built-in methods, which also sets its look in figures
+    source: str = ""  # as docs/bibliography.md lists it
+    is_printed: bool = False  # by `simstudy test`, even if it is not the one to report
     needs: frozenset[Feature] = frozenset()
     reads: tuple[str, ...] = ()  # the options that its results depend on
-    keeps_studies: bool = True  # whether it looks at the studies, or only at a batch's Q
+    reads_only_Q: bool = False  # and the pooled effects: a model then need not keep the studies
     cost: Cost = Cost(per_replicate=100, per_study=10)  # noqa: RUF009 (it is immutable)
     most_sizes: int = MAX_I  # distinct ones; `simstudy test` leaves it out past that, as too slow
     why_undefined: Callable[[Model, Cell], str] = _no_number
     revision: int = 1  # raise it when a built-in method's results change, or old work is reused
     plugin: Plugin | None = None
 
-    def outputs(self, batch: Batch, options: Options) -> dict[str, Array]:
-        """All that the method returns for the batch's replicates, by name."""
+    def outputs(self, studies: Studies) -> dict[str, Array]:
+        """All that the method returns for the studies, by name."""
         raise NotImplementedError
 
     def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:

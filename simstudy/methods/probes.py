@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..theory.hedges import Array
+from ..system.arrays import Array
 
 Probe = dict[str, float]
 

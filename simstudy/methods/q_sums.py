@@ -6,11 +6,13 @@ import numpy as np
 
 from ..engine.sums import exact_sum
 from ..engine.tiles import to_rows
+from ..models.batch import Batch
 from ..models.cells import Cell
-from ..models.model import Batch, Feature, Model
+from ..models.model import Feature, Model
+from ..system.arrays import Array
 from ..theory.expansion import expanded_moments
-from ..theory.hedges import Array
-from .method import Cost, Method, Options, Tallier
+from .method import Cost, Method, Tallier
+from .studies import Options, Studies
 from .tally import Tally
 
 POWERS = {"Q^1": 1, "Q^2": 2, "Q^3": 3, "Q^4": 4}
@@ -22,7 +24,8 @@ class _PowersOfQ:
     def __init__(self, options: Options) -> None:
         self._expansion, self._tally = options.expansion, Tally(0)
 
-    def add(self, batch: Batch) -> None:
+    def add(self, studies: Studies) -> None:
+        batch = studies.batch
         sums = {name: exact_sum(batch.Q, power) for name, power in POWERS.items()}
         formulas = {} if batch.first else _formulas(batch, self._expansion)
         self._tally += Tally(batch.count, {}, sums, formulas)
@@ -35,16 +38,17 @@ def _formulas(batch: Batch, expansion: str) -> dict[str, float]:
     """The expansions at the true effect. They are stored, as they can need a user's code."""
     if not _FOR_FORMULAS <= batch.model.features_in(batch.cell):
         return {}
-    studies, delta = batch.model.studies(batch.cell), np.array([batch.cell.delta])
-    moments = expanded_moments(studies, delta, expansion)
+    sizes = batch.model.study_sizes(batch.cell)
+    moments = expanded_moments(sizes, np.array([batch.cell.delta]), expansion)
     return {name: float(value[0]) for name, value in zip(FORMULAS, moments, strict=True)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _QSums(Method):
-    def outputs(self, batch: Batch, options: Options) -> dict[str, Array]:
+    def outputs(self, studies: Studies) -> dict[str, Array]:
         """All that the model gives, so that this method's probe is the model's."""
-        formulas = _formulas(batch, options.expansion)
+        batch = studies.batch
+        formulas = _formulas(batch, studies.options.expansion)
         return {name: np.array([value]) for name, value in formulas.items()} | {
             "effects": to_rows(batch.effects, batch.count),
             "weights": to_rows(batch.model.weights(batch), batch.count),
@@ -57,6 +61,6 @@ class _QSums(Method):
 Q_SUMS = _QSums(
     name="moments of Q",
     reads=("expansion",),
-    keeps_studies=False,
+    reads_only_Q=True,
     cost=Cost(per_size=150_000, per_replicate=4),
 )

@@ -1,20 +1,22 @@
 """Users' functions as methods, with checks on what they return."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..engine.tiles import to_rows
-from ..models.model import Batch
+from ..models.batch import Batch
+from ..system.arrays import Array
 from ..system.errors import PluginError, blame, listed
 from ..system.plugins import Plugin
-from ..theory.hedges import Array
-from .estimating import Estimate, Estimator, data_of
+from .estimator import Estimate, Estimator
+from .hypothesis_test import Test
 from .measures import TARGETS
-from .method import Cost, Options
-from .testing import Test
+from .method import Cost, Method
+from .studies import Studies
 
 _COST = Cost(per_replicate=10_000, per_study=200)  # a guess, which a run corrects as it goes
 _ROUNDING = 1e-9
@@ -25,7 +27,8 @@ def user_test(name: str, plugin: Plugin) -> Test:
     return Test(name=name, plugin=plugin, cost=_COST, p_values=partial(_p_values, name, plugin))
 
 
-def _p_values(name: str, plugin: Plugin, batch: Batch, options: Options) -> Array:
+def _p_values(name: str, plugin: Plugin, studies: Studies) -> Array:
+    batch = studies.batch
     culprit = _culprit(batch, f"the test '{name}'")
     returned = _call(plugin, batch, batch.model.weights(batch), culprit)
     p = _one_per_replicate(returned, batch, culprit, "p-value")
@@ -37,13 +40,31 @@ def _p_values(name: str, plugin: Plugin, batch: Batch, options: Options) -> Arra
 
 def user_estimator(name: str, plugin: Plugin) -> Estimator:
     """The estimator whose results come from `function(effects, variances, n_t, n_c)`."""
-    estimates = partial(_estimates, name, plugin)
-    return Estimator(name=name, plugin=plugin, cost=_COST, estimates=estimates)
+    return _UserEstimator(
+        name=name,
+        plugin=plugin,
+        cost=_COST,
+        target="",
+        estimate=partial(_estimates, name, plugin),
+        why_undefined=Method.why_undefined,
+    )
 
 
-def _estimates(name: str, plugin: Plugin, batch: Batch, options: Options) -> dict[str, Estimate]:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _UserEstimator(Estimator):
+    """Its targets are known only from what it returns."""
+
+    estimate: Callable[[Studies], Any]
+
+    def estimates(self, studies: Studies) -> dict[str, Estimate]:
+        with np.errstate(all="ignore"):
+            return self.estimate(studies)
+
+
+def _estimates(name: str, plugin: Plugin, studies: Studies) -> dict[str, Estimate]:
+    batch = studies.batch
     culprit = _culprit(batch, f"the estimator '{name}'")
-    returned = _call(plugin, batch, data_of(batch, options.variance).v, culprit)
+    returned = _call(plugin, batch, studies.tiled.v, culprit)
     if not (isinstance(returned, Mapping) and returned and returned.keys() <= TARGETS.keys()):
         found = f"the keys {listed(map(repr, returned))}" if isinstance(returned, Mapping) else ""
         raise PluginError(

@@ -9,7 +9,7 @@ from ..engine.bits import prefer_wide_vectors
 from ..engine.jit import kernel
 from ..engine.streams import LANES, Words, seed_lanes
 from ..engine.variates import CHI2, NORMAL, WORK_SIZE, normal_and_chi2
-from ..theory.hedges import Array
+from ..system.arrays import Array
 
 # One study's constants. g = scale × (difference of the means) / √(sum of squares).
 STUDY = np.dtype(
@@ -49,8 +49,8 @@ def simulate(
     state: Words,
     work: Array,
     Q: Array,
-    inverse_variance: Array,
-    fixed_weights: Array,
+    pooled_effect: Array,
+    unbiased_effect: Array,
     effects: Array,
 ) -> None:
     """Fill in Q, ĝ_w and ĝ_A for replicates first, first + 1, ..., a whole number of LANES.
@@ -90,7 +90,7 @@ def simulate(
                 kept = effects[block, i]
                 for lane in range(LANES):
                     kept[lane] = work[_G + lane]
-        these_Q, weighted, fixed = Q[start:], inverse_variance[start:], fixed_weights[start:]
+        these_Q, weighted, fixed = Q[start:], pooled_effect[start:], unbiased_effect[start:]
         for lane in range(LANES):
             shift = work[_T + lane] / work[_W + lane]
             rest = work[_S + lane] - work[_T + lane] * shift

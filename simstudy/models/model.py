@@ -1,34 +1,30 @@
-"""What a model declares, and the batches of replicates that it draws."""
+"""What a model declares: its factors, what it offers to methods, and how it draws."""
 
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
 from enum import Enum
-from functools import lru_cache, wraps
-from typing import Any, NamedTuple, TypeVar, cast
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..engine.shapes import draw_variates
 from ..engine.streams import LANES, Words
-from ..engine.tiles import blocks_for, to_rows
+from ..engine.tiles import blocks_for
+from ..system.arrays import Array
 from ..system.plugins import Plugin
-from ..theory.effects import Studies, cochran_q
-from ..theory.hedges import Array
+from ..theory.effects import StudySizes
 from ..theory.shapes import NORMAL, Shape, read_shape
-from ..theory.varying import VaryingStudies
+from ..theory.varying import DrawnSizes
+from .batch import Batch
 from .cells import Cell
 from .factors import EFFECT_DISTRIBUTION, SIZE_SPREAD, Factor, Limits
-from .sizes import Sizes
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 LARGEST_Q = 1e70  # its fourth power is summed
 _BATCH_REPLICATES = 32_768
-_studies_of = lru_cache(maxsize=256)(Studies.of)
+_studies_of = lru_cache(maxsize=256)(StudySizes.of)
 
 
 class Objection(NamedTuple):
@@ -44,101 +40,6 @@ class Feature(Enum):
     SIZES = "the sizes of the studies"
     FIXED_SIZES = "sizes that are the same in every replicate, so no size_spread"
     TRUTH = "the true effect, which only a simulation knows"
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Consecutive replicates of a cell, from `first`.
-
-    `Q`, `inverse_variance` and `fixed_weights` have an entry per replicate: Cochran's Q with the
-    model's weights, and the effect pooled with those and with constant weights. `effects` holds
-    every study's estimate as tiles (see engine/tiles.py), if a method asked for the studies.
-    """
-
-    model: "Model"
-    cell: Cell
-    first: int
-    Q: Array
-    inverse_variance: Array
-    fixed_weights: Array
-    effects: Array = field(default_factory=lambda: np.empty((0, 0, 0)))
-    # As tiles too. A model gives one of these, or works them out when asked.
-    weights: Array | None = None
-    variances: Array | None = None
-    drawn_sizes: Sizes | None = None  # None if they are the cell's in every replicate
-    memo: dict[Any, Any] = field(default_factory=dict)
-
-    @classmethod
-    def of_studies(
-        cls,
-        model: "Model",
-        cell: Cell,
-        first: int,
-        count: int,
-        effects: Array,
-        variances: Array,
-        sizes: Sizes | None,
-        constant_weights: Array | None = None,
-    ) -> "Batch":
-        """The batch with these tiles, whose Q has the inverse variances for weights."""
-        Q, pooled = cochran_q(effects, 1 / variances, axis=1)
-        unbiased = np.full_like(Q, np.nan)
-        if constant_weights is not None:
-            unbiased = (constant_weights * effects).sum(axis=1) / constant_weights.sum(axis=1)
-        Q, pooled, unbiased = (values.ravel()[:count] for values in (Q, pooled, unbiased))
-        drawn = sizes if cell[SIZE_SPREAD] else None
-        return cls(model, cell, first, Q, pooled, unbiased, effects, None, variances, drawn)
-
-    @property
-    def count(self) -> int:
-        return len(self.Q)
-
-    def head(self, count: int) -> "Batch":
-        """The batch of the first replicates, of which there can be at most LANES."""
-        tiles = (x if x is None else x[:1] for x in (self.effects, self.weights, self.variances))
-        sizes = self.drawn_sizes and Sizes(*(x[:1] for x in self.drawn_sizes))
-        each = (x[:count] for x in (self.Q, self.inverse_variance, self.fixed_weights))
-        fields: Any = (*each, *tiles, sizes)
-        return Batch(self.model, self.cell, self.first, *fields)
-
-    @property
-    def is_observed(self) -> bool:
-        """Whether this is one real meta-analysis, whose truth nobody knows."""
-        return math.isnan(self.cell.delta)
-
-    @property
-    def sizes(self) -> NDArray[np.int64]:
-        """n_T and n_C down the first axis, each of shape (I,), or if drawn, (replicates, I)."""
-        if not self.drawn_sizes:
-            return self.cell.sizes
-        return np.array([to_rows(tiles, self.count) for tiles in self.drawn_sizes], np.int64)
-
-    @property
-    def effective_sizes(self) -> Array:
-        """Each study's ñ, in a shape that multiplies tiles."""
-        return (self.drawn_sizes or Sizes(*self.cell.sizes[:, None, :, None])).effective
-
-    def truth(self, target: str) -> Array | float:
-        """What an estimate of the target should hit: one value, or one for each replicate."""
-        if target != "prediction":
-            return getattr(self.cell, target)
-        if "new effects" not in self.memo:
-            new = self.model.true_effects(self.cell, self.first, self.count, 1, "new study")
-            self.memo["new effects"] = new.ravel()[: self.count]
-        return self.memo["new effects"]
-
-
-def shared(function: F) -> F:
-    """Do the work of `function(batch, ...)` once per batch, however many methods ask for it."""
-
-    @wraps(function)
-    def remembering(batch: Batch, *arguments: Any) -> Any:
-        key = function, arguments
-        if key not in batch.memo:
-            batch.memo[key] = function(batch, *arguments)
-        return batch.memo[key]
-
-    return cast(F, remembering)
 
 
 class Model(ABC):
@@ -190,9 +91,9 @@ class Model(ABC):
         with np.errstate(divide="ignore"):
             return 1 / batch.weights
 
-    def orders_below(self, cell: Cell) -> float:
+    def tail_index(self, cell: Cell) -> float:
         """The order from which a study's estimate has no moments, if that is known."""
-        return self.effect_shape(cell).orders_below if cell.tau2 else math.inf
+        return self.effect_shape(cell).tail_index if cell.tau2 else math.inf
 
     def effect_shape(self, cell: Cell) -> Shape:
         """The shape of the true effects."""
@@ -206,13 +107,13 @@ class Model(ABC):
         key, shape = self.stream_key(cell, purpose), self.effect_shape(cell)
         return cell.delta + math.sqrt(cell.tau2) * draw_variates(key, first, count, I, shape)
 
-    def studies(self, cell: Cell) -> Studies:
+    def study_sizes(self, cell: Cell) -> StudySizes:
         """The cell's studies as the theory sees them."""
         return _studies_of(cell.pattern, cell.repeat)
 
-    def drawn_studies(self, batch: Batch) -> Studies | VaryingStudies:
+    def sizes_in_batch(self, batch: Batch) -> StudySizes | DrawnSizes:
         """The same for a batch, whose sizes can differ between replicates."""
-        return self.studies(batch.cell)
+        return self.study_sizes(batch.cell)
 
     def stream_key(self, cell: Cell, purpose: str = "") -> Words:
         """The three words that seed the cell's streams. They are part of the stored format."""

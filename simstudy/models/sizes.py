@@ -9,7 +9,7 @@ import numpy as np
 from ..engine.shapes import draw_variates
 from ..engine.streams import LANES, Words
 from ..engine.tiles import aligned, blocks_for
-from ..theory.hedges import Array
+from ..system.arrays import Array
 from ..theory.limits import MIN_N
 from ..theory.shapes import UNIFORM
 from .cells import Cell, Pattern
@@ -36,7 +36,7 @@ def split(N: Any, q: float | None) -> tuple[Any, Any]:
     return N - control, control
 
 
-def _reach(pattern: Pattern, spread: float) -> tuple[Array, Array]:
+def _half_width(pattern: Pattern, spread: float) -> tuple[Array, Array]:
     """Each N of the pattern, and how far a drawn size can be from it."""
     N = np.array([sum(arms) for arms in pattern], float)
     return N, np.floor(N * spread + _ROUNDING)
@@ -50,8 +50,8 @@ def extreme_pattern(cell: Cell, side: int) -> Pattern:
 
 @lru_cache(maxsize=1024)
 def _extreme(pattern: Pattern, q: float | None, spread: float, side: int) -> Pattern:
-    N, reach = _reach(pattern, spread)
-    arms = np.array(split(N + side * reach, q), int).T[:, : len(pattern[0])]
+    N, half_width = _half_width(pattern, spread)
+    arms = np.array(split(N + side * half_width, q), int).T[:, : len(pattern[0])]
     return Pattern(map(tuple, arms.tolist()))
 
 
@@ -79,7 +79,9 @@ def draw_sizes(key: Words, cell: Cell, first: int, count: int) -> Sizes:
         tiles = aligned((2, blocks_for(count), cell.I, LANES))
         tiles[:] = cell.sizes[:, None, :, None]
         return Sizes(*tiles)
-    N, reach = (np.tile(x, cell.repeat)[:, None] for x in _reach(cell.pattern, cell[SIZE_SPREAD]))
+    N, half_width = (
+        np.tile(x, cell.repeat)[:, None] for x in _half_width(cell.pattern, cell[SIZE_SPREAD])
+    )
     uniform = draw_variates(key, first, count, cell.I, UNIFORM) / math.sqrt(12) + 0.5
-    steps = np.clip(np.floor(uniform * (2 * reach + 1)), 0, 2 * reach)
-    return Sizes(*split(N - reach + steps, cell.q))
+    steps = np.clip(np.floor(uniform * (2 * half_width + 1)), 0, 2 * half_width)
+    return Sizes(*split(N - half_width + steps, cell.q))

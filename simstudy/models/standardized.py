@@ -8,13 +8,15 @@ import numpy as np
 
 from ..engine.streams import LANES, STATE_SIZE
 from ..engine.tiles import aligned, blocks_for
-from ..theory.effects import Studies, fixed_weight
-from ..theory.hedges import Array, Hedges, hedges
-from ..theory.varying import VaryingStudies
+from ..system.arrays import Array
+from ..theory.effects import StudySizes, fixed_weight
+from ..theory.hedges import Hedges, hedges
+from ..theory.varying import DrawnSizes
+from .batch import Batch
 from .cells import Cell
 from .factors import DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD, VARIANCE_RATIO, Factor
 from .hedges_kernel import SCRATCH_SIZE, STUDY, fill_variances, simulate
-from .model import Batch, Feature, Objection, batch_spans, shares_of
+from .model import Feature, Objection, batch_spans, shares_of
 from .sizes import Sizes, extreme_pattern
 from .stepwise import Stepwise
 
@@ -63,8 +65,8 @@ class _Standardized(Stepwise):
             results = np.empty((3, blocks * LANES))  # Q and the two pooled effects
             effects = aligned((blocks if keep else 0, cell.I, LANES))
             simulate(key, first, pattern, cell.repeat, delta, state, work, *results, effects)
-            Q, inverse_variance, fixed_weights = results[:, :count]
-            yield Batch(self, cell, first, Q, inverse_variance, fixed_weights, effects)
+            Q, pooled_effect, unbiased_effect = results[:, :count]
+            yield Batch(self, cell, first, Q, pooled_effect, unbiased_effect, effects)
 
     def studies_of(self, cell: Cell, first: int, sizes: Sizes, theta: Array) -> tuple[Array, Array]:
         arms, study = self.draw_arms(cell, first, sizes, theta), self._hedges(cell, sizes)
@@ -80,18 +82,16 @@ class _Standardized(Stepwise):
     def constant_weights(self, cell: Cell, sizes: Sizes) -> Array:
         return 1 / self._hedges(cell, sizes).A
 
-    def drawn_studies(self, batch: Batch) -> Studies | VaryingStudies:
+    def sizes_in_batch(self, batch: Batch) -> StudySizes | DrawnSizes:
         if not batch.drawn_sizes:
-            return self.studies(batch.cell)
-        if "studies" not in batch.memo:
-            n_t, n_c = batch.sizes.transpose(0, 2, 1).astype(float, order="C")
-            batch.memo["studies"] = self._varying(batch.cell, Sizes(n_t, n_c))
-        return batch.memo["studies"]
+            return self.study_sizes(batch.cell)
+        n_t, n_c = batch.sizes.transpose(0, 2, 1).astype(float, order="C")
+        return self._varying(batch.cell, Sizes(n_t, n_c))
 
-    def _varying(self, cell: Cell, sizes: Sizes) -> VaryingStudies:
+    def _varying(self, cell: Cell, sizes: Sizes) -> DrawnSizes:
         low = min(map(sum, extreme_pattern(cell, -1))) - self.arms
         high = extreme_pattern(cell, +1).largest - self.arms
-        return VaryingStudies(sizes.n_t + sizes.n_c - self.arms, sizes.effective, low, high)
+        return DrawnSizes(sizes.n_t + sizes.n_c - self.arms, sizes.effective, low, high)
 
     def _hedges(self, cell: Cell, sizes: Sizes) -> Any:
         """Every study's constants, as arrays that multiply tiles."""
@@ -110,9 +110,9 @@ class _Standardized(Stepwise):
         fill_variances.for_size(variances.size)(batch.effects, a, b, variances)
         return variances
 
-    def orders_below(self, cell: Cell) -> float:
+    def tail_index(self, cell: Cell) -> float:
         least_nu = min(map(sum, extreme_pattern(cell, -1))) - self.arms
-        return min(least_nu, super().orders_below(cell))
+        return min(least_nu, super().tail_index(cell))
 
     def _constants(self, cell: Cell) -> Any:
         """The kernel's records. A random true effect only adds τ² to the variance of a mean."""

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.samples import draw_samples
-from ..theory.hedges import Array
+from ..system.arrays import Array
 from ..theory.shapes import NORMAL, read_shape
+from .batch import Batch
 from .cells import Cell
 from .factors import DISTRIBUTION, SIZE, SIZE_SPREAD, VARIANCE_RATIO
-from .model import Batch, Feature, Model, Objection, batch_spans
+from .model import Feature, Model, Objection, batch_spans
 from .sizes import Sizes, draw_sizes, extreme_pattern, why_too_small
 
 _MOST_OBSERVATIONS = 10**7  # in one replicate of raw data

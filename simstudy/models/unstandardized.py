@@ -6,7 +6,7 @@ from ..engine.binomial import draw_binomials
 from ..engine.elementary import log
 from ..engine.jit import kernel
 from ..engine.tiles import aligned
-from ..theory.hedges import Array
+from ..system.arrays import Array
 from ..theory.shapes import read_shape
 from .cells import Cell
 from .factors import DISTRIBUTION, EFFECT_DISTRIBUTION, P_CONTROL, SIZE_SPREAD, VARIANCE_RATIO
@@ -26,8 +26,8 @@ class MeanDifference(Stepwise):
         variances = arms.squares_t / (n_t * (n_t - 1)) + arms.squares_c / (n_c * (n_c - 1))
         return arms.difference, variances
 
-    def orders_below(self, cell: Cell) -> float:
-        return min(super().orders_below(cell), read_shape(cell[DISTRIBUTION]).orders_below)
+    def tail_index(self, cell: Cell) -> float:
+        return min(super().tail_index(cell), read_shape(cell[DISTRIBUTION]).tail_index)
 
 
 @kernel("void(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
@@ -58,5 +58,5 @@ class LogOddsRatio(Stepwise):
         _log_odds_ratios(*(tiles.reshape(-1) for tiles in (a, c, *sizes, effects, variances)))
         return effects, variances
 
-    def orders_below(self, cell: Cell) -> float:
+    def tail_index(self, cell: Cell) -> float:
         return np.inf  # the estimate is bounded

@@ -7,14 +7,16 @@ import numpy as np
 
 from ..engine.streams import Words
 from ..engine.tiles import to_rows, to_tiles
+from ..system.arrays import Array
 from ..system.errors import PluginError
 from ..system.plugins import Plugin
-from ..theory.effects import Effect, Studies, cochran_q
-from ..theory.hedges import Array, effective_size
+from ..theory.effects import Effect, StudySizes, cochran_q
+from ..theory.hedges import effective_size
 from ..theory.shapes import NORMAL
+from .batch import Batch
 from .cells import Cell
 from .factors import DELTA, EFFECT_DISTRIBUTION, TAU2, within
-from .model import LARGEST_Q, Batch, Feature, Model, shares_of
+from .model import LARGEST_Q, Feature, Model, shares_of
 
 BLOCK = 1024  # replicates per generator: part of the stored format
 ANY_SCALE = {
@@ -37,8 +39,8 @@ class UserEffect(Model):
     def cost(self, cell: Cell) -> int:
         return 60 * cell.I
 
-    def studies(self, cell: Cell) -> Studies:
-        return Studies.of(cell.pattern, cell.repeat, self.plugin.load())
+    def study_sizes(self, cell: Cell) -> StudySizes:
+        return StudySizes.of(cell.pattern, cell.repeat, self.plugin.load())
 
     def draw(self, cell: Cell, start: int, stop: int, keep: bool = False) -> Iterator[Batch]:
         effect = self.plugin.load()

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..engine.tiles import to_rows, to_tiles
+from ..system.arrays import Array
 from ..system.errors import PluginError
 from ..system.plugins import Plugin
-from ..theory.hedges import Array
+from .batch import Batch
 from .cells import Cell
 from .factors import SIZE_SPREAD, Value, own_factor
-from .model import LARGEST_Q, Batch, Feature, Model, Objection
+from .model import LARGEST_Q, Feature, Model, Objection
 from .sizes import Sizes, draw_sizes, why_too_small
 from .user_effect import ANY_SCALE, BLOCK, seeded_blocks
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..methods.method import Options
-from ..methods.registry import TESTS
+from ..methods.catalogue import TESTS
+from ..methods.studies import Options
 from ..models.cells import Pattern
-from ..report.tables import Table, plain_table
+from ..report.tables.writers import Table, plain_table
 from ..report.text import text
-from ..runs.results import Results
-from ..theory.effects import Studies
+from ..store.results import Results
+from ..theory.effects import StudySizes
 from ..theory.hedges import hedges
 from .published import EXAMPLE_REPLICATES, REPLICATES, WRONG_ENTRIES, printed
 from .samples import Example
@@ -69,7 +69,7 @@ def _can_be_undefined(row: Any, pattern: Pattern) -> bool:
     reach = 6 / math.sqrt(row.I * hedges(pattern[0]).weight(row.delta))
     theta = np.linspace(row.delta - reach, row.delta + reach, 200)
     test: Any = TESTS[row.test]
-    return not (test.curve(Studies.of(pattern, row.I), theta, Options()).variance > 0).all()
+    return not (test.curve(StudySizes.of(pattern, row.I), theta, Options()).variance > 0).all()
 
 
 def _test_entry(shown: str, row: Any, pattern: Pattern, theirs: int) -> dict[str, Any]:

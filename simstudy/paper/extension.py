@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..report.pivot import blocks
-from ..report.tables import Column, Table
+from ..report.tables.pivot import blocks
+from ..report.tables.writers import Column, Table
 from ..report.text import math, text
-from ..runs.results import Results
+from ..store.results import Results
 from .captions import NOTE
 from .tables import ALL_TESTS, key_columns, key_to, numbers, result_table, symbol_of
 

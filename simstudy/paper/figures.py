@@ -8,12 +8,12 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..report import labels
-from ..report.lines import Abscissa, Series, draw_lines, guide_entries
-from ..report.page import Picture
-from ..report.plot import plot
-from ..report.selection import Selection, select
-from ..report.style import WIDTHS, add_legend, journal_style, new_figure, save_figure
-from ..runs.results import Results
+from ..report.figures.lines import Abscissa, Series, draw_lines, guide_entries
+from ..report.figures.plot import plot
+from ..report.figures.style import WIDTHS, add_legend, journal_style, new_figure, save_figure
+from ..report.pages.page import Picture
+from ..report.rows.selection import Selection, select
+from ..store.results import Results
 from .captions import FIGURES
 
 _WIDTH = WIDTHS["double"]

@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from ..design.config import Config
-from ..report.page import Item, Picture, page, versions
-from ..report.tables import SUFFIXES, WRITERS, Table, to_csv, to_markdown
+from ..report.pages.page import Item, Picture, page, versions
+from ..report.tables.writers import SUFFIXES, WRITERS, Table, to_csv, to_markdown
 from ..report.text import text
-from ..runs.results import Results
+from ..store.results import Results
 from ..system.files import write_atomic
 from . import comparison, tables
 from .captions import FIGURES

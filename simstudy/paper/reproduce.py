@@ -7,11 +7,11 @@ from joblib import delayed
 
 from ..api.homogeneity import homogeneity_test
 from ..design.config import read_config
-from ..runs.jobs import available_cpus, checked_jobs
 from ..runs.runner import run_whole
-from ..runs.workers import Pool
 from ..system.console import say
 from ..system.signals import stoppable
+from ..workers.cpu_count import available_cpus, checked_jobs
+from ..workers.local_pool import LocalPool
 from .captions import FIGURES
 from .extension import with_levels
 from .figures import make_figure
@@ -41,7 +41,7 @@ def reproduce(out: Path, quick: bool, jobs: int | None) -> tuple[str, bool]:
         delayed(make_figure)(name, runs[run], figures.absolute(), stamp)
         for name, (run, _) in FIGURES.items()
     )
-    with stoppable(), Pool(jobs).map(drawings) as pictures:
+    with stoppable(), LocalPool(jobs).map(drawings) as pictures:
         examples = {
             name: work_example(homogeneity_test(DATA / f"{name}.csv"), EXAMPLE_REPLICATES // share)
             for name in EXAMPLES

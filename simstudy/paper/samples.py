@@ -9,9 +9,9 @@ from scipy.special import digamma, gammainc, polygamma
 
 from ..api.homogeneity import Homogeneity
 from ..design.recipe import Recipe
-from ..methods.curve_tests import CurveTest
+from ..methods.curve_test import CurveTest
 from ..models.cells import Cell, Pattern
-from ..theory.hedges import Array
+from ..system.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def ks_distances(recipe: Recipe, cell: Cell, replicates: int) -> dict[str, float
     fits = {"fitted_gamma": (shape, mean / shape), "fitted_chi2": (half_df, 2)}
     for test in recipe.tests.values():
         assert isinstance(test, CurveTest)
-        curve = test.curve(recipe.model.studies(cell), np.array([cell.delta]), recipe.options)
+        curve = test.curve(recipe.model.study_sizes(cell), np.array([cell.delta]), recipe.options)
         m, v = curve.mean[0], curve.variance[0]
         fits[test.name] = m * m / v, v / m
     distances = {name: ks_distance(Q, *parameters) for name, parameters in fits.items()}

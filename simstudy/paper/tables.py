@@ -7,11 +7,11 @@ import pandas as pd
 from ..design.config import Config
 from ..models.factors import DELTA, FACTORS, SHARE, SIZE, STUDIES, TAU2
 from ..report import labels
-from ..report.pivot import blocks
-from ..report.tables import Column, Table
+from ..report.rows.views import ALPHA
+from ..report.tables.pivot import blocks
+from ..report.tables.writers import Column, Table
 from ..report.text import Text, join, math, number, text
-from ..report.views import ALPHA
-from ..runs.results import Results
+from ..store.results import Results
 from .published import DATA, EXAMPLES
 from .samples import Example
 

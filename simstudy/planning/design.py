@@ -8,8 +8,8 @@ from scipy.special import chdtrc, chdtri
 from ..design.config import Config, read_config
 from ..methods.measures import Result, rate
 from ..methods.tally import Tally
-from ..runs.blocks import Block, simulate_block
 from ..system.errors import InputError
+from ..tasks.blocks import Block, simulate_block
 
 _STUDIES_PER_ESTIMATE = 20_000_000
 _MOST_REPLICATES, _LEAST_REPLICATES = 200_000, 4000

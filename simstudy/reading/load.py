@@ -7,17 +7,17 @@ from typing import Any
 
 from ..system.errors import InputError, counted, listed
 from ..theory.limits import MAX_I
-from . import doubts
-from .choice import choose_layout, flags_for
-from .groups import FEW, Reader
-from .header import Header, find_header
-from .layouts import Layout
-from .names import parts_of, words_of
-from .review import Review
-from .rows import aligned_rows
-from .sources import open_sheets
-from .splitting import Portion, pick, split
-from .studies import Study
+from .cells.sources import open_sheets
+from .roles.alignment import aligned_rows
+from .roles.header import Header, find_header
+from .roles.layouts import Layout
+from .roles.names import parts_of, words_of
+from .studies import doubts
+from .studies.choice import choose_layout, flags_for
+from .studies.groups import FEW, Reader
+from .studies.review import Review
+from .studies.splitting import Portion, pick, split
+from .studies.study import Study
 
 _MOST_WARNINGS = 8  # about single analyses; each result holds all of its own
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from ..methods.registry import ESTIMATORS, TESTS
+from ..methods.catalogue import ESTIMATORS, TESTS
 from ..models.factors import Factor
 from .text import Text, math, text
 

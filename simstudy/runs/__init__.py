@@ -1,1 +1,1 @@
-"""Planning the work, running it on joblib or a cluster, and the Parquet store."""
+"""A whole run: doing it, forecasting it, writing its Slurm script, and telling its status."""

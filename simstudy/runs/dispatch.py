@@ -1,7 +1,8 @@
 """Handing work to a pool of workers as tasks, and taking back its records."""
 
+import contextlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
 
@@ -11,12 +12,13 @@ from ..design.config import Config
 from ..system.errors import SimstudyError
 from ..system.progress import Progress
 from ..system.version import __version__
-from .blocks import Block, whole_cell
-from .costs import Pace, cut_tasks, estimated_seconds
-from .dask_cluster import DaskPool
-from .ledger import Record
-from .task import perform
-from .workers import Pool, open_pool
+from ..tasks.blocks import Block, whole_cell
+from ..tasks.costs import Pace, cut_tasks, estimated_seconds
+from ..tasks.ledger import Record
+from ..tasks.perform import perform
+from ..workers.cpu_count import available_cpus
+from ..workers.dask_pool import DaskPool, active_client, connect
+from ..workers.local_pool import LocalPool
 
 _SHORT = 1.5  # seconds of work that are done sooner without starting workers
 _MOST_CRASHES = 3  # in a row, with nothing finished between them
@@ -39,7 +41,7 @@ class Dispatcher:
         total = estimated_seconds(self._config.recipe, blocks)
         try:
             with (
-                open_pool(self._jobs, self._scheduler, self._is_short(total)) as pool,
+                _open_pool(self._jobs, self._scheduler, self._is_short(total)) as pool,
                 closing(Progress(label, total)) as progress,
             ):
                 self._hand_out(blocks, pool, keep, progress)
@@ -62,7 +64,7 @@ class Dispatcher:
         return records
 
     def _hand_out(
-        self, blocks: list[Block], pool: Pool | DaskPool, keep: Keep, progress: Progress
+        self, blocks: list[Block], pool: LocalPool | DaskPool, keep: Keep, progress: Progress
     ) -> None:
         recipe = self._config.recipe
         tasks = cut_tasks(recipe, blocks, pool.size, self._pace)
@@ -81,3 +83,17 @@ class Dispatcher:
             every = (whole_cell(config, cell) for cell in config.cells)
             seconds = estimated_seconds(config.recipe, every) * Pace(config.recipe).slowdown
         return seconds < _SHORT
+
+
+@contextlib.contextmanager
+def _open_pool(
+    jobs: int | None, scheduler: str | None, short: bool
+) -> Iterator[LocalPool | DaskPool]:
+    """The pool that the options ask for. By default, a `short` run does not wait for workers."""
+    if scheduler:
+        with connect(scheduler) as client:
+            yield DaskPool(client)
+    elif jobs is None and (client := active_client()):
+        yield DaskPool(client)
+    else:
+        yield LocalPool(jobs or (1 if short else available_cpus()))

@@ -5,15 +5,15 @@ from pathlib import Path
 
 from ..design.config import Config
 from ..models.cells import Pattern
+from ..store.manifest import check_folder, sharding_for
+from ..store.parts import read_ledger
 from ..system.errors import counted
 from ..system.version import __version__
-from . import plan
-from .blocks import Block, whole_cell
-from .costs import estimated_seconds, replicate_cost, table_cost, whole_draws
-from .parts import read_ledger
-from .shards import deal, divide
-from .store import check_folder, sharding_for
-from .task import perform
+from ..tasks import plan
+from ..tasks.blocks import Block, whole_cell
+from ..tasks.costs import estimated_seconds, replicate_cost, table_cost, whole_draws
+from ..tasks.perform import perform
+from ..tasks.shards import deal, divide
 
 _TRIAL_NANOSECONDS = 20_000_000
 _TRIAL_ARM = 2000

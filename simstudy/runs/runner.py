@@ -8,16 +8,16 @@ from pathlib import Path
 
 from ..design.config import Config, ConfigSource, read_config
 from ..design.recipe import short_hash
+from ..store.manifest import begin, describe, set_tables_aside
+from ..store.parts import Journal
+from ..store.results import Results, save, summarise
 from ..system.signals import stoppable
-from . import plan
+from ..tasks import plan
+from ..tasks.ledger import Ledger, Record
+from ..tasks.shards import deal
+from ..tasks.staleness import StalenessCheck, names_of, with_probes
+from ..workers.cpu_count import checked_jobs
 from .dispatch import Dispatcher
-from .jobs import checked_jobs
-from .ledger import Ledger, Record
-from .parts import Journal
-from .results import Results, save, summarise
-from .shards import deal
-from .staleness import StalenessCheck, names_of, with_probes
-from .store import begin, describe, set_tables_aside
 
 
 def run(

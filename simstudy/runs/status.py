@@ -4,16 +4,16 @@ import shlex
 from pathlib import Path
 
 from ..design.config import Config
+from ..store.formats import DamagedError, read_table
+from ..store.manifest import describe, require_run, tables_of
+from ..store.parts import read_ledger
+from ..store.results import Results, save, summarise
 from ..system.errors import InputError, listed
-from . import plan
-from .blocks import Block
-from .formats import DamagedError, read_table
-from .ledger import Ledger
-from .parts import read_ledger
-from .results import Results, save, summarise
-from .shards import Sharding, deal, divide
-from .staleness import names_of
-from .store import describe, require_run, tables_of
+from ..tasks import plan
+from ..tasks.blocks import Block
+from ..tasks.ledger import Ledger
+from ..tasks.shards import Sharding, deal, divide
+from ..tasks.staleness import names_of
 
 
 def status(folder: Path) -> str:

@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 
-from .hedges import Array
+from ..system.arrays import Array
 
 
 class Series:

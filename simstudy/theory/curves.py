@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # which loads scipy.special at first use: figures and tables do without it
 
-from .hedges import Array
+from ..system.arrays import Array
 
 _TRUSTED_TAIL = 1e-4
 _GAMMA_LIKE = 1e-12  # a beta whose e is this near 0 is the gamma, to as many digits

@@ -6,10 +6,11 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from .hedges import Array, Hedges
+from ..system.arrays import Array
+from .hedges import Hedges
 
 _TAIL = 1e-13  # probability left outside the rule, for each of Z and χ²
-_Z_REACH = 7.4  # the normal quantile of _TAIL
+_LARGEST_Z = 7.4  # the normal quantile of _TAIL
 
 
 @lru_cache(maxsize=4096)
@@ -29,7 +30,7 @@ def quadrature(study: Hedges, delta: float, tau2: float) -> tuple[Array, Array]:
     sigma, scale = math.sqrt(1 / study.n_eff + tau2), math.sqrt(study.A / study.B)
     corners = [
         study.J * (delta + z * sigma) / V
-        for z in (-_Z_REACH, _Z_REACH)
+        for z in (-_LARGEST_Z, _LARGEST_Z)
         for V in _spread_limits(study.nu)
     ]
     low, high = min(corners), max(corners)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..system.arrays import Array
 from ..system.errors import InputError
-from .hedges import Array, effective_size, hedges
+from .hedges import effective_size, hedges
 from .limits import Arms
 
 
@@ -38,7 +39,7 @@ class Effect:
 
 
 @dataclass(frozen=True)
-class Studies:
+class StudySizes:
     """The distinct sizes in a meta-analysis and how often each occurs.
 
     `effect` is None for the built-in effects, which differ only in their number of arms.
@@ -49,7 +50,9 @@ class Studies:
     effect: Effect | None = field(default=None, hash=False)
 
     @classmethod
-    def of(cls, arms: Iterable[Arms], repeat: int = 1, effect: Effect | None = None) -> "Studies":
+    def of(
+        cls, arms: Iterable[Arms], repeat: int = 1, effect: Effect | None = None
+    ) -> "StudySizes":
         """The studies with these arm sizes, each taken `repeat` times."""
         tally = sorted(Counter(arms).items())
         return cls(tuple(a for a, _ in tally), tuple(n * repeat for _, n in tally), effect)

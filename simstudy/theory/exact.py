@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..system.arrays import Array
 from .cumulants import Series
 from .density import quadrature
-from .effects import Studies
-from .hedges import Array, Hedges, hedges
+from .effects import StudySizes
+from .hedges import Hedges, hedges
 
 _STEP = 0.22  # brings the integrals over t to rounding error
 _MOST_CANCELLATION = 1e4
@@ -42,7 +43,7 @@ class _Case(NamedTuple):
 
 
 def exact_moments(
-    studies: Studies, delta: float, tau2: float = 0.0, order: int = 2
+    studies: StudySizes, delta: float, tau2: float = 0.0, order: int = 2
 ) -> tuple[float, ...]:
     """E[Q], E[Q²] and, with order 3, E[Q³], when the true effects are N(δ, τ²)."""
     moments = moments_at([*map(hedges, studies.sizes)], studies.counts, [delta], tau2, order)

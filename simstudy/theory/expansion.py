@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from .effects import Studies
-from .hedges import Array, hedges
-from .varying import VaryingStudies
+from ..system.arrays import Array
+from .effects import StudySizes
+from .hedges import hedges
+from .varying import DrawnSizes
 
 # The highest moment of the estimate in the expansion of each moment of Q.
 ORDER_FOR_MEAN, ORDER_FOR_SECOND = 4, 6
@@ -28,7 +29,7 @@ class Expansion:
     then be a plain float.
     """
 
-    def __init__(self, studies: Studies | VaryingStudies, theta: Any) -> None:
+    def __init__(self, studies: StudySizes | DrawnSizes, theta: Any) -> None:
         if len(studies.counts) == 1:
             self._sum: Callable[[Any], Any] = partial(mul, float(studies.I))
         else:
@@ -103,14 +104,14 @@ class Expansion:
 
 
 def expanded_moments(
-    studies: Studies | VaryingStudies, theta: Array, expansion: str
+    studies: StudySizes | DrawnSizes, theta: Array, expansion: str
 ) -> tuple[Array, Array]:
     """E[Q] and E[Q²] at each theta; NaN where the estimate lacks the moments that they need.
 
     `expansion` is "published" or "derived".
     """
     published = expansion == "published"
-    is_plain = isinstance(studies, Studies) and len(studies.counts) == 1 and not studies.effect
+    is_plain = isinstance(studies, StudySizes) and len(studies.counts) == 1 and not studies.effect
     if is_plain and len(theta) <= _ONE_BY_ONE_UP_TO:
         each = [Expansion(studies, x) for x in theta.tolist()]
         return np.array([x.mean(published) for x in each]), np.array([x.second() for x in each])
@@ -119,7 +120,7 @@ def expanded_moments(
         return terms.mean(published), terms.second()
 
 
-def missing_moment(studies: Studies, order: int) -> str | None:
+def missing_moment(studies: StudySizes, order: int) -> str | None:
     """Why g has no moment of this order in some study, or None if it has one in all."""
     smallest = min(studies.sizes, key=sum)
     if hedges(smallest).nu > order:

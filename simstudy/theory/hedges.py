@@ -12,10 +12,7 @@ from functools import lru_cache
 from math import comb, nan, prod
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[np.float64]
+from ..system.arrays import Array
 
 _PRECISION = Context(prec=60)
 # log Γ(x + ½) − log Γ(x) − ½ log x = Σ c_k / x^(2k − 1). From x = 200 the rest is under 1e-31.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..system.errors import InputError, suggest
-from .effects import Studies
+from .effects import StudySizes
 from .exact import exact_moments
 from .expansion import ORDER_FOR_MEAN, ORDER_FOR_SECOND, expanded_moments, missing_moment
 from .limits import MAX_DELTA, MAX_I, MAX_N, MAX_TAU2, MIN_N, Arms
@@ -53,7 +53,7 @@ def q_moments(
             raise InputError(
                 f"{name} is {reprlib.repr(value)}. Give one number from {low} to {high:,}."
             )
-    studies = Studies.of(_arms(n_t, n_c))
+    studies = StudySizes.of(_arms(n_t, n_c))
     if method == "exact":
         mean, second, third = exact_moments(studies, float(delta), float(tau2), order=3)
         return Moments(mean, second, third=third)

@@ -6,15 +6,15 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .effects import Studies
-from .hedges import Array
+from ..system.arrays import Array
+from .effects import StudySizes
 
-Function = Callable[[Studies, Array], Array]  # a column of results for each effect
+Function = Callable[[StudySizes, Array], Array]  # a column of results for each effect
 
 _DEGREE = 13
 
 
-def interpolated(function: Function, studies: Studies, effects: Array) -> Array:
+def interpolated(function: Function, studies: StudySizes, effects: Array) -> Array:
     """The function's results down the first axis, at each effect. It must be even in the effect.
 
     A panel is one unit of asinh |effect| wide.
@@ -30,7 +30,7 @@ def interpolated(function: Function, studies: Studies, effects: Array) -> Array:
 
 
 @lru_cache(maxsize=2**14)
-def _panel(function: Function, studies: Studies, panel: int) -> Array:
+def _panel(function: Function, studies: StudySizes, panel: int) -> Array:
     nodes = chebyshev.chebpts1(_DEGREE + 1)
     values = function(studies, np.sinh(panel + (nodes + 1) / 2))
     return chebyshev.chebfit(nodes, values.T, _DEGREE).astype(float)

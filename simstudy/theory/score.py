@@ -11,9 +11,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from .effects import Studies
+from ..system.arrays import Array
+from .effects import StudySizes
 from .exact import moments_at
-from .hedges import Array, Hedges, hedges
+from .hedges import Hedges, hedges
 
 _LARGEST = 1 - 1e-12  # mean score; the distribution of Q has long reached its limit
 _MOST_STEPS = 50
@@ -43,7 +44,7 @@ def _legendre() -> tuple[Array, Array]:
 class Scores:
     """The scores of some studies at one τ²."""
 
-    def __init__(self, studies: Studies, tau2: float) -> None:
+    def __init__(self, studies: StudySizes, tau2: float) -> None:
         self._kinds = [widened(hedges(arms), tau2) for arms in studies.sizes]
         self._counts = studies.counts
         self._nu, n_eff = np.array([(study.nu, study.n_eff) for study in self._kinds], float).T
@@ -53,11 +54,15 @@ class Scores:
     def expected_sum(self, delta: float) -> float:
         """E[Σu]. With λ = δ/s, E[u/c] = λ √(2/π) ∫ cos^(ν+1) θ exp(−λ² sin²θ/2) dθ to π/2."""
         shift, nu = delta * self._per_sd[:, None], self._nu[:, None]
-        reach = np.arcsin(np.minimum(8.5 / np.sqrt(nu + shift * shift), 1))  # the rest is < 1e-15
+        upper_limit = np.arcsin(
+            np.minimum(8.5 / np.sqrt(nu + shift * shift), 1)
+        )  # the rest is < 1e-15
         nodes, weights = _legendre()
-        sine2 = np.sin(reach * nodes) ** 2
+        sine2 = np.sin(upper_limit * nodes) ** 2
         heights = np.exp(((nu + 1) * np.log1p(-sine2) - shift * shift * sine2) / 2)
-        return math.sqrt(2 / math.pi) * float(self._bounds @ ((shift * reach * heights) @ weights))
+        return math.sqrt(2 / math.pi) * float(
+            self._bounds @ ((shift * upper_limit * heights) @ weights)
+        )
 
     def effect(self, observed_odds: float) -> float:
         """The δ at which the expected mean score has these odds, by the secant method."""

@@ -21,7 +21,7 @@ class Shape(NamedTuple):
         return KINDS[self.kind] + (f"({self.parameter:.12g})" if self.parameter else "")
 
     @property
-    def orders_below(self) -> float:
+    def tail_index(self) -> float:
         """The order from which it has no moments."""
         return self.parameter if KINDS[self.kind] == "t" else math.inf
 

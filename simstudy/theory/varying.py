@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .hedges import Array, Hedges, central_moment, hedges, moment_coefficients
+from ..system.arrays import Array
+from .hedges import Hedges, central_moment, hedges, moment_coefficients
 
 
 @lru_cache(maxsize=64)
@@ -25,10 +26,10 @@ def _coefficients(low: int, high: int, r: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class VaryingStudies:
+class DrawnSizes:
     """Arrays of ν and ñ, of any one shape. Every ν is from `low` to `high`.
 
-    With the shape (I, replicates), this stands in for `Studies` in the expansions.
+    With the shape (I, replicates), this stands in for `StudySizes` in the expansions.
     """
 
     nu: Array

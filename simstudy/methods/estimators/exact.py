@@ -1,37 +1,42 @@
-"""τ² and its interval from the exact distribution of Q(τ²). docs/exact.md has the method."""
+"""τ² and its interval from the exact distribution of Q(τ²). Ours, and not peer reviewed.
 
-from ...models.model import Batch, Feature, shared
-from ...theory.hedges import Array
-from ..between import Between
-from ..estimating import data_of
-from ..method import Cost, Options
+Q(τ²) = Σw(g − ĝ_w)², with w = 1/((1 + B)(1/ñ + τ²) + Bg²). At each τ², δ is estimated by the
+bounded score of theory/score.py, and theory/exact.py gives the moments of Q(τ²) at the two.
+"""
+
+from ...models.model import Feature
+from ...system.arrays import Array
+from ..method import OURS, Cost
+from ..random_effects import Tau2Method
 from ..solvers.exact_root import direct_root, tabled_root
 from ..solvers.exact_table import LOWER_QUANTILE, MEAN, UPPER_QUANTILE
+from ..studies import Studies
 
 
-def _root(batch: Batch, options: Options, which: int) -> Array:
+def exact_estimate(studies: Studies) -> Array:
+    """The τ² at which Q(τ²) equals its exact mean, or 0 if Q(0) is smaller."""
+    return _root(studies, MEAN)
+
+
+def exact_interval(studies: Studies) -> tuple[Array, Array]:
+    """The limits at which Q(τ²) is the upper and the lower quantile of its beta curve."""
+    return _root(studies, UPPER_QUANTILE), _root(studies, LOWER_QUANTILE)
+
+
+def _root(studies: Studies, which: int) -> Array:
     """A table pays for itself in a grid, but not for one meta-analysis."""
-    solve = direct_root if batch.is_observed else tabled_root
-    return solve(data_of(batch, options.variance), batch.cell, options.confidence, which)
+    solver = direct_root if studies.batch.is_observed else tabled_root
+    return studies.solve(solver, studies.batch.cell, studies.options.confidence, which)
 
 
-@shared
-def _estimate(batch: Batch, options: Options) -> Array:
-    return _root(batch, options, MEAN)
-
-
-def _limits(batch: Batch, options: Options) -> tuple[Array, Array]:
-    return _root(batch, options, UPPER_QUANTILE), _root(batch, options, LOWER_QUANTILE)
-
-
-METHODS = Between(
+EXACT = Tau2Method(
     suffix="exact",
     label="Exact",
     remark="exact moments; not peer reviewed",
-    rank=9,
-    point=_estimate,
-    limits=_limits,
+    source=OURS,
+    estimate=exact_estimate,
+    limits=exact_interval,
     cost=Cost(per_size=20_000_000, per_replicate=150, per_study=25),
     needs=frozenset({Feature.HEDGES, Feature.FIXED_SIZES}),
     most_sizes=500,
-).estimators()
+)

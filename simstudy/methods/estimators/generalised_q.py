@@ -1,49 +1,48 @@
-"""τ² from where Q(τ²) meets χ²: Paule and Mandel's estimate, and the Q-profile interval."""
+"""τ² from where Q(τ²) meets χ².
 
-from functools import lru_cache
+Q(τ²) = Σw(y − ȳ_w)², with w = 1/(v + τ²), falls as τ² rises. At the true τ², and with known v, it
+is χ² on I − 1 degrees of freedom.
+"""
 
-import scipy
-
-from ...models.model import Batch, shared
-from ...theory.hedges import Array
-from ..between import Between
-from ..estimating import data_of, portable
-from ..method import Cost, Options
+from ...system.arrays import Array
+from ...theory.quantiles import chi2_exceeded_with
+from ..method import Cost
+from ..random_effects import Tau2Method
 from ..solvers.q_root import q_root
+from ..studies import Studies
 
 
-@shared
-def _paule_mandel(batch: Batch, options: Options) -> Array:
-    return q_root(data_of(batch, options.variance), batch.cell.I - 1.0)
+def paule_mandel(studies: Studies) -> Array:
+    """The τ² with Q(τ²) = I − 1, or 0 if Q(0) is smaller (Paule and Mandel 1982)."""
+    return studies.solve(q_root, studies.I - 1.0)
 
 
-@lru_cache(maxsize=1024)
-def _exceeded_with(probability: float, df: int) -> float:
-    return portable(scipy.special.chdtri(df, probability))
+def q_profile(studies: Studies) -> tuple[Array, Array]:
+    """The limits at which Q(τ²) is χ²'s upper and its lower quantile (Viechtbauer 2007).
 
-
-def _q_profile(batch: Batch, options: Options) -> tuple[Array, Array]:
-    data, tail = data_of(batch, options.variance), (1 - options.confidence) / 2
-    low, high = (q_root(data, _exceeded_with(p, data.I - 1)) for p in (tail, 1 - tail))
+    Each is cut at 0, so an interval that would be empty is [0, 0].
+    """
+    tail = (1 - studies.options.confidence) / 2
+    low = studies.solve(q_root, chi2_exceeded_with(tail, studies.I - 1))
+    high = studies.solve(q_root, chi2_exceeded_with(1 - tail, studies.I - 1))
     return low, high
 
 
-METHODS = [
-    *Between(
-        suffix="pm",
-        label="PM",
-        remark="Paule-Mandel",
-        rank=2,
-        point=_paule_mandel,
-        cost=Cost(per_replicate=15, per_study=3),
-    ).estimators(),
-    *Between(
-        suffix="qp",
-        label="QP",
-        remark="Paule-Mandel, Q-profile interval",
-        rank=7,
-        point=_paule_mandel,
-        limits=_q_profile,
-        cost=Cost(per_replicate=30, per_study=7),
-    ).estimators(),
-]
+PM = Tau2Method(
+    suffix="pm",
+    label="PM",
+    remark="Paule-Mandel",
+    source="Paule and Mandel 1982",
+    estimate=paule_mandel,
+    cost=Cost(per_replicate=15, per_study=3),
+)
+QP = Tau2Method(
+    suffix="qp",
+    label="QP",
+    remark="Paule-Mandel, Q-profile interval",
+    source="Viechtbauer 2007",
+    estimate=paule_mandel,
+    limits=q_profile,
+    printed=("tau2_qp",),
+    cost=Cost(per_replicate=30, per_study=7),
+)

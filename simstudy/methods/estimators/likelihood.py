@@ -1,43 +1,64 @@
-"""τ² by maximum likelihood, restricted or not, and the interval from its profile."""
+"""τ² by maximum likelihood, restricted or not, and the interval from its profile.
 
-from ...models.model import Batch, shared
-from ...theory.hedges import Array
-from ..between import Between, two_sided
-from ..estimating import data_of
-from ..method import Cost, Options
-from ..solvers.profile import Fit
+The model is y ~ N(δ, v + τ²), with v taken as known. With w = 1/(v + τ²), and δ profiled out,
+
+    −2 log likelihood            = Σ log(v + τ²) + Σw(y − ȳ_w)²
+    −2 log restricted likelihood = the same + log Σw
+"""
+
+from ...system.arrays import Array
+from ...theory.quantiles import two_sided
+from ..method import Cost
+from ..random_effects import Tau2Method
+from ..solvers.profile import likeliest, profile_limits
+from ..studies import Studies
 
 _COST = Cost(per_replicate=40, per_study=6)
 
 
-@shared
-def _fit(batch: Batch, variance: str, restricted: bool) -> Fit:
-    return Fit(data_of(batch, variance), restricted)
+def maximum_likelihood(studies: Studies) -> Array:
+    """The τ² ≥ 0 at the likelihood's highest maximum (Hardy and Thompson 1996)."""
+    return studies.solve(likeliest, "ml")
 
 
-def _ml(batch: Batch, options: Options) -> Array:
-    return _fit(batch, options.variance, False).estimate
+def restricted_ml(studies: Studies) -> Array:
+    """The τ² ≥ 0 at the restricted likelihood's highest maximum (Viechtbauer 2005)."""
+    return studies.solve(likeliest, "reml")
 
 
-def _reml(batch: Batch, options: Options) -> Array:
-    return _fit(batch, options.variance, True).estimate
+def profile_interval(studies: Studies) -> tuple[Array, Array]:
+    """The least and greatest τ² whose restricted log likelihood is within z²/2 of the highest.
+
+    z is the two-sided normal quantile (Viechtbauer 2007).
+    """
+    low, high = studies.solve(profile_limits, two_sided(studies.options.confidence))
+    return low, high
 
 
-def _profile(batch: Batch, options: Options) -> tuple[Array, Array]:
-    return _fit(batch, options.variance, True).profile_limits(two_sided(options.confidence))
-
-
-_FAMILIES = [
-    Between(suffix="ml", label="ML", remark="maximum likelihood", rank=3, point=_ml, cost=_COST),
-    Between(suffix="reml", label="REML", remark="restricted ML", rank=4, point=_reml, cost=_COST),
-    Between(
-        suffix="pl",
-        label="PL",
-        remark="restricted ML, profile interval",
-        rank=8,
-        point=_reml,
-        limits=_profile,
-        cost=Cost(per_replicate=150, per_study=35),
-    ),
-]
-METHODS = [estimator for family in _FAMILIES for estimator in family.estimators()]
+ML = Tau2Method(
+    suffix="ml",
+    label="ML",
+    remark="maximum likelihood",
+    source="Hardy and Thompson 1996",
+    estimate=maximum_likelihood,
+    cost=_COST,
+)
+REML = Tau2Method(
+    suffix="reml",
+    label="REML",
+    remark="restricted ML",
+    source="Viechtbauer 2005",
+    estimate=restricted_ml,
+    printed=("delta_reml_hksj",),
+    cost=_COST,
+)
+PL = Tau2Method(
+    suffix="pl",
+    label="PL",
+    remark="restricted ML, profile interval",
+    source="Viechtbauer 2007",
+    estimate=restricted_ml,
+    limits=profile_interval,
+    printed=("tau2_pl",),
+    cost=Cost(per_replicate=150, per_study=35),
+)

@@ -1,119 +1,89 @@
-"""Estimators of τ² in closed form, and the overall effects with weights that need no τ²."""
-
-from functools import partial
+"""Estimators of τ² in closed form. Each function gives one estimate for each replicate."""
 
 import numpy as np
 
-from ...models.model import Batch, Feature, shared
-from ...theory.hedges import Array
-from ..between import Between, about, for_target, two_sided, why_no_estimate
-from ..estimating import Estimate, Estimator, data_of
-from ..method import Cost, Options
-
-_COST = Cost(per_replicate=10, per_study=3)
-_SIZES = frozenset({Feature.SIZES})
+from ...models.model import Feature
+from ...system.arrays import Array
+from ..random_effects import Tau2Method
+from ..studies import Studies
 
 
-@shared
-def _dersimonian_laird(batch: Batch, options: Options) -> Array:
-    sums = data_of(batch, options.variance).at_zero
-    return np.maximum((sums.Q - (batch.cell.I - 1)) / sums.trace, 0)
+def dersimonian_laird(studies: Studies) -> Array:
+    """The DerSimonian–Laird estimate of τ².
+
+    It sets Cochran's Q equal to its mean, and is cut at 0 (DerSimonian and Laird 1986):
+
+        τ² = (Q − (I − 1)) / (Σw − Σw²/Σw),  with w = 1/v
+    """
+    sums = studies.weighted()
+    return np.maximum((sums.Q - (studies.I - 1)) / sums.trace, 0)
 
 
-@shared
-def _squares(batch: Batch) -> Array:
+def hedges(studies: Studies) -> Array:
+    """Hedges' estimate: the effects' sample variance less their mean variance (Hedges 1983).
+
+    τ² = Σ(y − ȳ)²/(I − 1) − Σv/I,  cut at 0
+    """
+    sample_variance = studies.once(_sum_of_squares) / (studies.I - 1)
+    return np.maximum(sample_variance - studies.variances.mean(axis=1), 0)
+
+
+def sidik_jonkman(studies: Studies) -> Array:
+    """The Sidik–Jonkman estimate, which is never 0 unless all y are equal (Sidik and Jonkman 2005).
+
+    τ² = s Q_w/(I − 1),  with the first guess s = Σ(y − ȳ)²/I and w = 1/(v + s)
+    """
+    first_guess = studies.once(_sum_of_squares) / studies.I
+    return first_guess * studies.weighted(first_guess).Q / (studies.I - 1)
+
+
+def _sum_of_squares(studies: Studies) -> Array:
     """Σ(y − ȳ)², without weights."""
-    gaps = batch.effects - batch.effects.mean(axis=1, keepdims=True)
+    gaps = studies.effects - studies.effects.mean(axis=1, keepdims=True)
     return (gaps * gaps).sum(axis=1)
 
 
-@shared
-def _hedges(batch: Batch, options: Options) -> Array:
-    data = data_of(batch, options.variance)
-    return np.maximum(_squares(batch) / (data.I - 1) - data.v.mean(axis=1), 0)
+def size_shares(studies: Studies) -> Array:
+    """The weights p = ñ/Σñ, which depend on no study's estimate."""
+    return studies.effective_sizes / studies.effective_sizes.sum(axis=-1, keepdims=True)
 
 
-@shared
-def _sidik_jonkman(batch: Batch, options: Options) -> Array:
-    data = data_of(batch, options.variance)
-    first_guess = _squares(batch) / data.I
-    return first_guess * data.sums(first_guess).Q / (data.I - 1)
+def size_weighted_mean(studies: Studies) -> Array:
+    """ȳ_p = Σpy."""
+    return (studies.once(size_shares) * studies.effects).sum(axis=1)
 
 
-@shared
-def _size_shares(batch: Batch) -> Array:
-    """p = ñ/Σñ, in a shape that multiplies tiles."""
-    sizes = batch.effective_sizes
-    return sizes / sizes.sum(axis=1, keepdims=True)
+def size_weighted_moments(studies: Studies) -> Array:
+    """The moment estimate with the weights p (Kulinskaya et al. 2021).
+
+    τ² = (Σp(y − ȳ_p)² − Σp(1 − p)v) / Σp(1 − p),  cut at 0
+    """
+    p = studies.once(size_shares)
+    gaps = studies.effects - studies.once(size_weighted_mean)[:, None]
+    k = p * (1 - p)
+    return np.maximum((p * gaps * gaps - k * studies.variances).sum(axis=1) / k.sum(axis=-1), 0)
 
 
-@shared
-def _size_weighted_mean(batch: Batch) -> Array:
-    return (_size_shares(batch) * batch.effects).sum(axis=1)
-
-
-@shared
-def _size_weighted_moments(batch: Batch, options: Options) -> Array:
-    p, v = _size_shares(batch), data_of(batch, options.variance).v
-    gaps, spread = batch.effects - _size_weighted_mean(batch)[:, None], p * (1 - p)
-    return np.maximum((p * gaps * gaps - spread * v).sum(axis=1) / spread.sum(axis=1), 0)
-
-
-def _fixed_effect(batch: Batch, options: Options) -> Estimate:
-    sums = data_of(batch, options.variance).at_zero
-    return about(sums.mean, two_sided(options.confidence) / np.sqrt(sums.W))
-
-
-def _size_weighted_effect(batch: Batch, options: Options) -> Estimate:
-    p, v = _size_shares(batch), data_of(batch, options.variance).v
-    variance = (p * p * (v + _size_weighted_moments(batch, options)[:, None])).sum(axis=1)
-    reach = two_sided(options.confidence, batch.cell.I - 1) * np.sqrt(variance)
-    return about(_size_weighted_mean(batch), reach)
-
-
-_FAMILIES = [
-    Between(
-        suffix="dl",
-        label="DL",
-        remark="DerSimonian-Laird",
-        rank=0,
-        point=_dersimonian_laird,
-        cost=_COST,
-    ),
-    Between(suffix="he", label="HE", remark="Hedges", rank=1, point=_hedges, cost=_COST),
-    Between(
-        suffix="sj", label="SJ", remark="Sidik-Jonkman", rank=5, point=_sidik_jonkman, cost=_COST
-    ),
-    Between(
-        suffix="ssc",
-        label="SSC",
-        remark="moments with weights by size",
-        rank=6,
-        point=_size_weighted_moments,
-        cost=_COST,
-        needs=_SIZES,
-    ),
-]
-
-METHODS = [
-    *(estimator for family in _FAMILIES for estimator in family.estimators()),
-    Estimator(
-        name="delta_fixed",
-        label="Fixed effect",
-        remark="inverse variances, normal interval",
-        rank=199,
-        cost=_COST,
-        estimates=partial(for_target, "delta", _fixed_effect),
-        why_undefined=why_no_estimate,
-    ),
-    Estimator(
-        name="delta_ssw",
-        label="SSW",
-        remark="weights by size, t on I - 1",
-        rank=299,
-        cost=_COST,
-        needs=_SIZES,
-        estimates=partial(for_target, "delta", _size_weighted_effect),
-        why_undefined=why_no_estimate,
-    ),
-]
+DL = Tau2Method(
+    suffix="dl",
+    label="DL",
+    remark="DerSimonian-Laird",
+    source="DerSimonian and Laird 1986",
+    estimate=dersimonian_laird,
+)
+HE = Tau2Method(suffix="he", label="HE", remark="Hedges", source="Hedges 1983", estimate=hedges)
+SJ = Tau2Method(
+    suffix="sj",
+    label="SJ",
+    remark="Sidik-Jonkman",
+    source="Sidik and Jonkman 2005",
+    estimate=sidik_jonkman,
+)
+SSC = Tau2Method(
+    suffix="ssc",
+    label="SSC",
+    remark="moments with weights by size",
+    source="Kulinskaya et al. 2021",
+    estimate=size_weighted_moments,
+    needs=frozenset({Feature.SIZES}),
+)

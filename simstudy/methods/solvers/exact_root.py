@@ -9,8 +9,8 @@ from ...engine.elementary import log
 from ...engine.jit import helper, inline, kernel
 from ...engine.streams import LANES
 from ...models.cells import Cell
-from ...theory.effects import Studies
-from ...theory.hedges import Array
+from ...system.arrays import Array
+from ...theory.effects import StudySizes
 from ...theory.score import odds
 from .exact_table import table_of, targets
 from .scores import STUDY, Q_and_score, accumulate_scores, constants_of, statistics_at
@@ -22,7 +22,7 @@ from .weighted import (
     STUDIES,
     TAU2,
     WORK_SIZE,
-    Data,
+    TiledStudies,
     any_active,
     load,
     store_results,
@@ -95,17 +95,20 @@ def _typical_variance(pattern: Any) -> float:
     return float(np.median(pattern["per_size"]))
 
 
-def tabled_root(data: Data, cell: Cell, confidence: float, which: int) -> Array:
+def tabled_root(data: TiledStudies, cell: Cell, confidence: float, which: int) -> Array:
     """The root in every replicate of a batch. `which` names a layer of the design's table."""
-    pattern, table = constants_of(cell), table_of(Studies.of(cell.pattern, cell.repeat), confidence)
+    pattern, table = (
+        constants_of(cell),
+        table_of(StudySizes.of(cell.pattern, cell.repeat), confidence),
+    )
     axes, roots = (tuple(table.across), tuple(table.down)), np.empty_like(data.centre)
     data.run(_tabled_root, pattern, _typical_variance(pattern), table.values[which], *axes, roots)
     return roots
 
 
-def direct_root(data: Data, cell: Cell, confidence: float, which: int) -> Array:
+def direct_root(data: TiledStudies, cell: Cell, confidence: float, which: int) -> Array:
     """The same for one meta-analysis, with the full quadrature at every step."""
-    pattern, studies = constants_of(cell), Studies.of(cell.pattern, cell.repeat)
+    pattern, studies = constants_of(cell), StudySizes.of(cell.pattern, cell.repeat)
     work, root = np.empty(WORK_SIZE), np.empty((1, 1))
     begin_at_zero(work, 1, _typical_variance(pattern))
     for step in range(MOST_STEPS):

@@ -17,9 +17,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...engine.elementary import log
+from ...system.arrays import Array
 from ...theory.curves import BetaCurve
-from ...theory.effects import Studies
-from ...theory.hedges import Array, hedges
+from ...theory.effects import StudySizes
+from ...theory.hedges import hedges
 from ...theory.score import Scores
 
 MEAN, UPPER_QUANTILE, LOWER_QUANTILE = range(3)  # where Q meets these: the estimate and its limits
@@ -60,7 +61,7 @@ class Table(NamedTuple):
     values: Array  # (3, down, across); NaN if the series did not converge
 
 
-def targets(studies: Studies, tau2: float, odds: Array, confidence: float) -> Array:
+def targets(studies: StudySizes, tau2: float, odds: Array, confidence: float) -> Array:
     """The exact mean and quantiles of Q(τ²) down the first axis, at each of the odds."""
     scores, tail = Scores(studies, tau2), (1 - confidence) / 2
     curve = BetaCurve(*scores.moments_of_Q(odds))
@@ -68,7 +69,7 @@ def targets(studies: Studies, tau2: float, odds: Array, confidence: float) -> Ar
 
 
 @lru_cache(maxsize=16)
-def table_of(studies: Studies, confidence: float) -> Table:
+def table_of(studies: StudySizes, confidence: float) -> Table:
     """The design's table, with as many exact values as its series needs."""
     kinds = [hedges(arms) for arms in studies.sizes]
     nus, variances = [study.nu for study in kinds], [1 / study.n_eff for study in kinds]
@@ -92,7 +93,7 @@ def table_of(studies: Studies, confidence: float) -> Table:
 
 
 def _series(
-    studies: Studies, confidence: float, across: Axis, down: Axis, counts: list[int]
+    studies: StudySizes, confidence: float, across: Axis, down: Axis, counts: list[int]
 ) -> Array:
     """Chebyshev coefficients, rounded so that processors whose last bits differ still agree."""
     x, y = (chebyshev.chebpts1(count) for count in counts)

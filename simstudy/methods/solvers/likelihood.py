@@ -12,7 +12,7 @@ sums over values λ between the least and the greatest v: a of terms z²/(λ + �
 import numpy as np
 
 from ...engine.jit import kernel
-from ...theory.hedges import Array
+from ...system.arrays import Array
 from .secant import HIGH, LOW, MOST_STEPS, advance, begin
 from .weighted import (
     ACTIVE,
@@ -20,7 +20,7 @@ from .weighted import (
     LANE_ARRAY,
     STUDIES,
     TAU2,
-    Data,
+    TiledStudies,
     accumulate,
     any_active,
     load,
@@ -116,7 +116,7 @@ def _refine(
         store_results(work, maxima[block])
 
 
-def local_maxima(data: Data, restricted: bool) -> Array:
+def local_maxima(data: TiledStudies, restricted: bool) -> Array:
     """Each replicate's maxima in rising order down the first axis, padded with infinity.
 
     0 counts as one if the likelihood falls from there. One that did not converge is NaN.

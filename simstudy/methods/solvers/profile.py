@@ -1,5 +1,6 @@
 """The height of the likelihood of τ²: its highest maximum, and the limits of its profile."""
 
+import weakref
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ...engine.elementary import log
 from ...engine.jit import helper, kernel
-from ...theory.hedges import Array
+from ...system.arrays import Array
 from .likelihood import local_maxima
 from .secant import MOST_STEPS, SCALE, SPARE, advance, begin
 from .weighted import (
@@ -15,7 +16,7 @@ from .weighted import (
     LANE_ARRAY,
     STUDIES,
     TAU2,
-    Data,
+    TiledStudies,
     accumulate,
     any_active,
     load,
@@ -67,7 +68,8 @@ def _limit(
     limits: Array,
 ) -> None:
     """Where the root of the excess deviance reaches z, above `start` if side is 1, else below."""
-    lanes, reach = y.shape[2], side * z * np.sqrt(2 / y.shape[1])
+    lanes = y.shape[2]
+    relative_step = side * z * np.sqrt(2 / y.shape[1])  # z large-sample standard errors
     for block in range(len(y)):
         load(work, CENTRE, centre[block])
         begin(work, start[block], low[block], high[block], scale[block])
@@ -78,16 +80,33 @@ def _limit(
             _fill_deviance(work, y[block], v[block], True)
             for lane in range(lanes):
                 root = np.sqrt(abs(work[_DEVIANCE + lane] - least[lane]))
-                guess = work[TAU2 + lane] + reach * (work[TAU2 + lane] + work[SCALE + lane])
+                guess = work[TAU2 + lane] + relative_step * (work[TAU2 + lane] + work[SCALE + lane])
                 advance(work, lane, step, side * (root - z), guess)
         store_results(work, limits[block])
+
+
+def likeliest(data: TiledStudies, kind: str) -> Array:
+    """The estimate of τ² of the kind "ml" or "reml"."""
+    return _fit(data, kind).estimate
+
+
+def profile_limits(data: TiledStudies, z: float) -> Array:
+    """The lower and the upper limit from the restricted likelihood, down the first axis."""
+    return np.array(_fit(data, "reml").profile_limits(z))
+
+
+def _fit(data: TiledStudies, kind: str) -> "Fit":
+    if kind not in data.fits:
+        # Through a proxy, or the two would keep each other's arrays alive after their batch.
+        data.fits[kind] = Fit(weakref.proxy(data), restricted=kind == "reml")
+    return data.fits[kind]
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     """The likelihood of τ² in each replicate."""
 
-    data: Data
+    data: TiledStudies
     restricted: bool
 
     @cached_property

@@ -6,14 +6,14 @@
 import numpy as np
 
 from ...engine.jit import inline, kernel
-from ...theory.hedges import Array
+from ...system.arrays import Array
 from .weighted import (
     ACTIVE,
     CENTRE,
     LANE_ARRAY,
     STUDIES,
     TAU2,
-    Data,
+    TiledStudies,
     accumulate,
     any_active,
     load,
@@ -63,7 +63,7 @@ def _q_root(
         store_results(work, roots[block])
 
 
-def q_root(data: Data, target: float) -> Array:
+def q_root(data: TiledStudies, target: float) -> Array:
     """The τ² with Q(τ²) = target; 0 if Q(0) is smaller; NaN if the steps do not converge."""
     roots = np.empty_like(data.centre)
     data.run(_q_root, data.at_zero.Q, data.at_zero.fall, target, roots)

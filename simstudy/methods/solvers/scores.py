@@ -7,9 +7,10 @@ import numpy as np
 from ...engine.jit import helper, inline, kernel
 from ...engine.streams import LANES
 from ...models.cells import Cell
-from ...theory.hedges import Array, hedges
+from ...system.arrays import Array
+from ...theory.hedges import hedges
 from .secant import SPARE
-from .weighted import CENTRE, LANE_ARRAY, STUDIES, TAU2, Data, load
+from .weighted import CENTRE, LANE_ARRAY, STUDIES, TAU2, TiledStudies, load
 
 STUDY = np.dtype(
     [("per_size", float), ("B", float), ("root_nu", float), ("nu_JJ", float)], align=True
@@ -74,7 +75,7 @@ def _at(
             Q[block, lane], u[block, lane] = Q_and_score(work, lane)
 
 
-def statistics_at(data: Data, pattern: Any, tau2: float) -> tuple[Array, Array]:
+def statistics_at(data: TiledStudies, pattern: Any, tau2: float) -> tuple[Array, Array]:
     """Each replicate's Q(τ²) and mean score."""
     Q, scores = np.empty((2, *data.centre.shape))
     data.run(_at, pattern, np.full_like(Q, tau2), Q, scores)

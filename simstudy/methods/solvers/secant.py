@@ -4,7 +4,7 @@ import numpy as np
 
 from ...engine.jit import helper, inline
 from ...engine.streams import LANES
-from ...theory.hedges import Array
+from ...system.arrays import Array
 from .weighted import ACTIVE, FREE, TAU2
 
 # Rows of the work array: the bracket, the last point with its value, and the scale of τ².

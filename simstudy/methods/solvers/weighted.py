@@ -5,7 +5,7 @@ on one block at a time, in the rows of one flat array. A lane that has finished 
 result never depends on the lanes beside it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from ...engine.jit import Kernel, helper, inline, kernel
 from ...engine.streams import LANES
 from ...engine.tiles import aligned
-from ...theory.hedges import Array
+from ...system.arrays import Array
 
 # Rows of the work array. With d = y − centre, the sums are Σw, Σwd, Σwd², Σw², Σw²d and Σw²d².
 TAU2, CENTRE, ACTIVE, _W, _WD, _WDD, _WW, _WWD, _WWDD, FREE = (k * LANES for k in range(10))
@@ -54,7 +54,7 @@ def accumulate(work: Array, y: Array, v: Array) -> None:
 
 @inline
 def sums_of(work: Array, lane: int) -> tuple[float, float, float, float, float]:
-    """One lane's W, mean, Q, fall and trace, as `Sums` describes them."""
+    """One lane's W, mean, Q, fall and trace, as `WeightedSums` describes them."""
     W = work[_W + lane]
     inverse = 1 / W
     shift = work[_WD + lane] * inverse
@@ -113,7 +113,7 @@ def _extremes(v: Array, least: Array, greatest: Array) -> None:
                 high[lane] = row[lane] if (i == 0) | (row[lane] > high[lane]) else high[lane]
 
 
-class Sums(NamedTuple):
+class WeightedSums(NamedTuple):
     W: Array  # Σw
     mean: Array  # Σwy/W
     Q: Array  # Σw(y − mean)²
@@ -122,7 +122,7 @@ class Sums(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
+class TiledStudies:
     """The estimates y and variances v of a batch, as tiles.
 
     `centre` is near each replicate's weighted mean, so that sums about it do not cancel.
@@ -131,13 +131,14 @@ class Data:
     y: Array
     v: Array
     centre: Array
+    fits: dict[str, Any] = field(default_factory=dict)  # of the likelihoods, by profile.py
 
     @property
     def I(self) -> int:  # noqa: E743
         return self.y.shape[1]
 
     @cached_property
-    def at_zero(self) -> Sums:
+    def at_zero(self) -> WeightedSums:
         """The sums at τ² = 0."""
         return self.sums(np.zeros_like(self.centre))
 
@@ -156,11 +157,11 @@ class Data:
         _extremes.for_size(self.v.size)(self.v, *extremes)
         return extremes
 
-    def sums(self, tau2: Array) -> Sums:
+    def sums(self, tau2: Array) -> WeightedSums:
         """The sums at each replicate's τ²."""
-        results = np.empty((len(Sums._fields), *self.centre.shape))
+        results = np.empty((len(WeightedSums._fields), *self.centre.shape))
         self.run(_weighted_sums, tau2, results)
-        return Sums(*results)
+        return WeightedSums(*results)
 
     def run(self, solver: Kernel, *arguments: Any) -> None:
         """Call a kernel whose first arguments are a work array and these studies."""

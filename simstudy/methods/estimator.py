@@ -1,0 +1,113 @@
+"""An estimator: a method that gives each replicate an estimate, and perhaps an interval."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.sums import exact_sum
+from ..models.cells import Cell
+from ..models.model import Model
+from ..system.arrays import Array
+from .measures import ESTIMATES, INTERVALS, MEANS, SHARES, UNBOUNDED, key
+from .method import Method, Tallier
+from .studies import Options, Studies
+from .tally import Tally
+
+_LARGEST = 1e70  # the fourth power of an error is summed
+
+
+class Estimate(NamedTuple):
+    """An estimate for each replicate, and perhaps the limits of its interval."""
+
+    value: Array
+    low: Array | None = None
+    high: Array | None = None
+
+
+def symmetric(centre: Array, half_width: Array) -> Estimate:
+    """An estimate in the middle of its interval."""
+    return Estimate(centre, centre - half_width, centre + half_width)
+
+
+def _why_no_estimate(model: Model, cell: Cell) -> str:
+    return "the search for τ² did not converge, or a study had no finite variance"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Estimator(Method):
+    """`estimate` aims at one of the targets of measures.py, with NaN where it has no result."""
+
+    target: str
+    estimate: Callable[[Studies], Estimate]
+    has_interval: bool = True  # False if it is known to have none
+    why_undefined: Callable[[Model, Cell], str] = _why_no_estimate
+
+    def estimates(self, studies: Studies) -> dict[str, Estimate]:
+        """The estimate for each target. Only a user's estimator can have several."""
+        with np.errstate(all="ignore"):  # NaN and infinity are counted
+            return {self.target: self.estimate(studies)}
+
+    def outputs(self, studies: Studies) -> dict[str, Array]:
+        return {
+            key(target, name): values[: studies.batch.count]
+            for target, estimate in self.estimates(studies).items()
+            for name, values in zip(Estimate._fields, estimate, strict=True)
+            if values is not None
+        }
+
+    def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
+        return _Errors(self)
+
+    def _depends_on(self) -> tuple[str, ...]:
+        return ("variance", *["confidence"] * self.has_interval, *self.reads)
+
+
+class _Errors:
+    """Keeps the sums and counts that the measures declare, for each target."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        self._estimator = estimator
+        self._tally = Tally(0)
+
+    def add(self, studies: Studies) -> None:
+        batch = studies.batch
+        tally = Tally(batch.count)
+        with np.errstate(all="ignore"):
+            for target, estimate in self._estimator.estimates(studies).items():
+                counts, sums = _measured(estimate, batch.truth(target), batch.count)
+                tally.counts.update({key(target, name): n for name, n in counts.items()})
+                tally.sums.update({key(target, name): total for name, total in sums.items()})
+        self._tally += tally
+
+    def total(self) -> Tally:
+        return self._tally
+
+
+def _measured(
+    estimate: Estimate, truth: Array | float, count: int
+) -> tuple[dict[str, int], dict[str, int]]:
+    """The counts and sums of those replicates that have a whole result."""
+    value, low, high = (x if x is None else x[:count] for x in estimate)
+    assert value is not None
+    quantities = {"error": value - truth}
+    usable = np.abs(quantities["error"]) < _LARGEST
+    counts = {}
+    if low is not None and high is not None:
+        usable &= low <= high
+        width = high - low
+        bounded = width < _LARGEST
+        quantities["width"] = width if bounded.all() else np.where(bounded, width, 0.0)
+        events = {share.name: share.event(low, high, truth) for share in SHARES}
+        events |= {INTERVALS: usable, UNBOUNDED: ~bounded}
+        counts = {name: int(np.count_nonzero(x & usable)) for name, x in events.items()}
+    counts[ESTIMATES] = int(np.count_nonzero(usable))
+    if counts[ESTIMATES] < count:
+        quantities = {name: values[usable] for name, values in quantities.items()}
+    wanted = {name: (m.quantity, p) for m in MEANS for name, p in m.sums.items()}
+    return counts, {
+        name: exact_sum(quantities[quantity], power)
+        for name, (quantity, power) in wanted.items()
+        if quantity in quantities
+    }

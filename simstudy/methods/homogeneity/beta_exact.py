@@ -1,0 +1,51 @@
+"""Q against the beta curve with its three exact moments, at the bounded estimate of δ.
+
+theory/score.py has the estimate, and theory/curves.py the curve. The test is ours, and not peer
+reviewed.
+"""
+
+from ...models.model import Feature
+from ...system.arrays import Array
+from ...theory.curves import BetaCurve, Curve
+from ...theory.effects import StudySizes
+from ...theory.panels import interpolated
+from ...theory.score import Scores, odds
+from ..curve_test import CurveTest
+from ..method import OURS, Cost
+from ..solvers.scores import null_scores
+from ..studies import Options, Studies
+
+_EFFECT_PER_ODDS = 2.0  # about right for balanced arms; it only sets the scale of the tables
+
+
+def _rough_effect(studies: Studies) -> Array:
+    """A rising function of the estimate of δ, which itself need not be solved for."""
+    scores = null_scores(studies.batch.effects, studies.batch.cell).ravel()[: studies.replicates]
+    return _EFFECT_PER_ODDS * odds(scores)
+
+
+def _moments(sizes: StudySizes, rough_effects: Array) -> Array:
+    return Scores(sizes, 0.0).moments_of_Q(rough_effects / _EFFECT_PER_ODDS)
+
+
+def _curve(sizes: StudySizes, theta: Array, options: Options) -> Curve:
+    return BetaCurve(*_moments(sizes, theta))
+
+
+def _quick_curve(sizes: StudySizes, theta: Array, options: Options) -> Curve:
+    return BetaCurve(*interpolated(_moments, sizes, theta))
+
+
+BETA_EXACT = CurveTest(
+    name="beta_exact",
+    label="Exact beta",
+    remark="three exact moments; not peer reviewed",
+    source=OURS,
+    needs=frozenset({Feature.HEDGES, Feature.FIXED_SIZES}),
+    reads_only_Q=False,
+    cost=Cost(per_size=4_000_000, per_replicate=8, per_study=2),
+    most_sizes=20_000,
+    null_effect=_rough_effect,
+    curve=_curve,
+    quick_curve=_quick_curve,
+)

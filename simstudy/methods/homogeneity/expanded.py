@@ -1,0 +1,96 @@
+"""The tests of Kulinskaya, Dollinger and Bjørkestøl (2009).
+
+They refer Q to a curve with the moments of theory/expansion.py, taken at an estimate of δ.
+"""
+
+from functools import lru_cache, partial
+
+import numpy as np
+
+from ...models.cells import Cell
+from ...models.model import Feature, Model
+from ...models.sizes import extreme_pattern
+from ...system.arrays import Array
+from ...theory.curves import Curve, chi2_curve
+from ...theory.effects import StudySizes
+from ...theory.expansion import ORDER_FOR_MEAN, ORDER_FOR_SECOND, expanded_moments, missing_moment
+from ..curve_test import CurveTest
+from ..method import Cost
+from ..studies import Options, Studies
+
+
+def _pooled_effect(studies: Studies) -> Array:
+    """The estimate of δ at which the moments are taken: ĝ_w, or with fixed weights, ĝ_A."""
+    is_unbiased = studies.options.null_estimate == "fixed_weights"
+    return studies.unbiased_effect if is_unbiased else studies.pooled_effect
+
+
+def _true_effect(studies: Studies) -> Array:
+    return np.full(studies.replicates, studies.batch.cell.delta)
+
+
+@lru_cache(maxsize=1)
+def _moments(sizes: StudySizes, theta: bytes, expansion: str) -> tuple[Array, Array]:
+    """E[Q] and E[Q²]. The last are remembered, as two tests ask for the same in turn."""
+    return expanded_moments(sizes, np.frombuffer(theta), expansion)
+
+
+def _fractional_chi2(sizes: StudySizes, theta: Array, options: Options) -> Curve:
+    """χ² with E[Q] degrees of freedom, at each θ."""
+    mean, _ = _moments(sizes, theta.tobytes(), options.expansion)
+    return chi2_curve(mean)
+
+
+def _gamma(sizes: StudySizes, theta: Array, options: Options) -> Curve:
+    """The gamma with the mean E[Q] and the variance E[Q²] − E[Q]², at each θ."""
+    mean, second = _moments(sizes, theta.tobytes(), options.expansion)
+    return Curve(mean, second - mean * mean)
+
+
+def _why_undefined(order: int, moment: str, model: Model, cell: Cell) -> str:
+    if Feature.HEDGES not in model.features:
+        return "the expansion gives this effect no positive mean and variance of Q"
+    return missing_moment(StudySizes.of(extreme_pattern(cell, -1)), order) or (
+        f"the expansion gives Q a {moment} that is not positive, as the studies are too small"
+    )
+
+
+_SOURCE = "Kulinskaya, Dollinger and Bjørkestøl 2009"
+_COST = Cost(per_size=150_000, per_replicate=3, per_drawn_size=300)
+_why_no_gamma = partial(_why_undefined, ORDER_FOR_SECOND, "variance (or mean)")
+
+FRACTIONAL = CurveTest(
+    name="chi2_fractional",
+    label=r"Fractional $\chi^2$",
+    remark="the paper's recommendation",
+    source=_SOURCE,
+    needs=frozenset({Feature.EXPANSION}),
+    reads=("null_estimate", "expansion"),
+    cost=_COST,
+    null_effect=_pooled_effect,
+    curve=_fractional_chi2,
+    why_undefined=partial(_why_undefined, ORDER_FOR_MEAN, "mean"),
+)
+GAMMA = CurveTest(
+    name="gamma",
+    label="Gamma",
+    remark="the paper's two-moment test",
+    source=_SOURCE,
+    needs=frozenset({Feature.EXPANSION}),
+    reads=("null_estimate", "expansion"),
+    cost=_COST,
+    null_effect=_pooled_effect,
+    curve=_gamma,
+    why_undefined=_why_no_gamma,
+)
+GAMMA_KNOWN = CurveTest(
+    name="gamma_known",
+    label=r"Gamma, known $\delta$",
+    source=_SOURCE,
+    needs=frozenset({Feature.EXPANSION, Feature.TRUTH}),
+    reads=("expansion",),
+    cost=_COST,
+    null_effect=_true_effect,
+    curve=_gamma,
+    why_undefined=_why_no_gamma,
+)

@@ -1,0 +1,120 @@
+"""From a way to estimate τ², the estimators that rest on it.
+
+`tau2_X` estimates τ². `delta_X` and `delta_X_hksj` pool the studies with the weights
+w = 1/(v + τ²) at that estimate, and `prediction_X` bounds the true effect of a new study.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..models.cells import Cell
+from ..models.model import Feature, Model
+from ..system.arrays import Array
+from ..theory.quantiles import two_sided
+from .estimator import Estimate, Estimator, symmetric
+from .method import Cost
+from .solvers.weighted import WeightedSums
+from .studies import Studies
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Tau2Method:
+    """`estimate` gives τ² for each replicate, and `limits`, if there is one, its interval.
+
+    The other fields are as for any `Method`, and hold for all the estimators that rest on it.
+    """
+
+    suffix: str
+    label: str
+    remark: str
+    source: str
+    estimate: Callable[[Studies], Array]
+    limits: Callable[[Studies], tuple[Array, Array]] | None = None
+    printed: tuple[str, ...] = ()  # the names of those that `simstudy test` always prints
+    cost: Cost = Cost(per_replicate=10, per_study=3)  # noqa: RUF009 (it is immutable)
+    needs: frozenset[Feature] = frozenset()
+    most_sizes: int = Estimator.most_sizes
+    revision: int = 1
+
+    def estimators(self) -> list[Estimator]:
+        """All that rest on this estimate of τ²."""
+        suffix, label, weights = self.suffix, self.label, f"{self.label} weights"
+        return [
+            self._estimator(
+                f"tau2_{suffix}",
+                label=label,
+                remark=self.remark,
+                estimate=self._tau2,
+                has_interval=self.limits is not None,
+                cost=self.cost,
+            ),
+            self._estimator(
+                f"delta_{suffix}",
+                label=f"IV, {label}",
+                remark=f"{weights}, normal interval",
+                estimate=self._normal,
+            ),
+            self._estimator(
+                f"delta_{suffix}_hksj",
+                label=f"HKSJ, {label}",
+                remark=f"{weights}, Hartung-Knapp",
+                source="Hartung and Knapp 2001",
+                estimate=self._hartung_knapp,
+            ),
+            self._estimator(
+                f"prediction_{suffix}",
+                label=f"Prediction, {label}",
+                remark=f"{weights}, t on I - 2",
+                source="Higgins, Thompson and Spiegelhalter 2009",
+                estimate=self._prediction,
+                why_undefined=_why_no_prediction,
+            ),
+        ]
+
+    def _estimator(self, name: str, **own: Any) -> Estimator:
+        shared = {x: getattr(self, x) for x in ("source", "needs", "most_sizes", "revision")}
+        shared["cost"] = self.cost._replace(per_study=self.cost.per_study + 1)
+        target = name.split("_")[0]
+        return Estimator(name=name, target=target, is_printed=name in self.printed, **shared | own)
+
+    def _tau2(self, studies: Studies) -> Estimate:
+        limits = self.limits(studies) if self.limits else ()
+        return Estimate(studies.once(self.estimate), *limits)
+
+    def _normal(self, studies: Studies) -> Estimate:
+        """The weighted mean Σwy/Σw ± z/√Σw (DerSimonian and Laird 1986)."""
+        sums = studies.once(_sums_at, self.estimate)
+        return symmetric(sums.mean, two_sided(studies.options.confidence) / np.sqrt(sums.W))
+
+    def _hartung_knapp(self, studies: Studies) -> Estimate:
+        """The weighted mean ± t √(Q_w/((I − 1)Σw)), with t on I − 1 degrees of freedom.
+
+        The variance has no floor (Hartung and Knapp 2001; Sidik and Jonkman 2002).
+        """
+        sums = studies.once(_sums_at, self.estimate)
+        df = studies.I - 1
+        t = two_sided(studies.options.confidence, df)
+        return symmetric(sums.mean, t * np.sqrt(sums.Q / (df * sums.W)))
+
+    def _prediction(self, studies: Studies) -> Estimate:
+        """The weighted mean ± t √(τ² + 1/Σw), with t on I − 2 degrees of freedom.
+
+        It is for a new study's true effect (Higgins, Thompson and Spiegelhalter 2009).
+        """
+        sums = studies.once(_sums_at, self.estimate)
+        df = studies.I - 2
+        t = two_sided(studies.options.confidence, df) if df else np.nan
+        return symmetric(sums.mean, t * np.sqrt(studies.once(self.estimate) + 1 / sums.W))
+
+
+def _sums_at(studies: Studies, estimate: Callable[[Studies], Array]) -> WeightedSums:
+    return studies.weighted(studies.once(estimate))
+
+
+def _why_no_prediction(model: Model, cell: Cell) -> str:
+    if cell.I == 2:
+        return "it has I − 2 degrees of freedom, and so needs at least three studies"
+    return Estimator.why_undefined(model, cell)

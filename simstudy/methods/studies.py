@@ -1,0 +1,141 @@
+"""What a method is given: the studies of many meta-analyses, as plain arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..engine.tiles import to_columns
+from ..models.batch import Batch
+from ..system.arrays import Array
+from .solvers.weighted import TiledStudies, WeightedSums
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keys of a config that methods can read."""
+
+    alpha: tuple[float, ...] = (0.05, 0.1)
+    null_estimate: str = "inverse_variance"
+    expansion: str = "published"
+    variance: str = "large_sample"
+    confidence: float = 0.95
+
+
+class Studies:
+    """A row for each replicate, and a column for each of its I studies.
+
+    A method returns one result for each row, which must depend on that row alone. The arrays are
+    shared between methods, and cannot be changed. Sizes that are the same in every replicate have
+    the shape (I,), so sum over studies with `axis=-1`.
+    """
+
+    def __init__(self, batch: Batch, options: Options) -> None:
+        self.batch = batch
+        self.options = options
+        self.I = batch.cell.I
+        # NumPy adds up a lone row in another order than it does several, which changes last bits.
+        self.replicates = batch.count if batch.is_observed else max(batch.count, 2)
+        self._remembered: dict[Any, Any] = {}
+
+    @cached_property
+    def effects(self) -> Array:
+        """Each study's estimate y, of shape (replicates, I)."""
+        return self._plain(self.batch.effects)
+
+    @cached_property
+    def variances(self) -> Array:
+        """The estimated variance v of each y, by the formula that the option `variance` names."""
+        return self._plain(self.tiled.v)
+
+    @cached_property
+    def n_t(self) -> Array:
+        """The size of each treatment arm."""
+        return self._sizes(self.batch.size_tiles.n_t)
+
+    @cached_property
+    def n_c(self) -> Array:
+        """The size of each control arm, which is 0 for an effect with one arm."""
+        return self._sizes(self.batch.size_tiles.n_c)
+
+    @cached_property
+    def effective_sizes(self) -> Array:
+        """ñ = n_T n_C/N, or with one arm, its size."""
+        return self._sizes(self.batch.size_tiles.effective)
+
+    @property
+    def Q(self) -> Array:
+        """Cochran's Q with the model's own weights, which for g are the 2009 paper's."""
+        return self._each(self.batch.Q)
+
+    @property
+    def pooled_effect(self) -> Array:
+        """The mean effect with those weights."""
+        return self._each(self.batch.pooled_effect)
+
+    @property
+    def unbiased_effect(self) -> Array:
+        """The mean effect with weights that depend on the sizes alone: for g, 1/A."""
+        return self._each(self.batch.unbiased_effect)
+
+    def weighted(self, tau2: Array | None = None) -> WeightedSums:
+        """Σw, the weighted mean, Q and more, with w = 1/(v + τ²). The default τ² is 0."""
+        tiled = self.tiled
+        if tau2 is None:
+            return WeightedSums(*map(self._each, tiled.at_zero))
+        return WeightedSums(*map(self._each, tiled.sums(_by_lane(tau2, tiled.y))))
+
+    def once(self, function: Callable[..., T], *arguments: Any) -> T:
+        """`function(studies, *arguments)`, worked out once however many methods ask for it."""
+        key = function, arguments
+        if key not in self._remembered:
+            self._remembered[key] = function(self, *arguments)
+        return self._remembered[key]
+
+    def solve(self, solver: Callable[..., Array], *arguments: Any) -> Array:
+        """One result for each replicate, from a compiled solver of the folder solvers/."""
+        return self.once(_solved, solver, *arguments)
+
+    def with_variance(self, formula: str) -> "Studies":
+        """The same studies with another formula for the variances."""
+        return self if formula == self.options.variance else self.once(_with_variance, formula)
+
+    @cached_property
+    def tiled(self) -> TiledStudies:
+        """The effects and variances in the layout that the solvers take."""
+        batch = self.batch
+        variances = batch.model.variances(batch, self.options.variance)
+        return TiledStudies(batch.effects, variances, _by_lane(batch.pooled_effect, batch.effects))
+
+    def _plain(self, tiles: Array) -> Array:
+        rows = to_columns(tiles)[: self.replicates]
+        rows.flags.writeable = False
+        return rows
+
+    def _sizes(self, tiles: Array) -> Array:
+        return self._plain(tiles) if self.batch.drawn_sizes else tiles.ravel()
+
+    def _each(self, values: Array) -> Array:
+        values = values.ravel()[: self.replicates]
+        return values if len(values) == self.replicates else values.repeat(2)
+
+
+def _solved(studies: Studies, solver: Callable[..., Array], *arguments: Any) -> Array:
+    results = solver(studies.tiled, *arguments)  # whose last two axes are the blocks and lanes
+    return results.reshape(*results.shape[:-2], -1)[..., : studies.replicates]
+
+
+def _with_variance(studies: Studies, formula: str) -> Studies:
+    return Studies(studies.batch, replace(studies.options, variance=formula))
+
+
+def _by_lane(values: Array, tiles: Array) -> Array:
+    """A value for each replicate as an array of shape (blocks, lanes), filled up with the last."""
+    padded = np.empty((tiles.shape[0], tiles.shape[2]))
+    padded.ravel()[: len(values)] = values
+    padded.ravel()[len(values) :] = values[-1]
+    return padded

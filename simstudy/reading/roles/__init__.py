@@ -1,0 +1,1 @@
+"""From a header's names to the role of each column."""

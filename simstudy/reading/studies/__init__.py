@@ -1,0 +1,1 @@
+"""From the cells in their roles to checked studies."""

@@ -1,0 +1,104 @@
+"""The analyses in a Cochrane review's data rows, or in an export from RevMan 5."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from ..cells.numbers import readings
+from ..cells.sources import Row
+from ..cells.text import as_text, fold
+from ..roles.layouts import Layout
+
+# The columns whose values make up an analysis's number, as `fold` leaves their names.
+_NUMBERINGS = (
+    ("analysisgroup", "analysisnumber"),
+    ("comparisonnumber", "outcomenumber"),
+)
+_KINDS = {"dic": "binary", "iv": "generic", "ipd": "time-to-event", "oth": "not numerical"}
+
+
+@dataclass
+class Section:
+    """One analysis of a review: its studies' rows, or why it cannot be tested."""
+
+    number: str
+    name: str = ""
+    rows: list[Row] = field(default_factory=list)
+    subgroup_rows: int = 0  # left out, as they count only within subgroups
+    skipped: str | None = None
+
+    @property
+    def title(self) -> str:
+        return f"{self.number} {self.name}".strip()
+
+
+class Review:
+    """A review's own columns. `numbering` is empty if the header is not a review's."""
+
+    def __init__(self, names: list[str]) -> None:
+        self._column = {fold(name): k for k, name in reversed(list(enumerate(names)))}
+        self.numbering = next((n for n in _NUMBERINGS if self._column.keys() >= set(n)), ())
+
+    def _text(self, cells: list[object], name: str) -> str:
+        return as_text(cells[self._column[name]]) if name in self._column else ""
+
+    def sections(self, rows: list[Row], layout: Layout, by: list[int]) -> list[Section]:
+        """The analyses in the file's order. Splitting `by` subgroup changes which rows count."""
+        by_subgroup = any(
+            name.startswith("subgroup") and k in by for name, k in self._column.items()
+        )
+        unwanted = "overallonly" if by_subgroup else "subgrouponly"
+        sections: dict[str, Section] = {}
+        for number, is_heading, (row, cells) in self._numbered(rows, layout):
+            section = sections.setdefault(
+                number, Section(number, self._text(cells, "analysisname"))
+            )
+            if is_heading:
+                section.name = section.name or self._text(cells, "name")
+                if kind := _KINDS.get(fold(self._text(cells, "datatype"))):
+                    section.skipped = f"its outcome is {kind}"
+            elif fold(self._text(cells, "applicability")) == unwanted:
+                section.subgroup_rows += not by_subgroup
+            else:
+                section.rows.append((row, cells))
+        for section in sections.values():
+            section.skipped = section.skipped or self._why_not_continuous(section, layout)
+        return list(sections.values())
+
+    def _numbered(self, rows: list[Row], layout: Layout) -> Iterator[tuple[str, bool, Row]]:
+        """Each row of an analysis, with its number and whether it is a heading with totals."""
+        is_revman, seen = "outcomenumber" in self.numbering, set()
+        for row, cells in rows:
+            outer, inner = (self._text(cells, name) for name in self.numbering)
+            if is_revman and inner == "0":  # the heading of a comparison
+                continue
+            number = inner if not outer or inner.startswith(f"{outer}.") else f"{outer}.{inner}"
+            part = number, self._text(cells, "subgroupnumber")
+            is_first = part not in seen
+            seen.add(part)
+            is_heading = is_revman and is_first and not _has_data(cells, layout)
+            if number or _has_data(cells, layout):
+                yield number or "?", is_heading, (row, cells)
+
+    def _why_not_continuous(self, section: Section, layout: Layout) -> str | None:
+        if any(_has_data(cells, layout) for _, cells in section.rows):
+            return None
+        if not section.rows:
+            only = "its rows are for subgroups only; add --by Subgroup"
+            return only if section.subgroup_rows else "none of its rows counts here"
+        for words, kind in ((("cases", "events"), "binary"), (("givse",), "generic")):
+            columns = [k for name, k in self._column.items() if any(w in name for w in words)]
+            if any(_is_nonzero(cells[k]) for _, cells in section.rows for k in columns):
+                return f"its outcome is {kind}"
+        return "it has no means and SDs"
+
+
+def _is_nonzero(cell: object) -> bool:
+    """Whether the cell holds anything but zero or a missing value."""
+    found = readings(cell)
+    return found is not None and (not found or any(found.values()))
+
+
+def _has_data(cells: list[object], layout: Layout) -> bool:
+    """Whether a row has more than sizes."""
+    roles = layout.columns.items()
+    return any(_is_nonzero(cells[k]) for role, k in roles if role not in ("n", "n_t", "n_c"))

@@ -1,0 +1,160 @@
+"""`plot`: a figure of any run, with defaults taken from what varies in it."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...models.factors import SPELLINGS
+from ...system.errors import InputError, listed
+from ..rows.points import caveats
+from ..rows.selection import Selection, Source, Where, check_choices, select
+from ..rows.views import METHOD, TARGET, VIEWS
+from ..text import text
+from .axes import AxisOptions
+from .facets import facet_grid, most_columns
+from .overview import heat_map, nested_loop
+from .style import WIDTHS, journal_style, wrapped
+
+_KINDS = ("auto", "lines", "nested", "heatmap")
+# Of factors with equally many values, the x axis goes to the lowest here. Further ones count as 0.
+_X_RANK = {"tau2": -3, "N": -2, "I": -1, "delta": 1, "q": 2}
+_DEFAULT_ROWS = 5
+
+
+def plot(
+    results: Source,
+    *,
+    y: str | None = None,
+    x: str | None = None,
+    color: str | None = None,
+    row: str | None = None,
+    col: str | None = None,
+    where: Where | None = None,
+    kind: str = "auto",
+    width: str = "double",
+    title: str | None = None,
+    xlim: Sequence[float] | None = None,
+    ylim: Sequence[float] | None = None,
+    log: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    names: Mapping[str, str] | None = None,
+) -> Figure:
+    """A Matplotlib figure of a run, of the run in a folder, or of some rows of one of its tables.
+
+    `y` is "rate", "level", "power", "level_error", "mean_error", "second_error" or
+    "variance_error"; or for estimators, "bias", "mse", "coverage", "width", "below" or "above".
+    The default is the rate, or without tests, the bias.
+
+    `x`, `color`, `row` and `col` name factors, and `where` keeps some of their
+    values, like {"I": [5, 10]}. `kind` is "lines", "nested" or "heatmap"; "auto" draws lines if
+    they can show the whole grid. `width` is "single" or "double" column. The default `title`
+    lists the settings that are fixed.
+
+    `xlim` and `ylim` are pairs of limits, and `log` is "x", "y" or "xy". `xlabel` and `ylabel`
+    replace the axes' labels, and `names` maps methods to the names to show for them.
+    """
+    axes = AxisOptions(xlim, ylim, log, xlabel, ylabel)
+    check_choices((y or "rate", VIEWS), (kind, _KINDS), (width, WIDTHS))
+    if kind in ("nested", "heatmap") and (color or row or col):
+        raise InputError(f"A '{kind}' plot shows every factor. Drop color, row and col.")
+    chosen, inches = select(results, y, where).renamed(names), WIDTHS[width]
+    x, color, row, col = chosen.placed([x, color, row, col])
+    placed = [factor for factor in (x, color, row, col) if factor]
+    where = {SPELLINGS.get(factor, factor): values for factor, values in (where or {}).items()}
+    if "alpha" not in (*placed, *where) and (levels := chosen.levels("alpha")):
+        chosen = chosen.at({"alpha": 0.05 if 0.05 in levels else levels[0]})
+    chosen = _one_target(chosen, placed, where)
+    if chosen.view.table == "estimates" and METHOD not in where:
+        chosen = _merge_equals(chosen)
+
+    if kind in ("auto", "lines"):
+        x_factor, color, row, col, left_over = _arrange(chosen, x, color, row, col, inches)
+        if left_over and kind == "auto" and not placed:
+            kind = "nested"
+        else:  # never an average: what has no place is held at one value, and the title says so
+            for factor in left_over:
+                chosen = chosen.at({factor: chosen.levels(factor)[0]})
+            if left_over:
+                warnings.warn(
+                    f"No place is left for {listed(left_over)}, so only the first value is shown. "
+                    "Choose another with --where, or show all with --kind nested.",
+                    stacklevel=2,
+                )
+    axes.check(kind, chosen)
+    for caveat in caveats(chosen.frame):
+        warnings.warn(caveat, stacklevel=2)
+    with journal_style():
+        if kind == "nested":
+            figure = nested_loop(chosen, x, inches)
+        elif kind == "heatmap":
+            figure = heat_map(chosen, x, inches)
+        else:
+            figure = facet_grid(chosen, x_factor, color or METHOD, row, col, inches, axes)
+        axes.apply(figure)
+        parts = chosen.constants() if title is None else [*map(text, title.split())]
+        if parts:
+            figure.suptitle(wrapped(parts, inches - 0.2, ", " if title is None else " "))
+    return figure
+
+
+def _one_target(chosen: Selection, placed: list[str], where: Where) -> Selection:
+    """Estimators of different things share a figure only if the user has asked for that."""
+    first, *others = chosen.levels(TARGET.name) or [None]
+    if not others or TARGET.name in (*placed, *where) or METHOD in where:
+        return chosen
+    warnings.warn(
+        f"Only the estimators of {first} are shown. For the others, add --where "
+        f"target={others[0]}, or --row target.",
+        stacklevel=3,
+    )
+    return chosen.at({TARGET.name: first})
+
+
+def _merge_equals(chosen: Selection) -> Selection:
+    """Estimators with the very same values, as two intervals about one estimate, share a line."""
+    names, first_with = dict(chosen.names), dict[bytes, str]()
+    for method, points in chosen.frame.groupby(METHOD, sort=False):
+        values = points["value"].to_numpy()
+        first = first_with.setdefault(values.tobytes(), method)
+        if first != method and len(np.unique(values[np.isfinite(values)])) > 1:
+            names[first] += text(" = ") + names.pop(method)
+    return replace(chosen, names=names).at({METHOD: list(names)})
+
+
+def _arrange(
+    chosen: Selection,
+    x: str | None,
+    color: str | None,
+    row: str | None,
+    col: str | None,
+    width: float,
+) -> tuple[str, str | None, str | None, str | None, list[str]]:
+    """Fill the places that the user left open. Also returns the factors that found none."""
+    free = [f for f in chosen.varying(chosen.settings) if f not in (x, color, row, col)]
+    size = {factor: len(chosen.levels(factor)) for factor in free}
+    if not x:
+        ranked = sorted(
+            (factor for factor in free if factor != "alpha"),
+            key=lambda f: (f != "tau2" or size[f] < 3, -size[f], _X_RANK.get(f, 0)),
+        )
+        x = next(f for f in (*ranked, METHOD, "N", "I", "q") if f not in (color, row, col))
+        free = [factor for factor in free if factor != x]
+    free.sort(key=lambda factor: (factor != "alpha", size[factor]))
+
+    def take(most: int) -> str | None:
+        found = next((factor for factor in free if size[factor] <= most), None)
+        if found:
+            free.remove(found)
+        return found
+
+    if not color and (METHOD in (x, row, col) or len(chosen.levels(METHOD)) == 1):
+        color = take(6)
+    if not row and len(free) > (not col):
+        row = take(_DEFAULT_ROWS)
+    if not col:
+        col = take(most_columns(width) * (1 if row else 3))
+    return x, color, row, col, free

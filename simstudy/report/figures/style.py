@@ -1,0 +1,143 @@
+"""The look of every figure: journal widths, embedded fonts, and marks that survive greyscale."""
+
+import contextlib
+import io
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+
+from ...system.errors import InputError
+from ...system.files import write_atomic
+from ..text import Text, join, text
+
+WIDTHS = {"single": 85 / 25.4, "double": 175 / 25.4}  # inches
+FORMATS = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": {}}  # no dates
+FONT = 9
+_DPI = 300
+# Okabe and Ito's colours, then four of Paul Tol's. Each series also has its own marker or dashes.
+COLOURS = (
+    *("#000000", "#0072B2", "#D55E00", "#CC79A7", "#009E73", "#E69F00", "#56B4E9", "#777777"),
+    *("#882255", "#332288", "#999933", "#44AA99"),
+)
+MARKERS = ("o", "s", "^", "v", "D", "P", "<", ">", "h", "*", "p", "d")
+DASHES: tuple[Any, ...] = (
+    (0, (4, 2)),
+    (0, (5, 1.5, 1, 1.5)),
+    (0, (1, 1.3)),
+    (0, (4, 1.2, 1, 1.2, 1, 1.2)),
+    "-",
+    (0, (8, 2)),
+    (0, (2, 2.5)),
+)
+TARGET: dict[str, Any] = {"color": "0.62", "linewidth": 1.0, "zorder": 1}
+_SETTINGS: dict[Any, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],  # both come with Matplotlib
+    "mathtext.fontset": "stix",
+    "font.size": FONT,
+    "axes.titlesize": FONT,
+    "figure.titlesize": FONT,
+    "figure.labelsize": FONT,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.0,
+    "legend.handletextpad": 0.5,
+    "legend.handlelength": 2.4,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titley": 1.0,  # searching for a place takes a tenth of the drawing time
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 0.9,
+    "lines.markersize": 3.4,
+    "lines.markeredgewidth": 0.7,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "simstudy",
+    "savefig.dpi": _DPI,
+}
+
+
+@contextlib.contextmanager
+def journal_style() -> Iterator[None]:
+    defaults = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
+    with mpl.rc_context(defaults | _SETTINGS):
+        yield
+
+
+class JournalFigure(Figure):
+    """Matplotlib reads some settings only on saving; this brings ours, and leaves the user's."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with journal_style():
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        return render(self, ".png", dpi=130)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    figure = JournalFigure(figsize=(width, height), layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def render(figure: Figure, suffix: str, dpi: int = _DPI) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=suffix[1:], dpi=dpi, metadata=FORMATS[suffix])
+    return buffer.getvalue()
+
+
+def check_figure_path(path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: cannot tell the format. End the name in .pdf, .svg or .png.")
+
+
+def save_figure(figure: Figure, *paths: Path) -> None:
+    """Write a figure in the format that each path's suffix names."""
+    for path in paths:
+        write_atomic(path, render(figure, path.suffix.lower()))
+
+
+def inches(words: Text | str) -> float:
+    """About how wide the words are."""
+    words = text(words)
+    lines = (words.figure if "\n" in words.figure else words.plain).split("\n")
+    return 0.48 * FONT / 72 * max(map(len, lines))
+
+
+def wrapped(parts: Sequence[Text], width: float, between: str = ", ") -> str:
+    """The parts in lines of at most about `width` inches."""
+    lines: list[list[Text]] = [[]]
+    for part in parts:
+        if lines[-1] and inches(join([*lines[-1], part], between)) > width:
+            lines.append([])
+        lines[-1].append(part)
+    return f"{between.rstrip()}\n".join(join(line, between).figure for line in lines)
+
+
+def add_legend(
+    owner: Any, entries: Sequence[tuple[Artist, Text]], width: float, **options: Any
+) -> Legend:
+    """A legend in as few rows as fit in `width` inches. Below a figure, it adds to the height."""
+    handles = [handle for handle, _ in entries]
+    counts = sorted({-(-len(entries) // rows) for rows in range(1, len(entries) + 1)}, reverse=True)
+    for count in counts:
+        legend = owner.legend(handles, ["-"] * len(handles), ncols=count, **options)
+        for label, (_, words) in zip(legend.get_texts(), entries, strict=True):
+            label.set_text(words.figure)  # a label that starts with _ would be dropped otherwise
+        extent, dpi = legend.get_window_extent(), legend.figure.dpi
+        if extent.width / dpi <= width - 0.1 or count == 1:
+            break
+        legend.remove()
+    if isinstance(owner, Figure):
+        owner.set_figheight(owner.get_figheight() + extent.height / dpi)
+    return legend

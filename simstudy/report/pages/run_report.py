@@ -1,0 +1,141 @@
+"""The report of any run: its design, figures, tables and undefined counts."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ...methods.measures import BIAS, COVERAGE, MSE, WIDTH
+from ...store.results import Results
+from ...system.errors import InputError, listed
+from .. import labels
+from ..figures.plot import plot
+from ..figures.style import render
+from ..rows.selection import select
+from ..rows.views import METHOD
+from ..tables.pivot import pivot
+from ..tables.writers import Column, Table, plain_table
+from ..text import text
+from .page import Item, Picture, page, versions
+
+_MOST_ROWS = 2000
+_INTERVALS = "Bars and bands are 95% Monte Carlo intervals."
+_TOO_LONG = "That is too many rows for this page: use `simstudy table`, or the Parquet files."
+
+
+class _Shown(NamedTuple):
+    """A measure with a filter, and for a figure, its kind."""
+
+    measure: str
+    where: dict[str, Any]
+    kind: str = "auto"
+
+
+def run_report(results: Results, name: str) -> str:
+    """The page, as HTML."""
+    null = results.summary["tau2"] == 0
+    rates = ["level"] * bool(null.any()) + ["power"] * bool((~null).any())
+    of_estimates = _of_estimates(results)
+    tables = [*(_Shown(measure, {}) for measure in rates), *of_estimates, _Shown("moments", {})]
+    figures = [*_figures_of_tests(results, rates), *of_estimates]
+    sections: dict[str, list[Item]] = {
+        "Design": _design(results),
+        "Figures": [_figure(results, shown) for shown in figures],
+        "Tables": [_table(results, shown) for shown in tables],
+        "Undefined replicates": [_undefined(results)],
+        "Versions": [versions(results.metadata)],
+    }
+    return page(f"Simulation study: {name}", sections)
+
+
+def _of_estimates(results: Results) -> list[_Shown]:
+    """Each of the main measures for each target that has a value of it."""
+    return [
+        _Shown(measure.name, {"target": target})
+        for target, rows in results.estimates.groupby("target", sort=False)
+        for measure in (BIAS, MSE, COVERAGE, WIDTH)
+        if rows[measure.name].notna().any()
+    ]
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {entry}" for key, entry in value.items())
+    if value == []:
+        return "none"
+    if isinstance(value, list):
+        return listed((f"[{_shown(x)}]" if isinstance(x, list) else _shown(x) for x in value), 40)
+    return labels.level(value).plain if isinstance(value, float) else str(value)
+
+
+def _design(results: Results) -> list[Item]:
+    config, counts = dict(results.metadata["config"]), results.moments["replicates"]
+    blocks = config.pop("grid")
+    settings = pd.DataFrame({"Setting": list(config), "Value": map(_shown, config.values())})
+    grid = pd.DataFrame([{key: _shown(x) for key, x in block.items()} for block in blocks[:50]])
+    defaults = {name: results._design.factors[name].default for name in grid}
+    grid = grid.fillna({name: _shown(default) for name, default in defaults.items()})
+    each = " to ".join(f"{n:,}" for n in sorted({counts.min(), counts.max()}))
+    state = "" if results.metadata["complete"] else " The run is incomplete."
+    more = f" The first 50 of {len(blocks):,} are shown." if blocks[50:] else ""
+    return [
+        f"Cells: {len(counts):,}. Replicates per cell: {each}.{state}",
+        plain_table(text("The config, with its defaults."), settings),
+        plain_table(text(f"The grid. Each row is a block whose values are crossed.{more}"), grid),
+    ]
+
+
+def _figures_of_tests(results: Results, rates: list[str]) -> list[_Shown]:
+    levels = sorted(results.summary["alpha"].unique())[:4]
+    wanted = []
+    for measure in rates:
+        wanted += [_Shown(measure, {"alpha": alpha}) for alpha in levels]
+        if len(select(results, measure).varying(results._design.factors)) > 1:
+            usual = 0.05 if 0.05 in levels else levels[0]
+            wanted.append(_Shown(measure, {"alpha": usual}, "heatmap"))
+    if "level" in rates:
+        wanted += [_Shown("mean_error", {}), _Shown("second_error", {})]
+    return wanted
+
+
+def _figure(results: Results, shown: _Shown) -> Item:
+    caption = select(results, shown.measure, shown.where).description().plain + "."
+    try:
+        figure = plot(results, y=shown.measure, kind=shown.kind, where=shown.where)
+    except InputError as error:
+        return f"{caption} No figure: {error}"
+    caption += "" if shown.kind == "heatmap" else f" {_INTERVALS}"
+    return Picture(render(figure, ".png", dpi=200), caption)
+
+
+def _table(results: Results, shown: _Shown) -> Item:
+    chosen = select(results, shown.measure, shown.where)
+    rows = len(chosen.frame) // len(chosen.levels(METHOD))
+    if rows > _MOST_ROWS:
+        return f"{chosen.label.plain}: {rows:,} rows. {_TOO_LONG}"
+    return pivot(chosen, None, None)
+
+
+def _undefined(results: Results) -> Item:
+    summary, design = results.summary, results._design
+    tests = summary[summary["alpha"] == summary["alpha"].min()].rename(columns={"test": METHOD})
+    every = pd.concat([frame for frame in (tests, results.estimates) if len(frame)])
+    rows = every[every["undefined"] > 0]
+    if rows.empty:
+        return "Every method was defined in every replicate."
+    factors = [
+        factor
+        for name, factor in design.factors.items()
+        if name in ("I", "N") or every[name].nunique() > 1
+    ]
+    caption = "A measure is not given if its method was undefined in any replicate."
+    if len(rows) > _MOST_ROWS:
+        caption += f" These are the first {_MOST_ROWS:,} of {len(rows):,} such cases."
+        rows = rows[:_MOST_ROWS]
+    methods = [labels.method(name, design.own_methods) for name in rows[METHOD]]
+    columns = [Column(labels.symbol(f), [*map(labels.level, rows[f.name])]) for f in factors] + [
+        Column(text("Method"), methods, align="l"),
+        Column(text("Undefined"), [text(f"{n:,}") for n in rows["undefined"]]),
+        Column(text("Replicates"), [text(f"{n:,}") for n in rows["replicates"]]),
+        Column(text("Reason"), [*map(text, rows["reason"])], align="l"),
+    ]
+    return Table(text(caption), columns, rows)

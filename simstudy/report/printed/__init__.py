@@ -1,0 +1,1 @@
+"""The analysis of a user's studies in words, with advice."""

@@ -1,0 +1,146 @@
+"""A view of a run's table as points: a frame with a row for each number to show.
+
+Beside the factors and `method`, it has `value`, `mcse`, `low` and `high` (a 95% interval), and
+`ideal`, the value that a perfect method would have.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...methods.catalogue import ESTIMATORS
+from ...methods.measures import BIAS, CAVEAT, COVERAGE, MEASURES, MSE, TARGETS, Mean, Share
+from ...store.results import Results
+from .. import labels
+from ..text import Text, math
+from .views import METHOD, MOMENTS, View
+
+Z = 1.959964  # for 95% intervals
+
+
+class Points(NamedTuple):
+    frame: pd.DataFrame
+    names: dict[str, Text]  # for every method, in the order to show them
+
+
+class _Moment(NamedTuple):
+    simulated: str  # its column
+    suffix: str  # of the theory's columns
+    of_chi2: Callable[[Any], Any]  # its value for χ² with these degrees of freedom
+
+
+_ERRORS = {
+    "mean_error": _Moment("mean_Q", "EQ", lambda df: df),
+    "second_error": _Moment("mean_Q2", "EQ2", lambda df: df * (df + 2)),
+    "variance_error": _Moment("var_Q", "VarQ", lambda df: 2 * df),
+}
+
+
+def points_of(results: Results, view: View) -> Points:
+    """The points of the view, in the cells that it covers."""
+    table = getattr(results, view.table)
+    if view.null is not None:
+        table = table[(table["tau2"] == 0) == view.null]
+    if view.table == "summary":
+        return _rates(table, view, results._design.own_methods)
+    if view.table == "estimates":
+        return _estimates(table, MEASURES[view.name], results._design.own_methods)
+    return _moments(table) if view is MOMENTS else _errors(table, _ERRORS[view.name])
+
+
+def _wilson(share: pd.Series, n: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Wilson's interval, which keeps a width at shares of 0 and 1."""
+    centre = (share + Z * Z / (2 * n)) / (1 + Z * Z / n)
+    half_width = Z * np.sqrt(share * (1 - share) / n + (Z / (2 * n)) ** 2) / (1 + Z * Z / n)
+    return centre - half_width, centre + half_width
+
+
+def _rates(summary: pd.DataFrame, view: View, own: frozenset[str]) -> Points:
+    low, high = _wilson(summary["rate"], summary["replicates"])
+    shift = summary["alpha"] if view.name == "level_error" else 0
+    frame = summary.rename(columns={"test": METHOD}).assign(
+        value=summary["rate"] - shift,
+        low=low - shift,
+        high=high - shift,
+        ideal=(summary["alpha"] - shift).where(summary["tau2"] == 0),
+    )
+    return Points(frame, {name: labels.method(name, own) for name in frame[METHOD].unique()})
+
+
+def _estimates(estimates: pd.DataFrame, measure: Mean | Share, own: frozenset[str]) -> Points:
+    """One measure of the estimators that have it. One with several targets is a method for each."""
+    names, methods = {}, {}
+    pairs = estimates[[METHOD, "target"]].drop_duplicates()
+    for name, target in pairs.itertuples(index=False):
+        several = (pairs[METHOD] == name).sum() > 1
+        methods[name, target] = shown = f"{name} ({target})" if several else name
+        names[shown] = labels.method(shown, own)
+    frame = estimates.assign(
+        method=[methods[pair] for pair in zip(estimates[METHOD], estimates["target"], strict=True)],
+        target=pd.Categorical(estimates["target"], list(TARGETS), ordered=True),
+    )
+    family = {t: tuple(m for (_, aim), m in methods.items() if aim == t) for t in TARGETS}
+    frame["family"] = [family[target] for target in estimates["target"]]  # all with that target
+    if measure not in (BIAS, MSE):
+        pointed = [name for name in names if name not in own and _lacks_interval(name)]
+        pointed += [*frame.loc[frame[COVERAGE.name].isna() & (frame["undefined"] == 0), METHOD]]
+        frame = frame[~frame[METHOD].isin(pointed)]
+    return Points(measured(frame, measure), names)
+
+
+def measured(frame: pd.DataFrame, measure: Mean | Share) -> pd.DataFrame:
+    """Rows of the table of estimates as points of one measure."""
+    value, mcse = frame[measure.name], frame[f"{measure.name}_mcse"]
+    low, high = value - Z * mcse, value + Z * mcse
+    if isinstance(measure, Share):
+        low, high = _wilson(value, frame["replicates"])
+    floors = frame["target"].map({name: target.floor for name, target in TARGETS.items()})
+    tail, at_floor = (1 - frame["confidence"]) / 2, frame["tau2"] == floors.astype(float)
+    ideal = measure.ideal(tail, at_floor.astype(float)).round(12)
+    return frame.assign(value=value, mcse=mcse, low=low, high=high, ideal=ideal)
+
+
+def caveats(frame: pd.DataFrame) -> list[str]:
+    """A sentence for each unusual truth that these rows of estimates are judged against."""
+    reasons = frame["reason"].dropna().unique() if "reason" in frame else []
+    found = dict.fromkeys(reason.split("; ")[0] for reason in reasons if reason.startswith(CAVEAT))
+    return [f"Some estimates are {caveat}." for caveat in found]
+
+
+def _lacks_interval(name: str) -> bool:
+    return name in ESTIMATORS and not ESTIMATORS[name].has_interval
+
+
+def _stack(moments: pd.DataFrame, series: dict[str, tuple[Any, Any]], ideal: float) -> Any:
+    """The cells once for each series, which gives their values and standard errors."""
+    frames = [moments.assign(method=name, value=x, mcse=mcse) for name, (x, mcse) in series.items()]
+    frame = pd.concat(frames, ignore_index=True)
+    half_width = Z * frame["mcse"]
+    return frame.assign(
+        low=frame["value"] - half_width, high=frame["value"] + half_width, ideal=ideal
+    )
+
+
+def _errors(null: pd.DataFrame, moment: _Moment) -> Points:
+    """Relative errors, in percent of the simulated moment, as in the paper's section 5.1."""
+    theories = {
+        "chi2": moment.of_chi2(null["I"] - 1),
+        "expansion": null[f"formula_{moment.suffix}"],
+    }
+    if "exact_EQ" in null:
+        exact = null.assign(exact_VarQ=null["exact_EQ2"] - null["exact_EQ"] ** 2)
+        theories["exact"] = exact[f"exact_{moment.suffix}"]
+    simulated = null[moment.simulated]
+    relative_mcse = null[f"{moment.simulated}_mcse"] / simulated
+    ratios = {name: 100 * values / simulated for name, values in theories.items()}
+    series = {name: (ratio - 100, ratio.abs() * relative_mcse) for name, ratio in ratios.items()}
+    names = {name: math(labels.APPROXIMATIONS[name]) for name in theories}
+    return Points(_stack(null, series, 0.0), names)
+
+
+def _moments(moments: pd.DataFrame) -> Points:
+    names = {name: math(label) for name, label in labels.MOMENT_LABELS.items() if name in moments}
+    series = {name: (moments[name], moments.get(f"{name}_mcse", np.nan)) for name in names}
+    return Points(_stack(moments, series, np.nan), names)

@@ -1,0 +1,236 @@
+"""Choosing what to show: one view of a run, filtered, with the names of all that is in it."""
+
+import os
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ...methods.measures import BIAS, TARGETS
+from ...models.cells import Pattern
+from ...models.factors import SIZE, SPELLINGS, Factor
+from ...store.frames import results_of
+from ...store.results import Results, load
+from ...system.errors import InputError, suggest
+from .. import labels
+from ..text import Text, join, math, text
+from .filters import matching
+from .points import points_of
+from .views import ALPHA, ESTIMATOR, METHOD, MOMENTS, TARGET, TEST, VIEWS, View
+
+Source: TypeAlias = Results | pd.DataFrame | str | os.PathLike[str]
+Where = Mapping[str, Any]
+
+_DEFAULTS = {"summary": "rate", "estimates": BIAS.name, "moments": "mean_error"}  # by table
+_MEAN_SIZE = replace(SIZE, symbol=r"$\bar{N}$", meaning="Mean study size")
+_SPELLINGS = SPELLINGS | {TEST.name: METHOD}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`frame` holds points, as points.py describes them, and `unequal` marks unequal sizes."""
+
+    frame: pd.DataFrame
+    view: View
+    names: dict[str, Text]  # for every method, in the order to show them
+    factors: dict[
+        str, Factor
+    ]  # by column: the cells', then the level or target, and last the method
+    unremarkable: tuple[str, ...]  # factors that the whole run leaves at a default without saying
+
+    @property
+    def settings(self) -> list[str]:
+        """Every factor but the method, and the target that follows from it."""
+        return [factor for factor in self.factors if factor not in (METHOD, TARGET.name)]
+
+    @property
+    def label(self) -> Text:
+        """What the values are. A rate is a level or a power where it is one throughout."""
+        view, targets = self.view, self.levels(TARGET.name)
+        if view.name == "rate" and (self.frame["tau2"] == 0).nunique() == 1:
+            view = VIEWS["power" if self.frame["tau2"].any() else "level"]
+        if len(targets) == 1:
+            return math(f"{view.label} for ") + self.name(TARGET.name, targets[0])
+        return math(view.label)
+
+    def known(self, factor: str) -> str:
+        """The column of a factor that a user named."""
+        return _column_of(factor, self.factors)
+
+    def placed(self, factors: Iterable[str | None]) -> list[Any]:
+        """The columns of the factors that a user placed. Each must occur, and have one place."""
+        columns: list[str | None] = []
+        for factor in factors:
+            column = None if factor is None else self.known(factor)
+            if column and column in columns:
+                raise InputError(f"The factor '{factor}' is used twice. Give each one place.")
+            if column and not self.levels(column):
+                raise InputError(f"These results have no factor '{factor}'. Leave it out.")
+            columns.append(column)
+        return columns
+
+    def levels(self, factor: str) -> list[Any]:
+        """The factor's values here, in order."""
+        if factor not in self.frame:
+            return []
+        if factor == METHOD:
+            present = set(self.frame[METHOD])
+            return [name for name in self.names if name in present]
+        return self.frame[factor].dropna().drop_duplicates().sort_values().tolist()
+
+    def varying(self, factors: Iterable[str] | None = None) -> list[str]:
+        """Those of the factors, or of all, that take more than one value here."""
+        return [factor for factor in factors or self.factors if self.frame[factor].nunique() > 1]
+
+    def at(self, values: Mapping[str, Any]) -> "Selection":
+        """The rows where each factor has the value, or one of the values, given. May be empty."""
+        keep = np.ones(len(self.frame), dtype=bool)
+        for factor, value in values.items():
+            keep &= self.frame[factor].isin(value if isinstance(value, list) else [value])
+        return replace(self, frame=self.frame[keep])
+
+    def renamed(self, names: Mapping[str, str] | None) -> "Selection":
+        """The selection with the user's own display names for some methods."""
+        if not isinstance(names, Mapping | None):
+            raise InputError(f"names is {names!r}. Give a mapping, like {{'chi2': 'Usual'}}.")
+        check_choices(*((name, self.names) for name in names or ()))
+        own = {name: labels.own_name(str(shown)) for name, shown in (names or {}).items()}
+        return replace(self, names=self.names | own)
+
+    def factor(self, column: str) -> Factor:
+        """A factor's declaration. Where all sizes are unequal, N is called a mean."""
+        is_mean = column == SIZE.name and self.frame["unequal"].all()
+        return _MEAN_SIZE if is_mean else self.factors[column]
+
+    def symbol(self, factor: str) -> Text:
+        return labels.symbol(self.factor(factor))
+
+    def name(self, factor: str, value: Any) -> Text:
+        """What one value of a factor is called."""
+        if factor == TARGET.name:
+            return math(TARGETS[value].label)
+        return self.names[value] if factor == METHOD else labels.level(value)
+
+    def setting(self, factor: str, value: Any) -> Text:
+        """A value with its factor, like N = 20."""
+        name = self.name(factor, value)
+        if factor == TARGET.name:
+            return text("For ") + name
+        if factor != METHOD and "$" not in self.factors[factor].symbol and isinstance(value, str):
+            return self.symbol(factor) + ": " + name
+        return name if factor == METHOD else self.symbol(factor) + " = " + name
+
+    def constants(self) -> list[Text]:
+        """The settings that all rows share, without those that go without saying."""
+        only = {f: values[0] for f in self.factors if len(values := self.levels(f)) == 1}
+        only.pop(TARGET.name, None)  # the label names it
+        return [self.setting(*pair) for pair in only.items() if pair[0] not in self.unremarkable]
+
+    def description(self) -> Text:
+        """What is shown and at which settings, for a caption."""
+        return join([self.label, *self.constants()])
+
+
+def check_choices(*pairs: tuple[str, Collection[str]]) -> None:
+    """Refuse any word that is not among its choices."""
+    for word, choices in pairs:
+        if word not in choices:
+            raise InputError(f"Unknown choice '{word}'. {suggest(str(word), choices)}")
+
+
+def _column_of(factor: str, factors: dict[str, Factor]) -> str:
+    column = factor if factor in factors else _SPELLINGS.get(factor, factor)
+    if column not in factors:
+        names = (declared.name for declared in factors.values())
+        raise InputError(f"Unknown factor '{factor}'. {suggest(str(factor), names)}")
+    return column
+
+
+def _results_of(source: Source) -> Results:
+    if isinstance(source, pd.DataFrame):
+        return results_of(source)
+    if not isinstance(source, Results | str | os.PathLike):
+        raise InputError(
+            f"results is a {type(source).__name__}. Give a run's results, its folder, or rows of "
+            "one of its tables as a data frame."
+        )
+    return source if isinstance(source, Results) else load(source)
+
+
+def select(source: Source, measure: str | None, where: Where | None = None) -> Selection:
+    """The points of one measure of a run, or of the run in a folder, that pass the filter.
+
+    The default measure is the rate, or for a run without tests, the bias.
+    """
+    results = _results_of(source)
+    filled = [name for name in _DEFAULTS if len(getattr(results, name))]
+    measure = measure or _DEFAULTS[filled[0]]
+    view, design = MOMENTS if measure == MOMENTS.name else VIEWS[measure], results._design
+    if view.table not in filled:
+        raise InputError(f"'{measure}' needs {_lacking(results, view)}")
+    frame, names = points_of(results, view)
+    if frame.empty:
+        raise InputError(f"'{measure}' needs {_lacking(results, view)}")
+    factors = design.factors | {ALPHA.name: ALPHA, METHOD: TEST}
+    if view.table == "estimates":
+        factors = design.factors | {TARGET.name: TARGET, METHOD: ESTIMATOR}
+    unequal = {arms: len(pattern) > 1 for arms, pattern in design.patterns.items()}
+    frame = frame.assign(unequal=frame["arms"].map(unequal), alpha=frame.get("alpha", np.nan))
+    for factor, wanted in (where or {}).items():
+        if factor == "sizes":
+            kinds = frame["unequal"].map({False: "equal", True: "unequal"})
+            frame = frame[matching(kinds, wanted, factor)]
+        elif SPELLINGS.get(factor, factor) != ALPHA.name or view.table == "summary":
+            frame = frame[_kept(frame, _column_of(factor, factors), wanted, factor)]
+    table = getattr(results, view.table)
+    unremarkable = tuple(
+        name for name, f in design.factors.items() if f.quiet and (table[name] == f.default).all()
+    )
+    for name, declared in design.factors.items():
+        if not pd.api.types.is_numeric_dtype(frame[name]):
+            words = sorted(frame[name].unique(), key=declared.sort_key)
+            frame = frame.assign(**{name: pd.Categorical(frame[name], words, ordered=True)})
+    frame = _tell_sizes_apart(frame, design.patterns)
+    return Selection(frame, view, names, factors, unremarkable)
+
+
+def _kept(frame: pd.DataFrame, column: str, wanted: Any, factor: str) -> Any:
+    try:
+        return matching(frame[column], wanted, factor)
+    except InputError as error:
+        if factor != METHOD or TARGET.name in frame:
+            raise
+        raise InputError(f"{error} For an estimator, choose a measure such as bias.") from None
+
+
+def _lacking(results: Results, view: View) -> str:
+    """What a run would need to have any point in the view, with the mend."""
+    if not results.metadata and getattr(results, view.table).empty:
+        return f"rows of .{view.table}, and this data frame is another table."
+    if view.table == "estimates":
+        kind = "an estimator with an interval" if len(results.estimates) else "estimators"
+        return f"{kind}, and this run has none. Add one under `estimators`, and run it again."
+    if getattr(results, view.table).empty:
+        return "tests, and this run has none. Use 'bias', 'mse', 'coverage' or 'width'."
+    return f"cells with tau2 {'=' if view.null else '>'} 0, and this run has none. Use 'rate'."
+
+
+def _tell_sizes_apart(frame: pd.DataFrame, patterns: dict[str, Pattern]) -> pd.DataFrame:
+    """Where the mean size would hide a difference in pattern, N becomes the pattern's name."""
+    designs = frame[["N", "arms"]].drop_duplicates()
+    sizes = {
+        arms: (N, tuple(map(sum, patterns[arms]))) for N, arms in designs.itertuples(index=False)
+    }
+    distinct = sorted(set(sizes.values()), key=lambda pair: (pair[0], len(pair[1]), pair[1]))
+    if frame["unequal"].nunique() == 1 and len(distinct) == designs["N"].nunique():
+        return frame
+    names: dict[Any, str] = {}
+    for N, totals in distinct:
+        name = labels.level(N).plain + (f" ({min(totals)}–{max(totals)})" if totals[1:] else "")
+        while name in names.values():
+            name += "'"
+        names[N, totals] = name
+    named = frame["arms"].map({arms: names[key] for arms, key in sizes.items()})
+    return frame.assign(N=pd.Categorical(named, list(names.values()), ordered=True))

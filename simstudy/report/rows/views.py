@@ -1,0 +1,44 @@
+"""What a table or a figure can show. This file imports nothing heavy, because `--help` needs it."""
+
+from dataclasses import dataclass
+
+from ...methods.measures import BIAS, MEASURES, SHARES
+from ...models.factors import Factor
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    label: str  # with LaTeX between dollar signs
+    table: str  # which of a run's tables it is taken from
+    null: bool | None = None  # only the cells with τ² = 0, only the others, or all
+    digits: int = 4
+    ideal: str = ""  # what the line of ideal values is called, if it needs a legend entry
+    starred: bool = False  # whether a table marks values that differ from the ideal
+
+
+_NOMINAL = "Nominal level"
+MOMENTS = View("moments", "Moments of $Q$", "moments", digits=2)  # for tables only
+VIEWS = {
+    view.name: view
+    for view in (
+        View("rate", "Rejection rate", "summary", ideal=_NOMINAL, starred=True),
+        View("level", "Achieved level", "summary", null=True, ideal=_NOMINAL, starred=True),
+        View("power", "Power", "summary", null=False, ideal=_NOMINAL),
+        View("level_error", "Level error", "summary", null=True, ideal=_NOMINAL, starred=True),
+        View("mean_error", r"Error in $\mathrm{E}(Q)$ (%)", "moments", null=True, digits=2),
+        View("second_error", r"Error in $\mathrm{E}(Q^2)$ (%)", "moments", null=True, digits=2),
+        View("variance_error", r"Error in $\mathrm{Var}(Q)$ (%)", "moments", null=True, digits=2),
+        *(
+            View(name, m.label, "estimates", ideal="Ideal", starred=m in (BIAS, *SHARES))
+            for name, m in MEASURES.items()
+        ),
+    )
+}
+
+# Beside a grid's own factors, the rows of its results differ in these.
+ALPHA = Factor(name="alpha", symbol=r"$\alpha$", meaning="Nominal level")
+TEST = Factor(name="test", symbol="Test", meaning="")
+TARGET = Factor(name="target", symbol="Target", meaning="")
+ESTIMATOR = Factor(name="method", symbol="Method", meaning="")
+METHOD = "method"  # what a selection calls the factor that tells tests or estimators apart

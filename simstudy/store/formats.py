@@ -1,0 +1,123 @@
+"""The bytes of stored files. Each holds the format version; docs/results.md describes them."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..engine.sums import from_text, to_text
+from ..methods.tally import Tally
+from ..system.errors import InputError
+from ..system.files import patiently
+from ..tasks.ledger import Record
+
+FORMAT_VERSION = 3
+_KEY = b"simstudy"
+_PART = pa.schema(
+    [
+        ("cell", pa.string()),
+        ("method", pa.string()),
+        ("edition", pa.int64()),
+        ("start", pa.int64()),
+        ("replicates", pa.int64()),
+        ("counts", pa.map_(pa.string(), pa.int64())),
+        ("sums", pa.map_(pa.string(), pa.string())),
+        ("constants", pa.map_(pa.string(), pa.float64())),
+    ]
+)
+
+
+class DamagedError(Exception):
+    """The file is not what was written."""
+
+
+def encode_header(fields: dict[str, Any], indent: int | None = None) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION, **fields}, indent=indent)
+
+
+def decode_header(data: bytes, path: Path) -> dict[str, Any]:
+    try:
+        header = json.loads(data)
+        newer = header["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError) as error:
+        raise DamagedError from error
+    if newer:
+        raise InputError(
+            f"{path} has format version {header['format_version']}, which is newer than this "
+            f"simstudy reads ({FORMAT_VERSION}). Upgrade simstudy."
+        )
+    return header
+
+
+def encode_table(table: pa.Table, fields: dict[str, Any]) -> bytes:
+    metadata = {**(table.schema.metadata or {}), _KEY: encode_header(fields)}
+    sink = pa.BufferOutputStream()
+    pq.write_table(table.replace_schema_metadata(metadata), sink, write_page_checksum=True)
+    return sink.getvalue().to_pybytes()
+
+
+def read_table(path: Path) -> tuple[pa.Table, dict[str, Any]]:
+    data = patiently(path.read_bytes)
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        header = decode_header((file.schema_arrow.metadata or {})[_KEY], path)
+        return file.read(use_threads=False), header
+    except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
+        raise DamagedError from error
+
+
+def _checksum(columns: dict[str, list[Any]], folder_id: str) -> str:
+    return hashlib.sha256(json.dumps([folder_id, columns]).encode()).hexdigest()
+
+
+def encode_part(records: list[Record], draws_id: str) -> bytes:
+    """A part: a Parquet file with a row for each record."""
+    tallies = [record.tally for record in records]
+    columns: dict[str, list[Any]] = {
+        "cell": [record.cell_id for record in records],
+        "method": [record.method_id for record in records],
+        "edition": [record.edition for record in records],
+        "start": [record.start for record in records],
+        "replicates": [tally.replicates for tally in tallies],
+        "counts": [[*tally.counts.items()] for tally in tallies],
+        "sums": [[(name, to_text(x)) for name, x in tally.sums.items()] for tally in tallies],
+        "constants": [[*tally.constants.items()] for tally in tallies],
+    }
+    fields = {"draws": draws_id, "sha256": _checksum(columns, draws_id)}
+    return encode_table(pa.table(columns, schema=_PART), fields)
+
+
+def checked_rows(path: Path) -> list[dict[str, Any]]:
+    """The rows of a part of any format, whose checksum covers its folder's name too."""
+    table, header = read_table(path)
+    try:
+        columns = table.to_pydict()
+        intact = header["sha256"] == _checksum(columns, path.parent.name)
+    except (pa.ArrowException, ValueError, KeyError, TypeError) as error:
+        raise DamagedError from error
+    if not intact:
+        raise DamagedError
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def read_part(path: Path) -> list[Record]:
+    """The records of a part. Format 2 had no editions, and no revisions in its methods' ids."""
+    records = []
+    for row in checked_rows(path):
+        sums = {name: from_text(text) for name, text in row["sums"]}
+        tally = Tally(row["replicates"], dict(row["counts"]), sums, dict(row["constants"]))
+        method_id = row["method"] if "edition" in row else _at_first_revision(row["method"])
+        edition = row.get("edition", 0)
+        records.append(Record(row["cell"], method_id, row["start"], tally, edition=edition))
+    return records
+
+
+def _at_first_revision(method_id: str) -> str:
+    """A built-in method's id with the revision added. A user's has the digest of its code."""
+    if '"code": ' in method_id:
+        return method_id
+    name, settings = method_id.split(" {", 1)
+    return f"{name} {json.dumps(json.loads('{' + settings) | {'revision': 1}, sort_keys=True)}"

@@ -1,0 +1,51 @@
+"""One of a run's tables, filtered by a user, as results that reports can show."""
+
+import pandas as pd
+
+from ..methods.catalogue import ESTIMATORS, TESTS
+from ..models.cells import Pattern
+from ..models.factors import CORE, FACTORS, own_factor
+from ..system.errors import InputError, listed
+from .results import Design, Results
+from .tables import ESTIMATE_COLUMNS, KEY_COLUMNS, SUMMARY_COLUMNS
+
+_OF_MOMENTS = "replicates mean_Q mean_Q_mcse mean_Q2 mean_Q2_mcse var_Q var_Q_mcse"
+# Each table's own columns, and those that tell a cell's rows apart.
+_TABLES = {
+    "summary": ([*SUMMARY_COLUMNS], ["test", "alpha"]),
+    "estimates": ([*ESTIMATE_COLUMNS], ["method", "target"]),
+    "moments": ([*_OF_MOMENTS.split(), "formula_EQ", "formula_EQ2", "formula_VarQ"], []),
+}
+
+
+def results_of(frame: pd.DataFrame) -> Results:
+    """Results that hold these rows of one table, and no rows of the others."""
+    table = max(_TABLES, key=lambda name: frame.columns.isin(_TABLES[name][0]).sum())
+    own, within_cell = _TABLES[table]
+    if lacking := [name for name in (*KEY_COLUMNS, *own) if name not in frame and name != "reason"]:
+        raise InputError(
+            f"The data frame has no column {listed(lacking)}. Give rows of a run's .summary, "
+            ".estimates or .moments, with all their columns."
+        )
+    if frame.empty:
+        raise InputError("The data frame has no rows. Check its filter.")
+    # Further factors stand before `reason`, and columns that the user has added stand after it.
+    stored = (
+        frame.columns[: frame.columns.get_loc("reason")] if "reason" in frame else frame.columns
+    )
+    further = [
+        n for n in stored if n not in (*KEY_COLUMNS, *own) and not str(n).startswith("exact_")
+    ]
+    if frame.duplicated([*KEY_COLUMNS, *further, *within_cell]).any():
+        raise InputError("The data frame has the same cell and method twice. Keep one of each.")
+    factors = [*CORE, *(FACTORS.get(name) or own_factor(name, None) for name in further)]
+    methods = frozenset(frame[within_cell[0]]) if within_cell else frozenset()
+    nothing = pd.DataFrame(columns=[*KEY_COLUMNS])
+    tables = dict.fromkeys(_TABLES, nothing) | {table: frame.reset_index(drop=True)}
+    results = Results(metadata={}, **tables)
+    vars(results)["_design"] = Design(
+        {factor.name: factor for factor in factors},
+        {text: Pattern.from_text(text) for text in frame["arms"].unique()},
+        methods - {*TESTS, *ESTIMATORS},
+    )
+    return results

@@ -1,0 +1,154 @@
+"""A run's folder, and the record in run.json of what was asked for."""
+
+import contextlib
+import json
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..design.config import Config, stored_config
+from ..design.recipe import short_hash
+from ..system.errors import InputError
+from ..system.files import patiently, write_atomic
+from ..system.locks import locked
+from ..tasks.ledger import Ledger
+from ..tasks.shards import Sharding
+from .formats import DamagedError, decode_header, encode_header, read_table
+from .parts import PARTS, migrate, read_ledger
+
+SUMMARY, MOMENTS, MANIFEST, LOCK = "summary.parquet", "moments.parquet", "run.json", ".lock"
+ESTIMATES = "estimates.parquet"
+TABLES = (SUMMARY, MOMENTS, ESTIMATES)
+_METHOD_LISTS = ("tests", "estimators")  # these may change from one run in a folder to the next
+
+
+class StoredRun(NamedTuple):
+    config: Config
+    sharding: Sharding | None
+
+
+def describe(config: Config) -> dict[str, Any]:
+    """All that decides a config's results, as stored with them."""
+    return {"config": config.resolved(), "provenance": config.recipe.provenance()}
+
+
+def tables_of(settings: Mapping[str, Any]) -> tuple[str, ...]:
+    """The files that hold the tables of a config with these resolved settings."""
+    return TABLES if settings.get("estimators") else (SUMMARY, MOMENTS)
+
+
+def stored_run(folder: Path) -> StoredRun | None:
+    """The config last run in the folder and its sharding, if it holds a run."""
+    damaged = None
+    for path in (folder / MANIFEST, folder / SUMMARY):
+        if not patiently(path.is_file):
+            continue
+        try:
+            is_json = path.name == MANIFEST
+            header = (
+                decode_header(patiently(path.read_bytes), path) if is_json else read_table(path)[1]
+            )
+            config = stored_config(header["config"], header["provenance"], str(path))
+            sharding = Sharding(**header["shards"]) if header.get("shards") else None
+        except (DamagedError, KeyError, TypeError):
+            damaged = damaged or path
+            continue
+        if damaged:
+            warnings.warn(f"{damaged} is damaged; using the config in {path}.", stacklevel=2)
+        return StoredRun(config, sharding)
+    if damaged and not (folder / PARTS).is_dir():
+        raise InputError(f"{damaged} is damaged or not simstudy's. Move it, or use another folder.")
+    if damaged:
+        warnings.warn(f"{damaged} is damaged; running the config again mends it.", stacklevel=2)
+    return None
+
+
+def require_run(folder: Path) -> StoredRun:
+    if not (found := stored_run(folder)):
+        raise InputError(f"{folder} holds no run. Give the folder of `simstudy run --out`.")
+    return found
+
+
+def check_folder(folder: Path, config: Config) -> StoredRun | None:
+    """Refuse a config whose results could not be added to the folder's. Returns `stored_run`."""
+    if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
+        raise InputError(f"{folder} is a file, or inside one. Give a folder for the results.")
+    if found := stored_run(folder):
+        old, new = found.config.recipe.settings(), config.recipe.settings()
+        if ("model" in old) != ("model" in new):
+            old["effect"], new["effect"] = found.config.recipe.effect, config.recipe.effect
+        differences = [
+            f"{key} is {json.dumps(old[key])} there and {json.dumps(new[key])} here"
+            for key in new
+            if key not in _METHOD_LISTS and old.get(key, new[key]) != new[key]
+        ]
+        if differences:
+            raise InputError(
+                f"{folder} holds results of another config: {'; '.join(differences)}. "
+                "Choose another folder with --out, or change the config back."
+            )
+    return found
+
+
+def sharding_for(found: StoredRun | None, config: Config, ledger: Ledger, count: int) -> Sharding:
+    """That of the shards which have begun this config in the stored run, or else a new one."""
+    stored, sharding = found or (None, None)
+    if stored and describe(stored) == describe(config) and sharding and sharding.count == count:
+        return sharding
+    return Sharding.afresh(config, ledger, count)
+
+
+def begin(folder: Path, config: Config, shards: int | None) -> tuple[Ledger, Sharding | None]:
+    """Record that the folder is now to hold this config's results. Returns what it has of them."""
+    found = check_folder(folder, config)
+    # Before the manifest changes: only the stored one says what the counts of format 1 mean.
+    for recipe in (config.recipe, *([found.config.recipe] if found else [])):
+        migrate(folder, recipe, (MANIFEST, *TABLES))
+    ledger = read_ledger(folder, config.recipe, set_aside=True)
+    with contextlib.suppress(OSError):  # reported when the manifest is written
+        folder.mkdir(parents=True, exist_ok=True)
+    with locked(folder / LOCK) if folder.is_dir() else contextlib.nullcontext():
+        if found := check_folder(folder, config):  # another run may have begun meanwhile
+            _note_changes(folder, found.config, config)
+        sharding = sharding_for(found, config, ledger, shards) if shards else None
+        fields = {**describe(config), "shards": sharding and vars(sharding)}
+        text, manifest = encode_header(fields, indent=1) + "\n", folder / MANIFEST
+        if not patiently(manifest.is_file) or patiently(manifest.read_bytes) != text.encode():
+            write_atomic(manifest, text)
+    return ledger, sharding
+
+
+def _note_changes(folder: Path, old: Config, new: Config) -> None:
+    """Warn of results that the new config leaves out, and keep those of code that has changed."""
+    before, now = (config.recipe.provenance()["plugins"] for config in (old, new))
+    edited = [name for name in now if before.get(name, now[name]) != now[name]]
+    revisions = {m.name: m.revision for m in old.recipe.methods.values() if not m.plugin}
+    built_in = (method for method in new.recipe.methods.values() if not method.plugin)
+    edited += [m.name for m in built_in if revisions.get(m.name, m.revision) != m.revision]
+    if edited or old.recipe.draws_id != new.recipe.draws_id:
+        set_tables_aside(folder, short_hash(describe(old)), edited or ["simstudy"])
+        return
+    is_smaller = new.replicates < old.replicates or not set(old.cells) <= set(new.cells)
+    has_fewer_methods = not old.recipe.methods.keys() <= new.recipe.methods.keys()
+    if is_smaller or has_fewer_methods:
+        warnings.warn(
+            f"This config has fewer {'cells or replicates' if is_smaller else 'methods'} than the "
+            f"last one run in {folder}. The summaries will follow it; the other work stays, and "
+            "the earlier config restores it.",
+            stacklevel=2,
+        )
+
+
+def set_tables_aside(folder: Path, name: str, edited: list[str]) -> None:
+    """Move the tables to a folder of this name under parts/, and warn that the code has changed."""
+    aside = folder / PARTS / name / "summaries"
+    for table in TABLES:
+        with contextlib.suppress(FileNotFoundError):
+            write_atomic(aside / table, patiently((folder / table).read_bytes))
+            (folder / table).unlink()
+    warnings.warn(
+        f"The code of {', '.join(edited)} has changed, so its earlier results are not used."
+        + (f" They stay in {aside}." if aside.is_dir() else ""),
+        stacklevel=2,
+    )

@@ -1,0 +1,170 @@
+"""A run's results: made from its ledger, written to its folder, and loaded again."""
+
+import os
+import platform
+import warnings
+from dataclasses import dataclass, fields
+from functools import cache, cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from ..design.config import Config, stored_config
+from ..models.cells import Pattern
+from ..models.factors import CORE, Factor
+from ..system.errors import InputError, counted
+from ..system.files import patiently, write_atomic
+from ..system.locks import locked
+from ..system.markup import fragment, paragraph
+from ..system.version import __version__
+from ..tasks import plan
+from ..tasks.ledger import Ledger
+from .formats import FORMAT_VERSION, DamagedError, encode_table, read_table
+from .manifest import ESTIMATES, LOCK, MANIFEST, MOMENTS, SUMMARY, describe, stored_run, tables_of
+from .tables import estimates_frame, moments_frame, no_estimates, summary_frame
+
+_PREVIEW: dict[str, Any] = {"max_rows": 12, "float_format": "{:.4g}".format, "na_rep": ""}
+
+
+@dataclass(frozen=True)
+class Design:
+    """What reports need to know of a run besides its tables."""
+
+    factors: dict[str, Factor]  # those with a column, by name
+    patterns: dict[str, Pattern]  # for each value of the column `arms`
+    own_methods: frozenset[str]  # the names of the user's
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """`summary` has a row per cell, test and level, and `moments` a row per cell.
+
+    `estimates` has a row per cell and estimator, and is empty for a run without any.
+    `metadata` holds the format version, the resolved config and the package versions.
+    """
+
+    summary: pd.DataFrame
+    moments: pd.DataFrame
+    metadata: dict[str, Any]
+    estimates: pd.DataFrame
+
+    @cached_property
+    def _design(self) -> Design:
+        config = stored_config(self.metadata["config"], self.metadata["provenance"], "the results")
+        return Design(
+            {factor.name: factor for factor in (*CORE, *config.grid.further)},
+            {cell.arms: cell.pattern for cell in config.cells},
+            frozenset(method.name for method in config.recipe.methods.values() if method.plugin),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the remembered design, whose functions cannot be pickled."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __repr__(self) -> str:
+        shown = (
+            f".{name}\n{frame.to_string(**_PREVIEW)}" for name, frame in self._previews().items()
+        )
+        return "\n\n".join([self._heading(), *shown])
+
+    def _repr_html_(self) -> str:
+        previews = self._previews().items()
+        shown = (
+            paragraph(f".{name}", "code") + frame.to_html(**_PREVIEW) for name, frame in previews
+        )
+        return fragment(paragraph(self._heading()), *shown)
+
+    def _heading(self) -> str:
+        state = "" if self.metadata["complete"] else ", incomplete"
+        cells = counted(len(self.moments), "cell")
+        return f"Results of {cells}{state}. The moments of Q are in .moments."
+
+    def _previews(self) -> dict[str, pd.DataFrame]:
+        """The main columns of the tables that have rows."""
+        factors = [name for name in self._design.factors if self.moments[name].nunique() > 1]
+        columns = {
+            "summary": ["test", "alpha", "rate", "mcse"],
+            "estimates": ["method", "target", "bias", "mse", "coverage", "width"],
+        }
+        tables = {name: getattr(self, name)[[*factors, *own]] for name, own in columns.items()}
+        return {name: frame for name, frame in tables.items() if len(frame)}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    stack = {name: version(name) for name in ("numpy", "scipy", "numba", "pandas", "pyarrow")}
+    return {"simstudy": __version__, "python": platform.python_version(), **stack}
+
+
+def summarise(config: Config, ledger: Ledger) -> Results:
+    """Results from what the ledger holds, which must be something."""
+    finished, complete = [], True
+    for cell in config.cells:
+        tallies, count = plan.tallies(config, cell, ledger), plan.goal(config, cell, ledger)
+        begun = {method_id: tally for method_id, tally in tallies.items() if tally}
+        complete &= all(tally and tally.replicates == count for tally in tallies.values())
+        if config.recipe.q_sums_id in begun:
+            finished.append((cell, begun))
+    metadata = {"format_version": FORMAT_VERSION, **describe(config), "complete": complete}
+    summary = summary_frame(config, finished)
+    return Results(
+        summary,
+        moments_frame(config, finished),
+        metadata | {"versions": dict(_versions())},
+        estimates_frame(config, finished) if config.recipe.estimators else no_estimates(summary),
+    )
+
+
+def save(results: Results, folder: Path) -> None:
+    """Write the tables into a run's folder."""
+    frames = {ESTIMATES: results.estimates, MOMENTS: results.moments, SUMMARY: results.summary}
+    with locked(folder / LOCK):
+        for name, frame in frames.items():
+            if name in tables_of(results.metadata["config"]):
+                table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+                write_atomic(folder / name, encode_table(table, results.metadata))
+            elif _is_ours(folder / name):  # of estimators since removed; their work stays
+                (folder / name).unlink(missing_ok=True)
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        return bool(read_table(path)[1])
+    except (OSError, DamagedError):
+        return False
+
+
+def load(directory: str | os.PathLike[str]) -> Results:
+    """The results that `run` or `simstudy collect` wrote to a folder."""
+    folder = Path(directory)
+    mend = f"Write the summaries with: simstudy collect {folder}"
+    summary, metadata = _read_frame(folder / SUMMARY, mend)
+    frames = {SUMMARY: summary}
+    for name in tables_of(metadata["config"])[1:]:
+        frames[name], header = _read_frame(folder / name, mend)
+        if header != metadata:
+            raise InputError(f"{SUMMARY} and {name} in {folder} are of different runs. {mend}")
+    if not metadata["complete"]:
+        warnings.warn(f"{folder} holds the summaries of an incomplete run.", stacklevel=2)
+    if (latest := stored_run(folder)) and latest.config.resolved() != metadata["config"]:
+        warnings.warn(
+            f"The summaries in {folder} are older than the last config run there. {mend}",
+            stacklevel=2,
+        )
+    estimates = frames[ESTIMATES] if ESTIMATES in frames else no_estimates(summary)
+    return Results(summary, frames[MOMENTS], metadata, estimates)
+
+
+def _read_frame(path: Path, mend: str) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A stored table and its header."""
+    if not patiently(path.is_file):
+        mend = mend if path.with_name(MANIFEST).exists() else "Give the folder of a run."
+        raise InputError(f"{path.parent} has no {path.name}. {mend}")
+    try:
+        table, header = read_table(path)
+    except DamagedError:
+        raise InputError(f"{path} is damaged. {mend}") from None
+    return table.to_pandas(use_threads=False), header

@@ -1,0 +1,70 @@
+"""A built-in method's results may change only together with its revision.
+
+Run `PYTHONPATH=tests python tests/methods/test_revisions.py` to record a new method or a raised
+revision. It never changes an entry whose revision is the same.
+"""
+
+import json
+
+import pytest
+from support import DATA
+
+from simstudy.design.config import read_config
+from simstudy.methods.catalogue import ESTIMATORS, TESTS
+from simstudy.methods.estimators import moments
+from simstudy.methods.probes import agree, probe_of
+from simstudy.methods.q_sums import Q_SUMS
+from simstudy.methods.studies import Studies
+
+RECORD = DATA / "revisions.json"
+METHODS = {Q_SUMS.name: Q_SUMS, **TESTS, **ESTIMATORS}
+DESIGNS = {
+    "small": {"grid": {"I": 3, "N": 10, "delta": 1}},
+    "uneven": {"grid": {"I": 6, "N": [[12, 30, 200]], "q": 0.25, "delta": 0.5, "tau2": 0.3}},
+    "counts": {"effect": "log_or", "grid": {"I": 8, "N": [[20, 90]], "delta": 0.5, "tau2": 0.3}},
+}
+
+
+def results_of(method):
+    """For each design that the method serves, a probe of what it returns and of what is stored."""
+    found = {}
+    for name, design in DESIGNS.items():
+        config = read_config(design, replicates=500)
+        (cell,), model, options = config.cells, config.recipe.model, config.recipe.options
+        if method.why_not(model.features_in(cell)):
+            continue
+        tallier = method.tallier(model, cell, options)
+        (batch,) = model.draw(cell, 0, 500, True)
+        tallier.add(Studies(batch, options))
+        tally = tallier.total()
+        stored = tally.counts | {key: total / 2**1075 for key, total in tally.sums.items()}
+        outputs = method.outputs(Studies(batch.head(32), options)) | {
+            "stored": [*map(stored.get, sorted(stored))]
+        }
+        found[name] = {key: float(f"{x:.10g}") for key, x in probe_of(outputs).items()}
+    return found
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_results_are_those_of_the_revision(name):
+    recorded, now = json.loads(RECORD.read_text()).get(name), results_of(METHODS[name])
+    assert recorded and recorded["revision"] == METHODS[name].revision, __doc__
+    assert recorded["results"], "No design here serves the method."
+    for design, probe in recorded["results"].items():
+        assert agree(probe, now[design]), "Its results have changed: raise its revision."
+
+
+def test_a_small_change_is_noticed(monkeypatch):
+    exact = moments._sum_of_squares
+    monkeypatch.setattr(moments, "_sum_of_squares", lambda studies: 1.00001 * exact(studies))
+    with pytest.raises(AssertionError, match="raise its revision"):
+        test_results_are_those_of_the_revision("tau2_he")
+
+
+if __name__ == "__main__":
+    known = json.loads(RECORD.read_text()) if RECORD.exists() else {}
+    for name, method in METHODS.items():
+        if known.get(name, {}).get("revision") != method.revision:
+            known[name] = {"revision": method.revision, "results": results_of(method)}
+    lines = (f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in known.items())
+    RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
