@@ -1,4 +1,4 @@
-"""This checkout against the first release, in turns. It needs the project's git history."""
+"""This checkout against the last release, in turns. It needs the project's git history."""
 
 import contextlib
 import json
@@ -10,9 +10,10 @@ from functools import partial
 from pathlib import Path
 
 from commands import SIMSTUDY, call
+from estimators import FIVE
 from timing import header, race, row
 
-FIRST = "f91b03c"
+LAST = "1ad626f"
 ROOT = Path(__file__).parents[1]
 _SERVER = """\
 import json, sys, simstudy
@@ -23,10 +24,10 @@ for line in sys.stdin:
 
 
 @contextlib.contextmanager
-def first_release() -> Iterator[str]:
-    """A folder with the first release's files."""
+def last_release() -> Iterator[str]:
+    """A folder with the last release's files."""
     with tempfile.TemporaryDirectory() as folder:
-        files = subprocess.run(["git", "archive", FIRST], cwd=ROOT, capture_output=True, check=True)
+        files = subprocess.run(["git", "archive", LAST], cwd=ROOT, capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=files.stdout, check=True)
         yield folder
 
@@ -47,14 +48,28 @@ def _runner(folder: str | Path) -> Iterator[Callable[[object], None]]:
 
 def engine() -> None:
     """The cases of the `engine` section, in ns per simulated study."""
-    header("sampler", "I", FIRST, "now", "ratio of times")
-    with first_release() as folder, _runner(folder) as old, _runner(ROOT) as new:
+    header("sampler", "I", LAST, "now", "ratio of times")
+    with last_release() as folder, _runner(folder) as old, _runner(ROOT) as new:
         for sampler in ("pooled", "arms"):
             for I in (5, 20, 50):
                 grid = {"I": I, "N": 40, "delta": 0.5}
-                config = {"replicates": 40_000_000 // I, "sampler": sampler, "grid": grid}
-                before, now = race(partial(old, config), partial(new, config), rounds=9)
-                row(sampler, I, f"{before * 25:.1f}", f"{now * 25:.1f}", f"{now / before:.2f}")
+                config = {"replicates": 10_000_000 // I, "sampler": sampler, "grid": grid}
+                before, now = race(partial(old, config), partial(new, config), rounds=15)
+                row(sampler, I, f"{before * 100:.1f}", f"{now * 100:.1f}", f"{now / before:.2f}")
+
+
+def estimators() -> None:
+    """The cases of the `estimators` section, and the closed forms, in ns per simulated study."""
+    header("methods", "I", LAST, "now", "ratio of times")
+    closed = ["tau2_he", "tau2_sj", "delta_ssw"]
+    with last_release() as folder, _runner(folder) as old, _runner(ROOT) as new:
+        for name, methods in (("the five", FIVE), (", ".join(closed), closed)):
+            for I in (5, 30, 100):
+                grid = {"I": I, "N": 40, "delta": 0.5, "tau2": 0.1}
+                config = {"replicates": 5_000_000 // I, "sampler": "pooled", "grid": grid}
+                config |= {"tests": [], "estimators": methods}
+                before, now = race(partial(old, config), partial(new, config), rounds=15)
+                row(name, I, f"{before * 200:.1f}", f"{now * 200:.1f}", f"{now / before:.2f}")
 
 
 def waits() -> None:
@@ -69,11 +84,11 @@ def waits() -> None:
         ),
         "`simstudy test` on 10 studies": (["test", ten], None),
     }
-    header("command", FIRST, "now", "ratio of times")
-    with first_release() as folder:
+    header("command", LAST, "now", "ratio of times")
+    with last_release() as folder:
         for name, (arguments, config) in cases.items():
             command = partial(call, [*SIMSTUDY, *arguments], config, PYTHONDONTWRITEBYTECODE="")
             rivals = [partial(command, PYTHONPATH=str(package)) for package in (folder, ROOT)]
             race(*rivals, rounds=1)  # compiles
-            before, now = race(*rivals, rounds=11)
+            before, now = race(*rivals, rounds=3)
             row(name, f"{before:.2f} s", f"{now:.2f} s", f"{now / before:.2f}")

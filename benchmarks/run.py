@@ -26,6 +26,7 @@ import release
 SECTIONS = {
     "engine": kernels.engine,
     "engine-then": release.engine,
+    "estimators-then": release.estimators,
     "waits-then": release.waits,
     "exact": kernels.exact,
     "estimators": estimators.five_methods,

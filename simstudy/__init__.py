@@ -8,18 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from .system.version import __version__ as __version__
 
-__all__ = [
-    "Effect",
-    "InputError",
-    "SimstudyError",
-    "homogeneity_test",
-    "load",
-    "plot",
-    "power",
-    "q_moments",
-    "run",
-    "table",
-]
+__all__ = ["Effect", "InputError", "SimstudyError", "homogeneity_test", "load", "plot"]
+__all__ += ["power", "q_moments", "run", "table"]
 
 if TYPE_CHECKING:
     from .api.homogeneity import homogeneity_test

@@ -20,12 +20,14 @@ class Bootstrap:
     distribution: str
 
     def p_value(self, observed: Batch) -> float:
-        """The share of simulated Q that reach the observed one, which counts too."""
+        """(k + 1)/(R + 1), where k of R simulated Q reach the observed one."""
         # Sorted and rounded, so that the order of the rows does not change the streams.
         pattern = Pattern(sorted(observed.cell.pattern))
         delta = round(float(observed.pooled_effect[0]), 10) + 0.0
         model = type(observed.model)(self.seed, "pooled")
-        shape = ((DISTRIBUTION.name, self.distribution),) * (self.distribution != str(NORMAL))
+        shape = (
+            () if self.distribution == str(NORMAL) else ((DISTRIBUTION.name, self.distribution),)
+        )
         cell = Cell(len(pattern), pattern, None, delta, 0.0, shape)
         if objection := model.objection(cell):
             raise InputError(f"No bootstrap: {objection.message}")

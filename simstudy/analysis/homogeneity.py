@@ -81,7 +81,8 @@ class _Findings:
             self.p_bounds += [name] if is_bound else []
         elif not reason:
             p = _number(test.p_values(self.studies))
-        self.p_values[name], self.moments[name] = p, _moments(curve)
+        self.p_values[name] = p
+        self.moments[name] = _moments(curve)
         if isinstance(curve, BetaCurve):
             self.third_moments[name] = curve.third.item()
         if p is None:

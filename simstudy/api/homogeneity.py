@@ -83,7 +83,8 @@ def homogeneity_test(
         control=control,
         analysis=analysis,
     )
-    contents, results = read_contents(data, options), []
+    contents = read_contents(data, options)
+    results = []
     is_long = sys.stderr and len(contents.analyses) > 20
     with closing(Progress("analyses" if is_long else None, len(contents.analyses))) as progress:
         for each in contents.analyses:

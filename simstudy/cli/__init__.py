@@ -38,7 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         resumes = arguments.command in ("run", "reproduce")
-        say("Stopped." + resumes * " Finished work is kept: to resume, run the same command again.")
+        kept = " Finished work is kept: to resume, run the same command again." if resumes else ""
+        say(f"Stopped.{kept}")
     except MemoryError:
         say("error: out of memory. Try again with fewer jobs or more memory.")
     except OSError as error:

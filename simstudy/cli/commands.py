@@ -86,11 +86,16 @@ def table(arguments: Namespace) -> None:
 
     out = arguments.out
     is_stream = not out or descriptor_of(out) is not None
-    form = arguments.format or (out and SUFFIXES.get(out.suffix.lower())) or "markdown" * is_stream
-    if not form:
+    form = arguments.format or (out and SUFFIXES.get(out.suffix.lower()))
+    if not (form or is_stream):
         raise InputError(f"{out}: cannot tell the format. Use .md, .tex or .csv, or --format.")
     rows, columns = (x and ",".join(x).split(",") for x in (arguments.rows, arguments.columns))
-    options = {"rows": rows, "columns": columns, "where": _where(arguments), "format": form}
+    options = {
+        "rows": rows,
+        "columns": columns,
+        "where": _where(arguments),
+        "format": form or "markdown",
+    }
     options["names"] = dict(arguments.name)
     written = table(arguments.folder, value=arguments.value, **options)  # type: ignore[arg-type]
     if out:

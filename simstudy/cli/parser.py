@@ -150,14 +150,8 @@ def _testing(add: Any) -> None:
     add("--analysis", metavar="NAME", help="only this one of several, like 1.2")
     add("--plot", type=Path, metavar="FILE", help="a forest plot: .pdf, .svg or .png")
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or counting from 1")
-    add(
-        "--column",
-        type=_pair,
-        action="append",
-        default=[],
-        metavar="ROLE=NAME",
-        help=f"which column holds one of: {', '.join(ROLES)}",
-    )
+    roles = f"which column holds one of: {', '.join(ROLES)}"
+    add("--column", type=_pair, action="append", default=[], metavar="ROLE=NAME", help=roles)
     add("--control", action="append", metavar="NAME", help="the control arm; may be repeated")
     add("--equal-arms", action="store_true", help="split a total N into two equal arms")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma, if ambiguous")

@@ -25,16 +25,8 @@ _CHOICES = {
     "expansion": ("published", "derived"),
     "variance": ("large_sample", "unbiased", "paper"),
 }
-_KEYS: tuple[str, ...] = (
-    "seed",
-    "replicates",
-    "precision",
-    "alpha",
-    "tests",
-    "estimators",
-    "confidence",
-)
-_KEYS += ("effect", "model", *_CHOICES, "grid")
+_KEYS = ["seed", "replicates", "precision", "alpha", "tests", "estimators", "confidence"]
+_KEYS += ["effect", "model", *_CHOICES, "grid"]
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -66,9 +58,11 @@ class Config:
 def read_config(source: ConfigSource, replicates: int | str | None = None) -> Config:
     """Read a file or a mapping. `replicates` overrides the config's own."""
     if isinstance(source, str | os.PathLike):
-        root, folder = read_yaml(source), Path(source).parent
+        root = read_yaml(source)
+        folder = Path(source).parent
     else:
-        root, folder = Field(source, "config"), Path()
+        root = Field(source, "config")
+        folder = Path()
     override = None if replicates is None else Field(replicates, "replicates")
     return _read(root, LiveCode(folder), override)
 
@@ -136,10 +130,9 @@ def _with_methods(recipe: Recipe, given: dict[str, Field], grid: Grid, code: Cod
         null_estimate=_choice(given, "null_estimate", _CHOICES["null_estimate"], model.name),
         expansion=_choice(given, "expansion", model.expansions, model.name),
         variance=_choice(given, "variance", model.variances_by, model.name),
-        confidence=_confidence(given["confidence"])
-        if "confidence" in given
-        else Options.confidence,
     )
+    if "confidence" in given:
+        options = replace(options, confidence=_confidence(given["confidence"]))
     features = frozenset.intersection(*{model.features_in(cell) for cell in grid.cells})
     tests = tuple(test for test in recipe.chosen_tests if TESTS[test.name].needs <= features)
     if "tests" in given:

@@ -35,7 +35,9 @@ _Block = dict[Factor, list[_Given]]
 
 def read_grid(grid: Field, model: Model) -> Grid:
     """Check the blocks of a grid against the model, and cross each into cells."""
-    blocks, count, sizes = [], 0, 0
+    blocks = []
+    count = 0
+    sizes = 0
     for field in grid.items(MAX_CELLS):
         block = _read_block(field, model, MAX_CELLS - count)
         count += prod(map(len, block.values()))

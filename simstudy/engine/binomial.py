@@ -22,7 +22,7 @@ _LONGEST_SEARCH = 200  # past this, under 1e-40 of the probability is left
 
 @inline
 def _log_factorial(k: float) -> float:
-    """Stirling's series without its constant; good to 1e-10 from k = 10."""
+    """log k! less ½ log 2π, by Stirling's series. It is good to 1e-10 from k = 10."""
     x = k + 1
     r = 1 / x
     return (x - 0.5) * log(x) - x + (1 / 12 - (1 / 360 - (1 / 1260) * (r * r)) * (r * r)) * r
@@ -30,7 +30,7 @@ def _log_factorial(k: float) -> float:
 
 @inline
 def _attempt(n: float, odds: float, u: float, v: float) -> float:
-    """One try of Hörmann's transformed rejection (BTRS) from two uniforms: a count, or −1.
+    """One try of the transformed rejection BTRS (Hörmann 1993) from two uniforms: a count, or −1.
 
     The odds are at most 1. There is no squeeze, as a branch would stop vectorisation.
     """
@@ -56,7 +56,10 @@ def _is_large(work: Array, lane: int) -> bool:
 
 @helper
 def _by_inversion(work: Array) -> None:
-    """Fill the row _COUNT where the mean is small, and with 0 elsewhere."""
+    """Fill the row _COUNT where the mean is small, and with 0 elsewhere.
+
+    The count is the least k with P(0) + ... + P(k) ≥ U, where P(k + 1) = P(k) odds (n − k)/(k + 1).
+    """
     prefer_wide_vectors()
     for lane in range(LANES):
         work[_LEFT + lane] = 0.0 if _is_large(work, lane) else work[_U + lane]

@@ -92,7 +92,8 @@ def _compile_cached(dispatcher: Any, signature: Any, entry: Path) -> None:
 
 def _compile_in(folder: Path, dispatcher: Any, signature: Any) -> None:
     """Compile with this folder for Numba's cache. On a fault nothing is compiled."""
-    usual, _SETTINGS.CACHE_DIR = _SETTINGS.CACHE_DIR, str(folder)
+    usual = _SETTINGS.CACHE_DIR
+    _SETTINGS.CACHE_DIR = str(folder)
     try:
         dispatcher.enable_caching()
         dispatcher.compile(signature)

@@ -100,7 +100,9 @@ class CriticalTable:
 
     def __init__(self, nodes: Array, critical: Array, positive: Array) -> None:
         with np.errstate(invalid="ignore"):
-            margin, rise, leeway = _margins(critical), np.diff(critical, axis=0), _margins(positive)
+            margin = _margins(critical)
+            rise = np.diff(critical, axis=0)
+            leeway = _margins(positive)
             least = np.minimum(positive[:-1], positive[1:]) - leeway
             most = np.maximum(positive[:-1], positive[1:]) + leeway
         defined = (least > 0).all(1) & np.isfinite(margin).all(1)
@@ -109,7 +111,9 @@ class CriticalTable:
 
         # An infinite margin leaves every replicate of a bin in doubt.
         shape = (len(nodes) + 1, critical.shape[1])
-        starts, rises, margins = np.zeros(shape), np.zeros(shape), np.full(shape, np.inf)
+        starts = np.zeros(shape)
+        rises = np.zeros(shape)
+        margins = np.full(shape, np.inf)
         bins = slice(1, -1)
         starts[bins][defined] = critical[:-1][defined]
         rises[bins][defined] = rise[defined]
@@ -118,7 +122,8 @@ class CriticalTable:
         floor = (starts + np.minimum(rises, 0) - margins)[bins].min(0)
         ceiling = (starts + np.maximum(rises, 0) + margins)[bins].max(0)
         if undefined.any():
-            floor[:], ceiling[:] = -np.inf, np.inf
+            floor[:] = -np.inf
+            ceiling[:] = np.inf
         per_unit = (len(nodes) - 1) / float(nodes[-1] - nodes[0])
         self._table = float(nodes[0]), per_unit, floor, ceiling, starts, rises, margins
 

@@ -1,6 +1,7 @@
 """Marking functions for Numba, which is imported only when a kernel is first called.
 
-A marked function stays plain Python, so it can also run uncompiled, with the same result.
+A marked function stays plain Python, so it can also run uncompiled, with the same result. Its loops
+must have no branch if they are to vectorise. So kernels, and only they, compute with booleans.
 """
 
 from collections.abc import Callable

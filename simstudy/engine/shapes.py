@@ -17,7 +17,11 @@ FIRST, SECOND = NORMAL, PROPOSAL  # rows of the work array
 
 @helper
 def two_variates(state: Words, work: Array, shape: int, parameter: float) -> None:
-    """Fill the rows FIRST and SECOND. `parameter` is the df of t, or the σ of the lognormal."""
+    """Fill the rows FIRST and SECOND. `parameter` is the df of t, or the σ of the lognormal.
+
+    From a uniform U or a normal Z, the uniform shape is √12 (U − ½), the exponential −log U − 1,
+    and the lognormal (exp(σZ − σ²/2) − 1)/√(exp(σ²) − 1).
+    """
     prefer_wide_vectors()
     if shape == _NORMAL or shape == _LOGNORMAL:  # noqa: SIM109 (Numba compiles this form faster)
         two_normals(state, work)
@@ -44,7 +48,7 @@ def two_variates(state: Words, work: Array, shape: int, parameter: float) -> Non
 
 @helper
 def _student(state: Words, row: Array, cosines: Array, df: float) -> None:
-    """Bailey's form of t, √(df (U^(−2/df) − 1)) cos θ, divided by its SD."""
+    """t as √(df (U^(−2/df) − 1)) cos θ (Bailey 1994), divided by its SD √(df/(df − 2))."""
     prefer_wide_vectors()
     for lane in range(LANES):
         for_radius, for_angle = next_words(state, lane)

@@ -1,7 +1,8 @@
 """One normal and one χ² variate for every lane: a sample's mean and its sum of squares.
 
-Box–Muller turns two words into two normals. One is the result; the other is the proposal x of
-Marsaglia and Tsang's gamma method, which takes d(1 + y)³, y = x/√(9d), if a uniform V has
+Box and Muller's (1958) method turns two words into two normals. One is the result; the other is the
+proposal x of Marsaglia and Tsang's (2000) method for a gamma of shape d + ⅓ = ν/2.
+That takes d(1 + y)³, y = x/√(9d), if a uniform V has
 1 − V < exp(h), where
 
     h = 3d (log(1 + y) − y + y²/2 − y³/3) ≥ −(3d/4) y⁴ / min(1, 1 + y).

@@ -144,7 +144,8 @@ class _TabledRejections(Rejections):
         if not self._pending:
             return
         Q, theta = np.hstack(self._pending)
-        self._pending, self._waiting = [], 0
+        self._pending = []
+        self._waiting = 0
         step = max(_TERMS_AT_ONCE // len(self._sizes.sizes), 1)
         for k in range(0, len(Q), step):
             self._count(self._decisive_p_values(Q[k : k + step], theta[k : k + step]))

@@ -61,7 +61,11 @@ class Estimator(Method):
         return _Errors(self)
 
     def _depends_on(self) -> tuple[str, ...]:
-        return ("variance", *["confidence"] * self.has_interval, *self.reads)
+        return (
+            (*self.reads, "variance", "confidence")
+            if self.has_interval
+            else (*self.reads, "variance")
+        )
 
 
 class _Errors:

@@ -46,6 +46,7 @@ def key(target: str, name: str) -> str:
 
 
 def _share(hits: int, replicates: int) -> Result:
+    """The share p of hits in n replicates, with the standard error √(p(1 − p)/n)."""
     value = hits / replicates
     return Result(value, math.sqrt(value * (1 - value) / replicates))
 
@@ -80,8 +81,13 @@ class Mean:
         return 0.0 * tail
 
     def result(self, tally: Tally, target: str, tail_index: float) -> Result:
-        """Its value and error, as far as they exist when effects have moments below that order."""
-        n, needed = tally.replicates, self.power * TARGETS[target].growth
+        """The mean x̄ of n values, with the standard error √((Σx²/n − x̄²)/(n − 1)).
+
+        These are as in Morris, White and Crowther (2019). Either is NaN if it may not exist, as a
+        study's effect has moments only of order below `tail_index`.
+        """
+        n = tally.replicates
+        needed = self.power * TARGETS[target].growth
         given = ESTIMATES if self.quantity == "error" else INTERVALS
         if tally.counts.get(key(target, given)) != n or needed >= tail_index:
             return Result()

@@ -22,7 +22,8 @@ _FOR_FORMULAS = frozenset({Feature.EXPANSION, Feature.FIXED_SIZES})
 
 class _PowersOfQ:
     def __init__(self, options: Options) -> None:
-        self._expansion, self._tally = options.expansion, Tally(0)
+        self._expansion = options.expansion
+        self._tally = Tally(0)
 
     def add(self, studies: Studies) -> None:
         batch = studies.batch

@@ -19,6 +19,8 @@ from .method import Cost
 from .solvers.weighted import WeightedSums
 from .studies import Studies
 
+_OF_PREDICTION = "Higgins, Thompson and Spiegelhalter 2009"
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Tau2Method:
@@ -41,7 +43,9 @@ class Tau2Method:
 
     def estimators(self) -> list[Estimator]:
         """All that rest on this estimate of τ²."""
-        suffix, label, weights = self.suffix, self.label, f"{self.label} weights"
+        suffix = self.suffix
+        label = self.label
+        weights = f"{self.label} weights"
         return [
             self._estimator(
                 f"tau2_{suffix}",

@@ -1,4 +1,10 @@
-"""The kernel that draws g for every study and reduces each replicate to Q."""
+"""The kernel that draws g for every study and reduces each replicate to Q.
+
+    g = J√ν (δ + noise)/√(sum of squares),  w = 1/(A + Bg²),  Q = S − T²/W
+
+The noise is normal and the sum of squares χ², so no observation is drawn. S, T and W are the
+running sums that are defined below.
+"""
 
 import math
 from typing import Any

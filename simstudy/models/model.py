@@ -92,7 +92,7 @@ class Model(ABC):
             return 1 / batch.weights
 
     def tail_index(self, cell: Cell) -> float:
-        """The order from which a study's estimate has no moments, if that is known."""
+        """The order from which a study's estimate has no moments, or infinity if unknown."""
         return self.effect_shape(cell).tail_index if cell.tau2 else math.inf
 
     def effect_shape(self, cell: Cell) -> Shape:
@@ -101,10 +101,14 @@ class Model(ABC):
         return read_shape(cell[EFFECT_DISTRIBUTION]) if is_taken else NORMAL
 
     def true_effects(self, cell: Cell, first: int, count: int, I: int, purpose: str) -> Array:
-        """Tiles of I true effects for each of `count` replicates, from streams of their own."""
+        """Tiles of θ = δ + τX for I studies of `count` replicates, from streams of their own.
+
+        X has the shape of the true effects, with mean 0 and variance 1.
+        """
         if not cell.tau2:
             return np.full((blocks_for(count), I, LANES), cell.delta)
-        key, shape = self.stream_key(cell, purpose), self.effect_shape(cell)
+        key = self.stream_key(cell, purpose)
+        shape = self.effect_shape(cell)
         return cell.delta + math.sqrt(cell.tau2) * draw_variates(key, first, count, I, shape)
 
     def study_sizes(self, cell: Cell) -> StudySizes:

@@ -38,9 +38,8 @@ class _Standardized(Stepwise):
         return self.sampler == "arms" and self.arms == 2
 
     def cost(self, cell: Cell) -> int:
-        return (
-            super().cost(cell) if _is_stepwise(cell) else (9 if self._two_samples else 5) * cell.I
-        )
+        per_study = 9 if self._two_samples else 5
+        return super().cost(cell) if _is_stepwise(cell) else per_study * cell.I
 
     def objection(self, cell: Cell) -> Objection | None:
         if not _is_stepwise(cell):
@@ -56,7 +55,8 @@ class _Standardized(Stepwise):
         return self._draw_at_once(cell, start, stop, keep)
 
     def _draw_at_once(self, cell: Cell, start: int, stop: int, keep: bool) -> Iterator[Batch]:
-        key, pattern = self.stream_key(cell), self._constants(cell)
+        key = self.stream_key(cell)
+        pattern = self._constants(cell)
         delta = cell.delta
         state, work = aligned(STATE_SIZE, np.uint64), aligned(SCRATCH_SIZE)
         most = (_KEPT_STUDIES if keep else _BATCH_STUDIES) // cell.I
@@ -69,7 +69,9 @@ class _Standardized(Stepwise):
             yield Batch(self, cell, first, Q, pooled_effect, unbiased_effect, effects)
 
     def studies_of(self, cell: Cell, first: int, sizes: Sizes, theta: Array) -> tuple[Array, Array]:
-        arms, study = self.draw_arms(cell, first, sizes, theta), self._hedges(cell, sizes)
+        """g = J (x̄_T − x̄_C)/s, with s² the pooled variance, and v = A + Bg² (Hedges 1981)."""
+        arms = self.draw_arms(cell, first, sizes, theta)
+        study = self._hedges(cell, sizes)
         g = study.J * arms.difference * np.sqrt(study.nu / (arms.squares_t + arms.squares_c))
         return g, study.A + study.B * g * g
 
@@ -111,6 +113,7 @@ class _Standardized(Stepwise):
         return variances
 
     def tail_index(self, cell: Cell) -> float:
+        """g is a multiple of a noncentral t on ν degrees of freedom, with moments below order ν."""
         least_nu = min(map(sum, extreme_pattern(cell, -1))) - self.arms
         return min(least_nu, super().tail_index(cell))
 
@@ -120,13 +123,16 @@ class _Standardized(Stepwise):
         shares = shares_of([fixed_weight(arms) for arms in cell.pattern], cell)
         for record, arms, share in zip(records, cell.pattern, shares, strict=True):
             study = hedges(arms)
-            record["scale"], record["share"] = study.J * math.sqrt(study.nu), share
+            record["scale"] = study.J * math.sqrt(study.nu)
+            record["share"] = share
             record["A"], record["B"] = study.A, study.B
             if self._two_samples:
                 (n_t, n_c), ratio = arms, cell[VARIANCE_RATIO]
-                record["first_nu"], record["first_variance"] = n_t - 1, ratio
+                record["first_nu"] = n_t - 1
+                record["first_variance"] = ratio
                 record["first_sd"] = math.sqrt(ratio / n_t + cell.tau2)
-                record["second_nu"], record["second_sd"] = n_c - 1, math.sqrt(1 / n_c)
+                record["second_nu"] = n_c - 1
+                record["second_sd"] = math.sqrt(1 / n_c)
             else:
                 record["first_nu"], record["first_variance"] = study.nu, 1.0
                 record["first_sd"] = math.sqrt(1 / study.n_eff + cell.tau2)

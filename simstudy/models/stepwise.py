@@ -78,7 +78,8 @@ class Stepwise(Model):
 
     def draw_arms(self, cell: Cell, first: int, sizes: Sizes, theta: Array) -> Arms:
         """Continuous data of the cell's shape. The treatment shifts them by theta."""
-        shape, ratio = read_shape(cell[DISTRIBUTION]), cell[VARIANCE_RATIO]
+        shape = read_shape(cell[DISTRIBUTION])
+        ratio = cell[VARIANCE_RATIO]
         longest = np.array(extreme_pattern(cell, +1) * cell.repeat, np.int64).T.copy()
         key = self.stream_key(cell, "treatment")
         mean, squares = draw_samples(key, first, shape, sizes.n_t, longest[0])

@@ -15,14 +15,15 @@ from .stepwise import Stepwise
 
 
 class MeanDifference(Stepwise):
-    """The difference of the means, with each arm's own sample variance."""
+    """y = x̄_T − x̄_C, with v = s_T²/n_T + s_C²/n_C from each arm's own sample variance."""
 
     name = "md"
     factors = (VARIANCE_RATIO, DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD)
     least_arm = 2
 
     def studies_of(self, cell: Cell, first: int, sizes: Sizes, theta: Array) -> tuple[Array, Array]:
-        arms, (n_t, n_c) = self.draw_arms(cell, first, sizes, theta), sizes
+        arms = self.draw_arms(cell, first, sizes, theta)
+        (n_t, n_c) = sizes
         variances = arms.squares_t / (n_t * (n_t - 1)) + arms.squares_c / (n_c * (n_c - 1))
         return arms.difference, variances
 
@@ -34,7 +35,7 @@ class MeanDifference(Stepwise):
 def _log_odds_ratios(
     events_t: Array, events_c: Array, n_t: Array, n_c: Array, effects: Array, variances: Array
 ) -> None:
-    """Fill in the estimate and its variance for each 2 × 2 table."""
+    """Fill in y = log(ad/(bc)) and v = 1/a + 1/b + 1/c + 1/d for each table (Woolf 1955)."""
     for k in range(len(effects)):
         a, b, c, d = events_t[k], n_t[k] - events_t[k], events_c[k], n_c[k] - events_c[k]
         half = 0.5 if a * b * c * d == 0 else 0.0

@@ -46,7 +46,8 @@ class UserEffect(Model):
         effect = self.plugin.load()
         shares = shares_of([effective_size(arms) for arms in cell.pattern], cell) * cell.repeat
         for rng, offset, wanted in seeded_blocks(self.stream_key(cell), start, stop):
-            first, theta = offset + wanted.start, None
+            first = offset + wanted.start
+            theta = None
             if self.effect_shape(cell) != NORMAL:  # normal ones come from `rng`
                 theta = to_rows(
                     self.true_effects(cell, offset, BLOCK, cell.I, "true effects"), BLOCK
@@ -73,7 +74,8 @@ def seeded_blocks(
     Whole blocks are drawn and then cut, so a replicate does not depend on the range asked for.
     """
     for block in range(start // BLOCK, (stop - 1) // BLOCK + 1):
-        rng, offset = np.random.Generator(np.random.SFC64([*key.tolist(), block])), block * BLOCK
+        rng = np.random.Generator(np.random.SFC64([*key.tolist(), block]))
+        offset = block * BLOCK
         yield rng, offset, slice(max(start - offset, 0), min(stop - offset, BLOCK))
 
 

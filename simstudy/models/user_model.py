@@ -106,7 +106,8 @@ class UserModel(Model):
 
     def _checked(self, returned: Any, cell: Cell, offset: int) -> tuple[Array, Array]:
         """The effects and variances that the function returned, if they can be used."""
-        culprit, shape = f"In the cell {cell}, the model '{self.name}' returned", (BLOCK, cell.I)
+        culprit = f"In the cell {cell}, the model '{self.name}' returned"
+        shape = (BLOCK, cell.I)
         is_pair = isinstance(returned, tuple | list) and len(returned) == 2
         if not is_pair or any(np.shape(x) != shape or np.iscomplexobj(x) for x in returned):
             found = (

@@ -82,7 +82,8 @@ def _test_entry(shown: str, row: Any, pattern: Pattern, theirs: int) -> dict[str
 
 
 def compare_table(name: str, results: Results) -> list[dict[str, Any]]:
-    table, theirs = printed(name), REPLICATES[name]
+    table = printed(name)
+    theirs = REPLICATES[name]
     keys = [key for key in _KEYS if key in table]
 
     def cell_of(row: Any) -> tuple[float, ...]:
@@ -92,7 +93,8 @@ def compare_table(name: str, results: Results) -> list[dict[str, Any]]:
     rates = {
         (cell_of(r), f"{r.test}_{100 * r.alpha:02.0f}"): r for r in results.summary.itertuples()
     }
-    entries, columns = [], table.columns.drop(keys).tolist()
+    entries = []
+    columns = table.columns.drop(keys).tolist()
     for line in table.itertuples():
         cell = cell_of(line)
         ours = moments[cell]
@@ -112,7 +114,8 @@ def compare_table(name: str, results: Results) -> list[dict[str, Any]]:
 
 
 def compare_example(name: str, example: Example) -> list[dict[str, Any]]:
-    entries, counts = [], (example.replicates, EXAMPLE_REPLICATES)
+    entries = []
+    counts = (example.replicates, EXAMPLE_REPLICATES)
     for _, quantity, shown in printed("examples").query("example == @name").itertuples(index=False):
         ours = example.values[quantity]
         if quantity == "simulated_p":

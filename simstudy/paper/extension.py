@@ -70,7 +70,8 @@ def _level_error(summary: pd.DataFrame) -> Table:
 
 
 def _power_and_level(summary: pd.DataFrame) -> Table:
-    keys, frame = ["I", "N", "tau2"], summary[summary["alpha"] == 0.05]
+    keys = ["I", "N", "tau2"]
+    frame = summary[summary["alpha"] == 0.05]
     null = frame.loc[frame["tau2"] == 0, ["I", "N", "test", "rate", "mcse"]]
     both = frame[frame["tau2"] > 0].merge(null, on=["I", "N", "test"], suffixes=("", "_null"))
     data = both[keys].drop_duplicates().reset_index(drop=True)

@@ -32,7 +32,8 @@ def _errors(results: Results, measure: str) -> Figure:
     panels = [("N", "I", "delta", 0.5), ("I", "N", "delta", 0.5), ("delta", "N", "I", 20)]
     for k, (ax, (x, color, fixed, value)) in enumerate(zip(axes, panels, strict=True)):
         part = chosen.at({fixed: value})
-        abscissa, series = Abscissa(part, x), Series(part, color)
+        abscissa = Abscissa(part, x)
+        series = Series(part, color)
         draw_lines(ax, part, abscissa, series, 2.0)
         ax.set_xlabel(abscissa.label)
         ax.set_title(_title(k, part, [fixed]), loc="left")
@@ -57,7 +58,8 @@ def _errors(results: Results, measure: str) -> Figure:
 def _levels(results: Results, x: str, color: str, **where: Any) -> Figure:
     chosen = select(results, "level", where | {"test": ["chi2", "gamma"]})
     figure = new_figure(_WIDTH, 2.7)
-    abscissa, series = Abscissa(chosen, x), Series(chosen, color)
+    abscissa = Abscissa(chosen, x)
+    series = Series(chosen, color)
     for k, (ax, alpha) in enumerate(
         zip(figure.subplots(1, 2), chosen.levels("alpha"), strict=True)
     ):

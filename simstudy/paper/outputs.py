@@ -37,7 +37,8 @@ class Outputs:
 
     def write_tables(self, examples: dict[str, Example], distances: list[dict[str, float]]) -> None:
         """Write every table, the LaTeX document that holds them, and the comparison."""
-        runs, own = self._runs, _design_tables(self._configs)
+        runs = self._runs
+        own = _design_tables(self._configs)
         own |= {name: tables.result_table(runs[name], *x) for name, x in tables.LAYOUTS.items()}
         entries = [
             entry for name in REPLICATES for entry in comparison.compare_table(name, runs[name])
@@ -47,7 +48,8 @@ class Outputs:
             own[f"{name}_comparison"] = tables.example_comparison(name, example)
             entries += comparison.compare_example(name, example)
         own["ks_distances"] = tables.ks_table(distances, self._configs["ks_distances"].replicates)
-        self._own, self._extension = own, extension_tables(runs)
+        self._own = own
+        self._extension = extension_tables(runs)
         for name, table in (own | self._extension).items():
             for suffix, form in SUFFIXES.items():
                 written = WRITERS[form](_stamped(table, self._stamp))
@@ -67,7 +69,8 @@ class Outputs:
 
     def write_report(self, pictures: dict[str, Picture]) -> None:
         """Write the page with the tables and these figures."""
-        seed, made_with = self._configs["power"].recipe.seed, versions(self._runs["power"].metadata)
+        seed = self._configs["power"].recipe.seed
+        made_with = versions(self._runs["power"].metadata)
         sections: dict[str, list[Item]] = {
             "Comparison with the paper": self._opening,
             "Figures": [pictures[name] for name in FIGURES if "/" not in name],

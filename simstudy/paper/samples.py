@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import digamma, gammainc, polygamma
+from scipy.special import digamma, polygamma
+from scipy.stats import gamma, kstest
 
 from ..api.homogeneity import Homogeneity
 from ..design.recipe import Recipe
@@ -51,7 +51,7 @@ def work_example(result: Homogeneity, replicates: int) -> Example:
 
 def ks_distances(recipe: Recipe, cell: Cell, replicates: int) -> dict[str, float]:
     """How far Q is from each family's maximum-likelihood fit, and from what the tests use."""
-    Q = np.sort(_sample_q(recipe, cell, replicates))
+    Q = _sample_q(recipe, cell, replicates)
     mean, mean_log = Q.mean(), np.log(Q).mean()
     shape, half_df = mean * mean / Q.var(), mean / 2
     for _ in range(8):  # Newton's method on the likelihood equations, from the moment estimates
@@ -65,19 +65,8 @@ def ks_distances(recipe: Recipe, cell: Cell, replicates: int) -> dict[str, float
         curve = test.curve(recipe.model.study_sizes(cell), np.array([cell.delta]), recipe.options)
         m, v = curve.mean[0], curve.variance[0]
         fits[test.name] = m * m / v, v / m
-    distances = {name: ks_distance(Q, *parameters) for name, parameters in fits.items()}
+    distances = {
+        name: float(kstest(Q, gamma(shape, scale=scale).cdf, method="asymp").statistic)
+        for name, (shape, scale) in fits.items()
+    }
     return {"I": cell.I, "N": cell.N, "delta": cell.delta, **distances}
-
-
-def ks_distance(ordered: Array, shape: float, scale: float) -> float:
-    """sup |F_n − F| for a gamma F, evaluating F only between the knots where the sup can lie."""
-    n = len(ordered)
-
-    def gaps(index: NDArray[np.int64]) -> tuple[Array, float]:
-        F = gammainc(shape, ordered[index] / scale)
-        return F, float(np.maximum((index + 1) / n - F, F - index / n).max())
-
-    knots = np.unique(np.linspace(0, n - 1, 4000, dtype=np.int64))
-    F, least = gaps(knots)
-    possible = np.maximum((knots[1:] + 1) / n - F[:-1], F[1:] - knots[:-1] / n) >= least
-    return max(least, gaps(np.flatnonzero(np.repeat(possible, np.diff(knots))))[1])

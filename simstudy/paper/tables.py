@@ -93,7 +93,8 @@ def key_columns(frame: pd.DataFrame, keys: list[str]) -> list[Column]:
 def result_table(
     results: Results, caption: str, keys: list[str], tests: list[str], moments: list[str]
 ) -> Table:
-    summary, data = results.summary, results.moments[[*keys, "arms", "replicates"]].copy()
+    summary = results.summary
+    data = results.moments[[*keys, "arms", "replicates"]].copy()
     columns = key_columns(data, keys)
     for alpha in summary["alpha"].unique():
         for test in tests:
@@ -105,12 +106,12 @@ def result_table(
         columns.append(numbers(math(labels.MOMENT_LABELS[name]), results.moments[name], 1))
         data = data.join(results.moments.filter([name, f"{name}_mcse"]))
     caption += f" {key_to(tests)}"
-    caption += " The subscript $f$ marks the paper's formulas." * bool(moments)
+    caption += " The subscript $f$ marks the paper's formulas." if moments else ""
     caption += (
         f" {data['replicates'].max():,} replicates per cell; the standard error of a rate is at "
         f"most {summary['mcse'].max():.4f}."
     )
-    caption += " NA: undefined in at least one replicate." * bool(summary["undefined"].any())
+    caption += " NA: undefined in at least one replicate." if summary["undefined"].any() else ""
     return Table(math(caption), columns, data, len(keys), blocks(data[keys]))
 
 
@@ -145,7 +146,8 @@ def design_table(caption: str, *configs: Config) -> Table:
 
 
 def example_data(name: str, example: Example) -> Table:
-    data, values = pd.read_csv(DATA / f"{name}.csv"), example.values
+    data = pd.read_csv(DATA / f"{name}.csv")
+    values = example.values
     columns = [Column(text("Study"), [*map(text, data["study"])], align="l")]
     for arm, group in (("t", "Treatment"), ("c", "Control")):
         for key, header, digits in (("n", "$n$", 0), ("mean", "Mean", 2), ("sd", "SD", 2)):
@@ -162,7 +164,8 @@ def example_data(name: str, example: Example) -> Table:
 
 
 def example_comparison(name: str, example: Example) -> Table:
-    v, df = example.values, example.result.I - 1
+    v = example.values
+    df = example.result.I - 1
     rows = {
         "Simulation": (v["simulated_p"], v["mean_Q"], v["mean_Q2"]),
         "Its standard error": tuple(example.mcse.values()),

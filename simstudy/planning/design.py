@@ -39,7 +39,11 @@ class Design:
         return config
 
     def textbook_power(self) -> float:
-        """With known, equal variances v, Q is (1 + τ²/v) times χ²."""
+        """P(χ² > c/(1 + τ²/v)), with c the critical value of χ² on I − 1 degrees of freedom.
+
+        With known and equal variances v, Q is (1 + τ²/v) times that χ² (Hedges and Pigott 2001).
+        Here v = 1/n_T + 1/n_C + δ²/(2N).
+        """
         config = self.config()
         (cell,), (alpha,) = config.cells, config.recipe.options.alpha
         n_t, n_c = cell.pattern[0]

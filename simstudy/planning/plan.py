@@ -100,7 +100,8 @@ def _search(design: Design, unknown: str, target: Any, q: Fraction) -> tuple[Des
         )
     if not design.tau2:
         raise InputError("That power cannot be reached: at tau2 = 0 it is the level. Raise tau2.")
-    scale, target = scale_of(unknown, q), float(target)
+    scale = scale_of(unknown, q)
+    target = float(target)
     textbook = by_textbook(design, scale, target)
     step = by_simulation(design, scale, target, scale.last if textbook is None else textbook)
     if step is None:

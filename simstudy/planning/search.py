@@ -46,13 +46,17 @@ def scale_of(name: str, q: Fraction) -> Scale:
 def least_step(reaches: Callable[[int], bool], scale: Scale, start: int) -> int | None:
     """The first step that reaches the target, searching out from `start`; None if none does."""
     is_ratio = scale.name != "tau2"  # its steps are already those of a logarithm
-    low, high, stride = scale.first - 1, scale.last + 1, max(start // 16, 1) if is_ratio else 40
+    low = scale.first - 1
+    high = scale.last + 1
+    stride = max(start // 16, 1) if is_ratio else 40
     step = start
-    while high - low > max(1, is_ratio * high // _RESOLUTION) or high > scale.last > low:
+    while high - low > (max(1, high // _RESOLUTION) if is_ratio else 1) or high > scale.last > low:
         if reaches(step):
-            high, step = step, max(step - stride, scale.first)
+            high = step
+            step = max(step - stride, scale.first)
         else:
-            low, step = step, min(step + stride, scale.last)
+            low = step
+            step = min(step + stride, scale.last)
         if not low < step < high:
             step = (low + high) // 2
         stride *= 3
@@ -77,7 +81,8 @@ def by_simulation(design: Design, scale: Scale, target: float, start: int) -> in
     """The step at which the test does. A design far from the target gets few replicates."""
 
     def reaches(step: int) -> bool:
-        simulation, replicates = Simulation(scale.at(design, step)), _FIRST_LOOK
+        simulation = Simulation(scale.at(design, step))
+        replicates = _FIRST_LOOK
         while True:
             power = simulation.power(replicates).value
             doubt = _SURE * math.sqrt(target * (1 - target) / replicates)

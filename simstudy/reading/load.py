@@ -75,14 +75,17 @@ def read_contents(data: Any, options: ReadOptions) -> Contents:
         mapping["variance"] = mapping.pop("var")
     sheets = open_sheets(data, options.sheet, options.encoding)
     header = find_header(sheets, mapping, options.equal_arms)
-    rows, source = aligned_rows(header), header.sheet.name
-    by, review = [header.named(name) for name in _names(options.by)], Review(header.names)
+    rows = aligned_rows(header)
+    source = header.sheet.name
+    by = [header.named(name) for name in _names(options.by)]
+    review = Review(header.names)
     if review.numbering:  # its other columns hold the effects in whatever measure it chose
         header = replace(header, layouts=header.layouts[:1])
     layout, shared = choose_layout(header, rows, options.decimal)
     layout = _with_control(header, layout, _names(options.control))
     reader = Reader(header, layout, rows, by, options.decimal, bool(review.numbering))
-    controls, is_assumed = list[str](), not layout.is_oriented
+    controls = list[str]()
+    is_assumed = not layout.is_oriented
     if layout.kind == "rows" and rows:
         controls, is_assumed = reader.controls(rows, _names(options.control))
     if is_assumed:
@@ -101,7 +104,8 @@ def read_contents(data: Any, options: ReadOptions) -> Contents:
 
     columns = {role: header.names[k] for role, k in layout.columns.items()}
     notes = _how_read(header, layout, reader, controls)
-    analyses, skipped = [], {}
+    analyses = []
+    skipped = {}
     for portion in portions:
         try:
             studies, own = _read(portion, reader, controls, options, header, layout)
@@ -151,7 +155,8 @@ def _read(
     if portion.skipped:
         raise InputError(f"{source}: {portion.skipped}.")
     group = reader.read(portion.rows, controls, options.drop_small, portion.number is not None)
-    studies, notes = group.studies, group.warnings()
+    studies = group.studies
+    notes = group.warnings()
     if len(studies) < 2:
         found = f"only 1 usable study (row {studies[0].row})" if studies else "no usable study"
         found = found if portion.rows else f"no studies under row {header.row}"
@@ -169,7 +174,8 @@ def _read(
 
 def _how_read(header: Header, layout: Layout, reader: Reader, controls: list[str]) -> list[str]:
     """Sentences on which arm is the treatment, and on what was assumed or not used."""
-    names, notes = {role: header.names[k] for role, k in layout.columns.items()}, []
+    names = {role: header.names[k] for role, k in layout.columns.items()}
+    notes = []
     if layout.kind == "arms":
         notes.append(f"The treatment is the arm of '{names['mean_t']}': g is it minus the control.")
     elif layout.kind == "rows":
@@ -184,7 +190,7 @@ def _how_read(header: Header, layout: Layout, reader: Reader, controls: list[str
         notes.append(f"The file's own {unused} goes unused. To use it instead of sizes: {flags}")
     if not names.keys() & {"n", "n_t"}:
         mend = "--column n_t=NAME --column n_c=NAME"
-        mend += ", or --equal-arms to split the total N" * ("n" in header.roles.suggested)
+        mend += ", or --equal-arms to split the total N" if "n" in header.roles.suggested else ""
         notes.append(
             "The effects and their variances are used as given. The corrected tests need the arm "
             f"sizes of standardized mean differences: add {mend}."

@@ -31,7 +31,8 @@ class Dispatcher:
 
     def __init__(self, config: Config, jobs: int | None, scheduler: str | None) -> None:
         self._config, self._jobs, self._scheduler = config, jobs, scheduler
-        self._pace, self._crashes = Pace(config.recipe), 0
+        self._pace = Pace(config.recipe)
+        self._crashes = 0
         self._last: list[Block] = []
 
     def attempt(self, blocks: list[Block], keep: Keep, label: str | None) -> bool:

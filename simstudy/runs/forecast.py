@@ -23,7 +23,8 @@ class Forecast:
     """The most work that a config can still need in a folder. Making one writes nothing."""
 
     def __init__(self, config: Config, folder: Path) -> None:
-        self._config, self._found = config, check_folder(folder, config)
+        self._config = config
+        self._found = check_folder(folder, config)
         self._ledger = read_ledger(folder, config.recipe, self._found and self._found.config.recipe)
         self.blocks = plan.missing(config, self._ledger)
         if config.precision:  # a cell whose stage is unfinished may need all the later ones too
@@ -80,9 +81,11 @@ def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] |
     """The size of the run, and of what is left of it or of one shard."""
     forecast = Forecast(config, folder)
     blocks = forecast.of_shards(shard[1])[shard[0]] if shard else forecast.blocks
-    each, bound = f"{config.replicates:,}", ""
+    each = f"{config.replicates:,}"
+    bound = ""
     if config.precision:
-        each, bound = f"{config.precision.min_replicates:,} to {each}", "at most "
+        each = f"{config.precision.min_replicates:,} to {each}"
+        bound = "at most "
     draws = config.replicates * sum(cell.I for cell in plan.distinct_cells(config))
     left = sum((block.stop - block.start) * block.cell.I for block in blocks)
     seconds = forecast.seconds(blocks)

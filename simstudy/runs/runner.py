@@ -60,7 +60,9 @@ def fill(
 ) -> Ledger:
     """Simulate what is missing of the config, or of shard K of N."""
     dispatcher = Dispatcher(config, checked_jobs(jobs, scheduler), scheduler)
-    ledger, journal, share = Ledger(), None, None
+    ledger = Ledger()
+    journal = None
+    share = None
     if folder:
         ledger, sharding = begin(folder, config, shard[1] if shard else None)
         journal = Journal(folder, config.recipe)

@@ -79,7 +79,8 @@ def _directive(text: str) -> tuple[str, str]:
     match = _DIRECTIVE.fullmatch(text.strip())
     if not match or not text.isprintable():
         raise InputError(f"--directive {text!r} is not one option of sbatch. Write it like mem=2G.")
-    name, value = "-" * min(len(match[1]), 2) + match[1], match[2] or ""
+    name = "-" * min(len(match[1]), 2) + match[1]
+    value = match[2] or ""
     if name in ("--array", "-a"):
         raise InputError("The array follows from --shards and --max-running. Drop that directive.")
     if re.search(r"[\s#'\"\\]", value):
@@ -89,7 +90,7 @@ def _directive(text: str) -> tuple[str, str]:
 
 def _warn_of_shards(config: Config, shards: int, busy: int) -> None:
     if busy < shards:
-        why = "With `precision`, a cell cannot be divided. " * bool(config.precision)
+        why = "With `precision`, a cell cannot be divided. " if config.precision else ""
         mend = f"Use --shards {busy}." if busy else "The run is complete."
         warnings.warn(
             f"{shards - busy:,} of {shards:,} shards would be empty. {why}{mend}", stacklevel=2

@@ -35,10 +35,7 @@ def read_ledger(
         if old.draws_id == recipe.draws_id:
             for path in _unmigrated(folder, old):
                 records += _read(path, partial(format_1.read_old_part, recipe=old), set_aside)
-    ledger = Ledger()
-    for record in records:
-        ledger.add(record)
-    return ledger
+    return Ledger(records)
 
 
 def _read(path: Path, reader: Callable[[Path], list[Record]], set_aside: bool) -> list[Record]:
@@ -113,6 +110,7 @@ class Journal:
         path, ledger, opened = self._file
         records = list(ledger)
         write_atomic(path, encode_part(records, self._draws_id))
-        self._saved, self._unsaved = time.monotonic(), False
+        self._saved = time.monotonic()
+        self._unsaved = False
         if len(records) >= self._MOST_ROWS or self._saved - opened > self._MOST_SECONDS:
             self._new_file()

@@ -101,9 +101,11 @@ def _versions() -> dict[str, str]:
 
 def summarise(config: Config, ledger: Ledger) -> Results:
     """Results from what the ledger holds, which must be something."""
-    finished, complete = [], True
+    finished = []
+    complete = True
     for cell in config.cells:
-        tallies, count = plan.tallies(config, cell, ledger), plan.goal(config, cell, ledger)
+        tallies = plan.tallies(config, cell, ledger)
+        count = plan.goal(config, cell, ledger)
         begun = {method_id: tally for method_id, tally in tallies.items() if tally}
         complete &= all(tally and tally.replicates == count for tally in tallies.values())
         if config.recipe.q_sums_id in begun:

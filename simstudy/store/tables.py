@@ -63,7 +63,8 @@ def _with_keys(
     config: Config, finished: Finished, cell_of_row: Any, values: dict[str, Any]
 ) -> pd.DataFrame:
     """The columns of values between their cells' core and further factors, and any reason last."""
-    cells, rows = [cell for cell, _ in finished], np.array(cell_of_row, dtype=int)
+    cells = [cell for cell, _ in finished]
+    rows = np.array(cell_of_row, dtype=int)
     core = {
         name: np.array([getattr(cell, name) for cell in cells], kind)
         for name, kind in KEY_COLUMNS.items()
@@ -93,7 +94,9 @@ def _columns(rows: list[tuple[Any, ...]], types: dict[str, Any]) -> dict[str, An
 
 def summary_frame(config: Config, finished: Finished) -> pd.DataFrame:
     """A row for each cell, test and level."""
-    recipe, rows, cell_of_row = config.recipe, [], []
+    recipe = config.recipe
+    rows = []
+    cell_of_row = []
     for index, (cell, tallies) in enumerate(finished):
         for test_id, test in recipe.tests.items():
             if not (tally := tallies.get(test_id)):
@@ -109,7 +112,9 @@ def summary_frame(config: Config, finished: Finished) -> pd.DataFrame:
 
 def estimates_frame(config: Config, finished: Finished) -> pd.DataFrame:
     """A row for each cell and estimator, or for each target of one that has several."""
-    recipe, rows, cell_of_row = config.recipe, [], []
+    recipe = config.recipe
+    rows = []
+    cell_of_row = []
     for index, (cell, tallies) in enumerate(finished):
         tail_index = recipe.model.tail_index(cell)
         for method_id, method in recipe.estimators.items():
@@ -122,7 +127,8 @@ def estimates_frame(config: Config, finished: Finished) -> pd.DataFrame:
                     reason = "; ".join(filter(None, [f"{CAVEAT} {caveat}", reason]))
                 if undefined:
                     reason = method.why_undefined(recipe.model, cell)
-                counts, numbers = (tally.replicates, undefined), chain(*results)
+                counts = (tally.replicates, undefined)
+                numbers = chain(*results)
                 rows.append(
                     (method.name, target, *counts, *numbers, recipe.options.confidence, reason)
                 )
@@ -154,7 +160,11 @@ def no_estimates(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def moments_frame(config: Config, finished: Finished) -> pd.DataFrame:
-    """A row for each cell, with the simulated moments of Q and the theory's."""
+    """A row for each cell, with the simulated moments of Q and the theory's.
+
+    From n replicates with the central moments c₂ and c₄, the variance of Q is c₂ n/(n − 1), and its
+    squared standard error is (c₄ − c₂²(n − 3)/(n − 1))/(n − 1).
+    """
     tallies = [of_cell[config.recipe.q_sums_id] for _, of_cell in finished]
     frame = {"replicates": np.array([tally.replicates for tally in tallies], "int64")}
     n = np.where(frame["replicates"] > 1, frame["replicates"], np.nan)
@@ -166,8 +176,10 @@ def moments_frame(config: Config, finished: Finished) -> pd.DataFrame:
 
     second = np.maximum(m2 - m1 * m1, 0)
     fourth = m4 - m1 * (4 * m3 - m1 * (6 * m2 - 3 * m1 * m1))
-    frame["mean_Q"], frame["mean_Q_mcse"] = m1, error_of_mean(second)
-    frame["mean_Q2"], frame["mean_Q2_mcse"] = m2, error_of_mean(m4 - m2 * m2)
+    frame["mean_Q"] = m1
+    frame["mean_Q_mcse"] = error_of_mean(second)
+    frame["mean_Q2"] = m2
+    frame["mean_Q2_mcse"] = error_of_mean(m4 - m2 * m2)
     frame["var_Q"] = second * n / (n - 1)
     frame["var_Q_mcse"] = error_of_mean(fourth - second * second * (n - 3) / (n - 1))
     for name in FORMULAS:

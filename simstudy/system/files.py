@@ -51,7 +51,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, bo
     except UnicodeError as error:
         if encoding:
             raise InputError(f"{name}: not {encoding} text ({error}). Save it as UTF-8.") from None
-        text, guessed = data.decode("cp1252", errors="replace"), True
+        text = data.decode("cp1252", errors="replace")
+        guessed = True
     if "\0" in text:
         raise InputError(f"{name}: holds binary data, not text. Is it the right file?")
     # A byte-order mark can be doubled, and DOS tools end a file with Ctrl-Z.

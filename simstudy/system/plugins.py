@@ -84,7 +84,9 @@ def find_plugin(reference: str, folder: Path) -> Plugin:
         path = Path(spec.origin or module) if spec else folder / module
         if path.suffix != ".py" or not path.is_file():
             raise PluginError(f"there is no Python file {path}. Put it beside the config.")
-        folder, files, module = path.parent, [path], path.stem.replace(".", "_")
+        folder = path.parent
+        files = [path]
+        module = path.stem.replace(".", "_")
     with blame(f"Reading {reference}"):
         sources = _gather(folder, files)
     digest = digest_of(text for _, text in sources.values())

@@ -13,7 +13,9 @@ class Progress:
     """Counts work in any unit. Without a label it shows nothing."""
 
     def __init__(self, label: str | None, total: float) -> None:
-        self._label, self._total, self._done = label, max(total, 1e-9), 0.0
+        self._label = label
+        self._total = max(total, 1e-9)
+        self._done = 0.0
         self._began = time.monotonic()
         self._logged = self._began - _LOG_EVERY + 2
         self._bar = None
@@ -39,7 +41,8 @@ class Progress:
         from tqdm import tqdm
 
         self._logged = time.monotonic()
-        elapsed, layout = self._logged - self._began, _FORMAT.replace("|{bar}|", ",")
+        elapsed = self._logged - self._began
+        layout = _FORMAT.replace("|{bar}|", ",")
         line = tqdm.format_meter(
             self._done, self._total, elapsed, prefix=self._label, bar_format=layout
         )

@@ -36,7 +36,8 @@ def table_cost(recipe: Recipe, block: Block) -> int:
 def replicate_cost(recipe: Recipe, block: Block) -> int:
     """Nanoseconds for drawing one replicate and applying the block's methods to it."""
     costs = (recipe.methods[method_id].cost for method_id in block.methods)
-    I, drawn = block.cell.I, block.cell.I * bool(block.cell[SIZE_SPREAD])
+    I = block.cell.I
+    drawn = I if block.cell[SIZE_SPREAD] else 0
     applying = sum(c.per_replicate + c.per_study * I + c.per_drawn_size * drawn for c in costs)
     return recipe.model.cost(block.cell) + applying
 
@@ -70,7 +71,9 @@ def cut_tasks(
     task: list[Block] = []
     room = 0.0
     for block in blocks:
-        start, setup, each = block.start, _setup_cost(recipe, block), replicate_cost(recipe, block)
+        start = block.start
+        setup = _setup_cost(recipe, block)
+        each = replicate_cost(recipe, block)
         probed = block.probed
         while start < block.stop or probed:
             if not task:
@@ -81,7 +84,8 @@ def cut_tasks(
                 stop = block.stop
             task.append(replace(block, start=start, stop=stop, probed=probed))
             spent = cost(recipe, task[-1])
-            start, probed = stop, ()
+            start = stop
+            probed = ()
             room -= spent
             left -= spent
             if room <= 0:

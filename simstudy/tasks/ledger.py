@@ -1,7 +1,7 @@
 """Which replicates are done, for each cell and method."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import chain
@@ -37,17 +37,22 @@ class Record:
 
 
 class Ledger:
-    def __init__(self) -> None:
+    """Records, with those that touch joined."""
+
+    def __init__(self, records: Iterable[Record] = ()) -> None:
         self._records: dict[tuple[str, str], list[Record]] = {}  # by cell and method
         self._probes: dict[tuple[str, str], list[Record]] = {}  # likewise; those that differ
         self.editions: dict[str, int] = {}  # by method
+        for record in records:
+            self.add(record)
 
     def __iter__(self) -> Iterator[Record]:
         return chain(*self._probes.values(), *self._records.values())
 
     def add(self, new: Record) -> None:
         """Enter a record, joined to those that it touches."""
-        key, others = (new.cell_id, new.method_id), []
+        key = (new.cell_id, new.method_id)
+        others = []
         edition = self.editions.setdefault(new.method_id, new.edition)
         if new.edition < edition:
             return
@@ -86,7 +91,8 @@ class Ledger:
 
     def gaps(self, cell_id: str, method_id: str, count: int) -> list[Span]:
         """What the method lacks of the cell's first `count` replicates."""
-        gaps, reached = [], 0
+        gaps = []
+        reached = 0
         for record in self._cover(cell_id, method_id, count):
             if reached < record.start:
                 gaps.append((reached, record.start))
@@ -109,7 +115,8 @@ class Ledger:
         best = [0]  # the most replicates that the first k records can cover
         for record, k in zip(records, before, strict=True):
             best.append(max(best[-1], best[k] + record.tally.replicates))
-        chosen, k = [], len(records)
+        chosen = []
+        k = len(records)
         while k:
             if best[k] == best[k - 1]:
                 k -= 1

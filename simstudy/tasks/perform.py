@@ -36,7 +36,9 @@ def perform(recipe: Recipe, blocks: list[Block], version: str) -> Outcome:
     """Simulate the blocks in turn, up to the first that fails."""
     _start_up()
     records: list[Record] = []
-    began, work, failure = time.perf_counter(), 0.0, None
+    began = time.perf_counter()
+    work = 0.0
+    failure = None
     try:
         if version != __version__:
             raise SimstudyError(

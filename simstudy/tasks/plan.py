@@ -67,8 +67,6 @@ def _missing_of(config: Config, cell: Cell, ledger: Ledger) -> list[Block]:
     """Disjoint blocks, so that methods which lack the same replicates share their draws."""
     count = goal(config, cell, ledger)
     gaps = {method: ledger.gaps(cell.id, method, count) for method in config.recipe.methods}
-    if all(spans == [(0, count)] for spans in gaps.values()):  # as nearly always, and quicker
-        return [Block(cell, 0, count, count, tuple(gaps))]
     edges = sorted({edge for spans in gaps.values() for span in spans for edge in span})
     blocks = []
     for start, stop in pairwise(edges):

@@ -27,13 +27,17 @@ class Series:
         return np.array(weights), [*map(place, lower)], [place((a - c, b - d)) for c, d in lower]
 
     def terms(self, S: Array, T: Array) -> Array:
-        """Every term at each of these values."""
+        """S^a T^b for every term and each of these values: shape (terms, values)."""
         of_S = np.vander(S, self._a.max() + 1, increasing=True).T
         of_T = np.vander(T, self._b.max() + 1, increasing=True).T
         return of_S[self._a] * of_T[self._b]
 
     def cumulants(self, tilted: Array) -> Array:
-        """The cumulants of a distribution with these moments."""
+        """The cumulants κ of a distribution with these moments m, in an array of the same shape.
+
+        They solve m_ab = Σ C(a, c) C(b, d) (c + d)/(a + b) κ_cd m_(a−c),(b−d),
+        summed over c ≤ a and d ≤ b.
+        """
         moments = tilted.reshape(len(tilted), -1)
         cumulants = moments.copy()
         for k, (weights, first, second) in enumerate(self._recurrences, 1):
@@ -41,7 +45,7 @@ class Series:
         return cumulants.reshape(tilted.shape)
 
     def moments(self, cumulants: Array) -> Array:
-        """The moments of a distribution with these cumulants, times its total probability."""
+        """The moments for these cumulants, by the same recurrence, times e^κ₀₀."""
         moments = cumulants.copy()
         for k, (weights, first, second) in enumerate(self._recurrences, 1):
             moments[k] += weights @ (cumulants[first] * moments[second])

@@ -13,13 +13,16 @@ _GAMMA_LIKE = 1e-12  # a beta whose e is this near 0 is the gamma, to as many di
 
 @dataclass(frozen=True)
 class Curve:
-    """The gamma with this mean and variance. Where either is not positive, results are NaN."""
+    """The gamma with this mean and variance: its scale is variance/mean, and its shape mean/scale.
+
+    Where either is not positive, results are NaN. Arguments broadcast against the two arrays.
+    """
 
     mean: Array
     variance: Array
 
     def tail(self, Q: Array | float) -> Array:
-        """The probability of exceeding Q."""
+        """P(X > Q) = Γ(shape, Q/scale)/Γ(shape), the upper incomplete gamma function."""
         shape, scale = self._shape_and_scale()
         return scipy.special.gammaincc(shape, Q / scale)
 
@@ -33,7 +36,7 @@ class Curve:
         return scipy.special.gammainccinv(shape, alpha) * scale
 
     def density(self, Q: Array) -> Array:
-        """The probability density at Q > 0."""
+        """The density at Q > 0: x^shape e^(−x)/(Q Γ(shape)), with x = Q/scale."""
         shape, scale = self._shape_and_scale()
         x = Q / scale
         return np.exp(scipy.special.xlogy(shape, x) - x - scipy.special.gammaln(shape)) / Q
@@ -52,14 +55,20 @@ def chi2_curve(df: Array) -> Curve:
 
 @dataclass(frozen=True)
 class BetaCurve(Curve):
-    """The curve from 0 that also has this third central moment: a beta on [0, c].
+    """The curve from 0 that also has this third central moment.
 
-    It becomes the gamma as c grows, and a beta prime beyond that. docs/exact.md has the formulas.
+    From the raw moments m₁, m₂ and m₃, put r₁ = m₁, r₂ = m₂/m₁, r₃ = m₃/m₂, and
+
+        e = (2r₂ − r₁ − r₃)/(2(r₃ − r₂)),  h = r₂(1 + e) − r₁
+
+    For e > 0 it is h/e times a beta(m₁/h, 1/e − m₁/h). At e = 0 that becomes the gamma, and for
+    e < 0 it is −h/e times a beta prime(m₁/h, 1 − 1/e). These are Pearson's types I, III and VI.
     """
 
     third: Array
 
     def tail(self, Q: Array | float) -> Array:
+        """P(X > Q), from the incomplete beta function at x = Q|e|/h, or if e < 0 at x/(1 + x)."""
         e, h, a, b = self._parameters()
         x = Q * np.abs(e) / h
         return scipy.special.betaincc(a, b, np.where(e > 0, np.minimum(x, 1), x / (1 + x)))

@@ -16,7 +16,8 @@ _LARGEST_Z = 7.4  # the normal quantile of _TAIL
 @lru_cache(maxsize=4096)
 def _spread_limits(nu: int) -> tuple[float, float]:
     """The range of V = √(χ²_ν/ν)."""
-    low, high = scipy.special.gammaincinv(nu / 2, _TAIL), scipy.special.gammainccinv(nu / 2, _TAIL)
+    low = scipy.special.gammaincinv(nu / 2, _TAIL)
+    high = scipy.special.gammainccinv(nu / 2, _TAIL)
     return math.sqrt(2 * low / nu), math.sqrt(2 * high / nu)
 
 
@@ -33,7 +34,8 @@ def quadrature(study: Hedges, delta: float, tau2: float) -> tuple[Array, Array]:
         for z in (-_LARGEST_Z, _LARGEST_Z)
         for V in _spread_limits(study.nu)
     ]
-    low, high = min(corners), max(corners)
+    low = min(corners)
+    high = max(corners)
     # The density's width in x is monotone in |g|, so it is least at an end or at zero.
     width = min(
         math.sqrt((sigma * sigma + g * g / (2 * study.nu)) / (scale * scale + g * g))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..system.arrays import Array
 from ..system.errors import InputError
-from .hedges import effective_size, hedges
+from .hedges import hedges
 from .limits import Arms
 
 
@@ -40,7 +40,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class StudySizes:
-    """The distinct sizes in a meta-analysis and how often each occurs.
+    """The distinct sizes in a meta-analysis, and how often each occurs.
 
     `effect` is None for the built-in effects, which differ only in their number of arms.
     """
@@ -62,27 +62,25 @@ class StudySizes:
         return sum(self.counts)
 
     def evaluate(self, function: str, theta: Array, *order: int) -> Array:
-        """One of the effect's functions at each size and each theta: shape (sizes, thetas).
-
-        For equal studies the shape is that of theta.
-        """
-        if len(self.sizes) == 1 and self.effect is None:
-            return getattr(hedges(self.sizes[0]), function)(*order, theta)
+        """One of the effect's functions at each size and each theta: shape (sizes, thetas)."""
         values = np.empty((len(self.sizes), len(theta)))
         for row, arms in zip(values, self.sizes, strict=True):
             if self.effect is None:
                 row[:] = getattr(hedges(arms), function)(*order, theta)
             else:
                 row[:] = getattr(self.effect, function)(*order, theta.copy(), *arms)
-        return values if self.sizes[1:] else values[0]
+        return values
 
 
-def fixed_weight(arms: Arms, effect: Effect | None = None) -> float:
-    """A study's weight in the unbiased pooled estimate: 1/A, or ñ for a user's effect."""
-    return effective_size(arms) if effect else 1 / hedges(arms).A
+def fixed_weight(arms: Arms) -> float:
+    """A study's weight in the unbiased pooled estimate of g: 1/A."""
+    return 1 / hedges(arms).A
 
 
 def cochran_q(effects: Array, weights: Array, axis: int = -1) -> tuple[Array, Array]:
-    """Q and the weighted mean effect, over the axis of the studies."""
+    """Q = Σw(y − ȳ_w)² and ȳ_w = Σwy/Σw (Cochran 1954).
+
+    The two arrays have one shape, with the studies along `axis`. The results lack that axis.
+    """
     pooled = (weights * effects).sum(axis) / weights.sum(axis)
     return (weights * (effects - np.expand_dims(pooled, axis)) ** 2).sum(axis), pooled

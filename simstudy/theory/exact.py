@@ -53,7 +53,10 @@ def exact_moments(
 def moments_at(
     kinds: Sequence[Hedges], counts: Sequence[int], deltas: Sequence[float], tau2: float, order: int
 ) -> Array:
-    """The same in a row for each δ, for so many studies with each of these constants."""
+    """E[Q], ..., E[Q^order] by the formula above, in an array of shape (len(deltas), order).
+
+    There are counts[k] studies with the constants kinds[k], and the true effects are N(δ, τ²).
+    """
 
     def case_at(delta: float) -> _Case:
         rules = []
@@ -126,7 +129,10 @@ def _moments_of(cases: list[_Case], order: int) -> Array:
 
 
 def _laplace_rule(rules: list[_Rule]) -> tuple[Array, Array]:
-    """Nodes and weights for ∫ dt, in steps of y with t ∝ exp(y − exp(−y)). The first node is 0."""
+    """Nodes and weights for ∫ dt over t > 0. The first node is 0, and has no weight.
+
+    They are trapezoids in y, with t ∝ exp(y − exp(−y)) (Takahasi and Mori 1974).
+    """
     least_W = sum(rule.studies * rule.w.min() for rule in rules)
     most_W = sum(rule.studies * rule.w.max() for rule in rules)
     y = np.arange(-3.6, math.log(45 * most_W / least_W) + _STEP, _STEP)
@@ -135,8 +141,12 @@ def _laplace_rule(rules: list[_Rule]) -> tuple[Array, Array]:
 
 
 def _tilted_moments(rule: _Rule, centre: float, t: Array, series: Series) -> Array:
-    """One study's log E[exp(−tw)], and then the moments of its S and T under that weighting."""
-    gap, least = rule.g - centre, rule.w.min()
+    """One study's log E[e^(−tw)], and then each E[S^a T^b e^(−tw)]/E[e^(−tw)].
+
+    Its own terms are T = w(g − centre) and S = w(g − centre)². The shape is (terms, len(t)).
+    """
+    gap = rule.g - centre
+    least = rule.w.min()
     T = rule.w * gap
     sums = (series.terms(T * gap, T) * rule.mass) @ np.exp(np.outer(least - rule.w, t))
     sums[1:] /= sums[0]

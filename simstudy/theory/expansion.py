@@ -1,14 +1,13 @@
-"""The paper's O(1/n) expansions of E[Q] and E[Q²] for any one-parameter effect.
+"""The O(1/n) expansions of E[Q] and E[Q²] for any one-parameter effect.
 
-Weights and their derivatives are divided by W and the r-th moment is scaled to match, which
-removes W from the formulas. Powers are written as products, because NumPy's `**` may round
-differently from one processor to the next.
+The source is Kulinskaya, Dollinger and Bjørkestøl 2009: equations 2 and 3, and the appendix.
+A study has the weight w, whose derivatives in the effect are f′ and f″, and its estimate has the
+central moments m₂ to m₆. With W = Σw, the code writes
+
+    p = w/W,  U = 1 − p,  f = f′/W,  h = f″/W,  m[r] = W m_r
+
+Powers are written as products, because NumPy's `**` may round differently between processors.
 """
-
-from collections.abc import Callable
-from functools import partial
-from operator import mul
-from typing import Any
 
 import numpy as np
 
@@ -19,22 +18,16 @@ from .varying import DrawnSizes
 
 # The highest moment of the estimate in the expansion of each moment of Q.
 ORDER_FOR_MEAN, ORDER_FOR_SECOND = 4, 6
-_ONE_BY_ONE_UP_TO = 5  # thetas; for so few, plain floats are quicker than arrays
 
 
 class Expansion:
     """Both moments at each common effect in `theta`.
 
-    Terms have the shape (sizes, thetas). For equal studies they have the shape of theta, which can
-    then be a plain float.
+    Terms have the shape (sizes, thetas).
     """
 
-    def __init__(self, studies: StudySizes | DrawnSizes, theta: Any) -> None:
-        if len(studies.counts) == 1:
-            self._sum: Callable[[Any], Any] = partial(mul, float(studies.I))
-        else:
-            counts = np.array(studies.counts, dtype=float)[:, None]
-            self._sum = lambda terms: (counts * terms).sum(0)
+    def __init__(self, studies: StudySizes | DrawnSizes, theta: Array) -> None:
+        self._counts = np.array(studies.counts, dtype=float)[:, None]
         w = studies.evaluate("weight", theta)
         self.W = self._sum(w)
         self.p = w / self.W
@@ -42,6 +35,10 @@ class Expansion:
         self.f = studies.evaluate("weight_d1", theta) / self.W
         self.h = studies.evaluate("weight_d2", theta) / self.W
         self.m = {r: studies.evaluate("central_moment", theta, r) * self.W for r in range(2, 7)}
+
+    def _sum(self, terms: Array) -> Array:
+        """Σ over the studies."""
+        return (self._counts * terms).sum(0)
 
     def _pairs(self, a: Array, b: Array) -> Array:
         """Σ a_i b_j over ordered i ≠ j."""
@@ -52,10 +49,21 @@ class Expansion:
         return self._pairs(a, b) * self._sum(c) - self._pairs(a * c, b) - self._pairs(a, b * c)
 
     def mean(self, published: bool) -> Array:
-        """Equation 2: as printed, with the three slips that docs/method.md lists, or as derived."""
+        """E[Q], with one entry for each θ. Equation 2, as derived, is
+
+            E[Q] = Σ(pU m[2] + U²(f m[3] + (h/2 − f²) m[4]))
+                   − ((ΣUf m[2])² + (Σpf m[2])²)/W + Σ(1 − 2p + 3p²) f² m[2]²/W
+                   − (Σp² m[2]) (Σ(f² − h/2) m[2])/W − Σp²h m[2]²/(2W)
+
+        As `published`, with the three slips that the manual lists, its last line is
+
+                   − (Σp m[2]) (Σ(f² − h/(2W²)) m[2])/W² − Σp²h m[2]²/(2W²)
+        """
         p, U, f, h, W, total = self.p, self.U, self.f, self.h, self.W, self._sum
         m2, m3, m4 = self.m[2], self.m[3], self.m[4]
-        ff, by_rest, by_share = f * f, total(U * f * m2), total(p * f * m2)
+        ff = f * f
+        by_rest = total(U * f * m2)
+        by_share = total(p * f * m2)
         agreed = (
             total(p * U * m2 + U * U * (f * m3 + (h / 2 - ff) * m4))
             - (by_rest * by_rest + by_share * by_share) / W
@@ -67,7 +75,16 @@ class Expansion:
         return agreed - total(p * p * m2) * total((ff - h / 2) * m2) / W - last
 
     def second(self) -> Array:
-        """Equation 3, with the appendix's derivatives split into one-study factors."""
+        """E[Q²], with one entry for each θ: equation 3, with the appendix's derivatives of Q².
+
+        It is the Taylor series of Q² in the studies' errors, by the orders of their moments:
+
+            one_study   Σ over i of the terms in m₄, m₅ and m₆
+            orders_22   Σ over i ≠ j of those in m₂(i) m₂(j), and likewise orders_32 and orders_42
+            orders_222  Σ over distinct i, j, k of those in m₂(i) m₂(j) m₂(k)
+
+        Each term is a product of one-study factors, so all the sums cost O(I).
+        """
         p, U, f, h, W = self.p, self.U, self.f, self.h, self.W
         m2, m3, m4, m5, m6 = self.m.values()
         pairs, triples = self._pairs, self._triples
@@ -111,10 +128,6 @@ def expanded_moments(
     `expansion` is "published" or "derived".
     """
     published = expansion == "published"
-    is_plain = isinstance(studies, StudySizes) and len(studies.counts) == 1 and not studies.effect
-    if is_plain and len(theta) <= _ONE_BY_ONE_UP_TO:
-        each = [Expansion(studies, x) for x in theta.tolist()]
-        return np.array([x.mean(published) for x in each]), np.array([x.second() for x in each])
     with np.errstate(all="ignore"):  # a user's effect may have no value at some theta
         terms = Expansion(studies, theta)
         return terms.mean(published), terms.second()

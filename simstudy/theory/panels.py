@@ -17,7 +17,7 @@ _DEGREE = 13
 def interpolated(function: Function, studies: StudySizes, effects: Array) -> Array:
     """The function's results down the first axis, at each effect. It must be even in the effect.
 
-    A panel is one unit of asinh |effect| wide.
+    On each unit of asinh |effect|, it is replaced by its Chebyshev interpolant of degree 13.
     """
     position = np.arcsinh(np.abs(effects))
     panels = position.astype(int)

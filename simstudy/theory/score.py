@@ -21,7 +21,10 @@ _MOST_STEPS = 50
 
 
 def widened(study: Hedges, tau2: float) -> Hedges:
-    """The constants of a null study whose g is distributed as this one's is at τ²."""
+    """The constants of a null study whose g is distributed as this one's is at τ².
+
+    They have s² = 1/ñ + τ² in place of 1/ñ, and so A = (1 + B)s².
+    """
     if not tau2:
         return study
     variance = 1 / study.n_eff + tau2
@@ -53,7 +56,8 @@ class Scores:
 
     def expected_sum(self, delta: float) -> float:
         """E[Σu]. With λ = δ/s, E[u/c] = λ √(2/π) ∫ cos^(ν+1) θ exp(−λ² sin²θ/2) dθ to π/2."""
-        shift, nu = delta * self._per_sd[:, None], self._nu[:, None]
+        shift = delta * self._per_sd[:, None]
+        nu = self._nu[:, None]
         upper_limit = np.arcsin(
             np.minimum(8.5 / np.sqrt(nu + shift * shift), 1)
         )  # the rest is < 1e-15
@@ -67,7 +71,8 @@ class Scores:
     def effect(self, observed_odds: float) -> float:
         """The δ at which the expected mean score has these odds, by the secant method."""
         total = self._bounds.sum()
-        last, last_gap = 0.0, -observed_odds
+        last = 0.0
+        last_gap = -observed_odds
         delta = observed_odds * total / float(self._bounds @ (self._per_sd / np.sqrt(self._nu)))
         for _ in range(_MOST_STEPS):
             gap = float(odds(self.expected_sum(delta) / total)) - observed_odds
@@ -75,11 +80,16 @@ class Scores:
             if abs(gap) <= abs(observed_odds) * (1e-12 + 1e-14 * observed_odds**2):
                 return delta
             step = gap * (delta - last) / (gap - last_gap)
-            last, last_gap, delta = delta, gap, delta - step
+            last = delta
+            last_gap = gap
+            delta = delta - step
         raise ArithmeticError(f"no effect has a mean score with the odds {observed_odds}")
 
     def moments_of_Q(self, observed_odds: Array) -> Array:
-        """Rows of the mean, variance and third central moment of Q(τ²), at each estimated δ."""
+        """The mean, variance and third central moment of Q(τ²), at the δ for each of these odds.
+
+        The shape is (3, len(observed_odds)).
+        """
         deltas = [self.effect(abs(x)) for x in observed_odds.tolist()]
         m1, m2, m3 = moments_at(self._kinds, self._counts, deltas, 0.0, order=3).T
         return np.array([m1, m2 - m1 * m1, m3 - m1 * (3 * m2 - 2 * m1 * m1)])

@@ -35,7 +35,8 @@ def read_shape(text: str) -> Shape:
     match = _WRITTEN.fullmatch(text.strip().lower())
     if not match or match[1] not in KINDS:
         raise ValueError(f"unknown shape {text[:60]!r}. {suggest(text, _FORMS)}")
-    name, parameter = match[1], float(match[2] or 0)
+    name = match[1]
+    parameter = float(match[2] or 0)
     if name == "t" and not 2 < parameter <= 10_000:
         raise ValueError(
             f"'{text}' is not allowed: t has a variance only with more than 2 degrees of freedom. "

@@ -47,7 +47,7 @@ class DrawnSizes:
 
     @cached_property
     def constants(self) -> Hedges:
-        """The constants of every study, as arrays."""
+        """The constants of every study, as arrays: J and B from a table by ν, and A = (1 + B)/ñ."""
         J, B = _constants(self.low, self.high).take(self._places, axis=1)
         fields: Any = self.nu, self.n_eff, J, (1 + B) / self.n_eff, B
         return Hedges(*fields)

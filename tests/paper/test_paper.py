@@ -5,15 +5,12 @@ import signal
 import subprocess
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 from support import Z, finish, start, wait_for
 
 import simstudy
 from simstudy.paper import comparison, published
-from simstudy.paper.samples import ks_distance
 
 
 @pytest.fixture(scope="module")
@@ -99,10 +96,3 @@ def test_a_stopped_run_resumes_and_any_number_of_jobs_writes_the_same(tmp_path):
         for out in ("stopped", "whole")
     )
     assert "report.html" in whole and resumed == whole
-
-
-@pytest.mark.parametrize("shape", [2, 2.02, 3])
-def test_ks_distance_equals_scipys(shape):
-    sample = np.sort(np.random.default_rng(0).gamma(2, 1.5, 30_000))
-    expected = stats.kstest(sample, stats.gamma(shape, scale=1.5).cdf).statistic
-    assert ks_distance(sample, shape, 1.5) == pytest.approx(expected, abs=1e-15)

@@ -15,14 +15,14 @@ from ...theory.score import odds
 from .exact_table import table_of, targets
 from .scores import STUDY, Q_and_score, accumulate_scores, constants_of, statistics_at
 from .secant import MOST_STEPS, SCALE, SPARE, advance, begin_at_zero
-from .weighted import (
+from .weighted import TiledStudies
+from .work import (
     ACTIVE,
     CENTRE,
     LANE_ARRAY,
     STUDIES,
     TAU2,
     WORK_SIZE,
-    TiledStudies,
     any_active,
     load,
     store_results,
@@ -97,18 +97,18 @@ def _typical_variance(pattern: Any) -> float:
 
 def tabled_root(data: TiledStudies, cell: Cell, confidence: float, which: int) -> Array:
     """The root in every replicate of a batch. `which` names a layer of the design's table."""
-    pattern, table = (
-        constants_of(cell),
-        table_of(StudySizes.of(cell.pattern, cell.repeat), confidence),
-    )
-    axes, roots = (tuple(table.across), tuple(table.down)), np.empty_like(data.centre)
+    pattern = constants_of(cell)
+    table = table_of(StudySizes.of(cell.pattern, cell.repeat), confidence)
+    axes = (tuple(table.across), tuple(table.down))
+    roots = np.empty_like(data.centre)
     data.run(_tabled_root, pattern, _typical_variance(pattern), table.values[which], *axes, roots)
     return roots
 
 
 def direct_root(data: TiledStudies, cell: Cell, confidence: float, which: int) -> Array:
     """The same for one meta-analysis, with the full quadrature at every step."""
-    pattern, studies = constants_of(cell), StudySizes.of(cell.pattern, cell.repeat)
+    pattern = constants_of(cell)
+    studies = StudySizes.of(cell.pattern, cell.repeat)
     work, root = np.empty(WORK_SIZE), np.empty((1, 1))
     begin_at_zero(work, 1, _typical_variance(pattern))
     for step in range(MOST_STEPS):

@@ -63,7 +63,8 @@ class Table(NamedTuple):
 
 def targets(studies: StudySizes, tau2: float, odds: Array, confidence: float) -> Array:
     """The exact mean and quantiles of Q(τ²) down the first axis, at each of the odds."""
-    scores, tail = Scores(studies, tau2), (1 - confidence) / 2
+    scores = Scores(studies, tau2)
+    tail = (1 - confidence) / 2
     curve = BetaCurve(*scores.moments_of_Q(odds))
     return np.array([curve.mean, curve.critical(tail), curve.critical(1 - tail)])
 

@@ -14,19 +14,8 @@ import numpy as np
 from ...engine.jit import kernel
 from ...system.arrays import Array
 from .secant import HIGH, LOW, MOST_STEPS, advance, begin
-from .weighted import (
-    ACTIVE,
-    CENTRE,
-    LANE_ARRAY,
-    STUDIES,
-    TAU2,
-    TiledStudies,
-    accumulate,
-    any_active,
-    load,
-    store_results,
-    sums_of,
-)
+from .weighted import TiledStudies, accumulate, sums_of
+from .work import ACTIVE, CENTRE, LANE_ARRAY, STUDIES, TAU2, any_active, load, store_results
 
 # A scan multiplies τ² + min v by at least this, so a maximum and a minimum closer than that can
 # be passed together. The likelihood then hardly differs between them.
@@ -123,8 +112,10 @@ def local_maxima(data: TiledStudies, restricted: bool) -> Array:
     """
     scale = data.least_variance
     zone = np.minimum(data.greatest_variance, 1e100) - 2 * scale
-    a, b = data.at_zero.fall, data.at_zero.trace if restricted else data.at_zero.W
-    start, found = np.zeros_like(scale), list[Array]()
+    a = data.at_zero.fall
+    b = data.at_zero.trace if restricted else data.at_zero.W
+    start = np.zeros_like(scale)
+    found = list[Array]()
     while not found or (start < zone).any():
         low, high, maxima = np.empty((3, *scale.shape))
         data.run(_bracket_next, restricted, not found, scale, zone, start, low, high)

@@ -11,18 +11,8 @@ from ...engine.jit import helper, kernel
 from ...system.arrays import Array
 from .likelihood import local_maxima
 from .secant import MOST_STEPS, SCALE, SPARE, advance, begin
-from .weighted import (
-    CENTRE,
-    LANE_ARRAY,
-    STUDIES,
-    TAU2,
-    TiledStudies,
-    accumulate,
-    any_active,
-    load,
-    store_results,
-    sums_of,
-)
+from .weighted import TiledStudies, accumulate, sums_of
+from .work import CENTRE, LANE_ARRAY, STUDIES, TAU2, any_active, load, store_results
 
 _DEVIANCE = SPARE
 
@@ -119,10 +109,12 @@ class Fit:
 
     def profile_limits(self, z: float) -> tuple[Array, Array]:
         """The least and greatest τ² whose restricted deviance is within z² of the lowest."""
-        data, least = self.data, self._deviances.min(axis=0)
+        data = self.data
+        least = self._deviances.min(axis=0)
         inside = np.where(self._deviances <= least + z * z, self._maxima, np.nan)
         first, last = np.fmin.reduce(inside), np.fmax.reduce(inside)
-        zero, infinity = np.zeros_like(least), np.full_like(least, np.inf)
+        zero = np.zeros_like(least)
+        infinity = np.full_like(least, np.inf)
         reaches_zero = self._deviance(zero) <= least + z * z
         lower, upper = np.empty((2, *least.shape))
         start = np.where(reaches_zero, np.nan, first)

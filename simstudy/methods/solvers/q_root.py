@@ -1,4 +1,6 @@
-"""The τ² at which Q falls to a given value, by Newton's method on 1/Q.
+"""The τ² at which Q(τ²) falls to a given value, by Newton's method on 1/Q:
+
+    τ² ← τ² + Q (Q/target − 1) / Σw²(y − ȳ_w)²,  with w = 1/(v + τ²)
 
 1/Q is concave in τ² and nearly straight, so from 0 the steps rise to the root and never pass it.
 """
@@ -7,19 +9,8 @@ import numpy as np
 
 from ...engine.jit import inline, kernel
 from ...system.arrays import Array
-from .weighted import (
-    ACTIVE,
-    CENTRE,
-    LANE_ARRAY,
-    STUDIES,
-    TAU2,
-    TiledStudies,
-    accumulate,
-    any_active,
-    load,
-    store_results,
-    sums_of,
-)
+from .weighted import TiledStudies, accumulate, sums_of
+from .work import ACTIVE, CENTRE, LANE_ARRAY, STUDIES, TAU2, any_active, load, store_results
 
 _MOST_STEPS = 100
 _CLOSE = 1e-5  # relative gap in Q; the step taken from there leaves about its square
@@ -64,7 +55,10 @@ def _q_root(
 
 
 def q_root(data: TiledStudies, target: float) -> Array:
-    """The τ² with Q(τ²) = target; 0 if Q(0) is smaller; NaN if the steps do not converge."""
+    """The τ² with Q(τ²) = target, of shape (blocks, lanes).
+
+    It is 0 if Q(0) is smaller, and NaN if the steps do not converge.
+    """
     roots = np.empty_like(data.centre)
     data.run(_q_root, data.at_zero.Q, data.at_zero.fall, target, roots)
     return roots

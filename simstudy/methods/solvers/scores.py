@@ -10,7 +10,8 @@ from ...models.cells import Cell
 from ...system.arrays import Array
 from ...theory.hedges import hedges
 from .secant import SPARE
-from .weighted import CENTRE, LANE_ARRAY, STUDIES, TAU2, TiledStudies, load
+from .weighted import TiledStudies
+from .work import CENTRE, LANE_ARRAY, STUDIES, TAU2, load
 
 STUDY = np.dtype(
     [("per_size", float), ("B", float), ("root_nu", float), ("nu_JJ", float)], align=True
@@ -28,7 +29,10 @@ def constants_of(cell: Cell) -> Any:
 
 @helper
 def accumulate_scores(work: Array, g: Array, pattern: Any) -> None:
-    """Fill the rows of sums for one block, at the τ² in the row TAU2."""
+    """Fill the rows of sums for one block, at the τ² in the row TAU2. With s² = 1/ñ + τ²,
+
+    w = 1/((1 + B)s² + Bg²),  u = c g/√(g² + νJ²s²),  c = √ν/s
+    """
     I, lanes = g.shape
     for lane in range(lanes):
         work[_W + lane] = work[_WD + lane] = work[_WDD + lane] = 0.0

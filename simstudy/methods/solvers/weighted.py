@@ -1,9 +1,4 @@
-"""The weighted sums that every solver needs, with the weights w = 1/(v + τ²).
-
-Kernels here take the studies as tiles, and other arrays with the shape (blocks, lanes). They work
-on one block at a time, in the rows of one flat array. A lane that has finished is frozen, so its
-result never depends on the lanes beside it.
-"""
+"""The weighted sums that every solver needs, with the weights w = 1/(v + τ²)."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,13 +10,10 @@ from ...engine.jit import Kernel, helper, inline, kernel
 from ...engine.streams import LANES
 from ...engine.tiles import aligned
 from ...system.arrays import Array
+from .work import CENTRE, LANE_ARRAY, STUDIES, SUMS, TAU2, WORK_SIZE, load
 
 # Rows of the work array. With d = y − centre, the sums are Σw, Σwd, Σwd², Σw², Σw²d and Σw²d².
-TAU2, CENTRE, ACTIVE, _W, _WD, _WDD, _WW, _WWD, _WWDD, FREE = (k * LANES for k in range(10))
-WORK_SIZE = FREE + 14 * LANES
-
-STUDIES = "f8[::1], f8[:,:,::1], f8[:,:,::1], f8[:,::1]"  # work, y, v and centre
-LANE_ARRAY = "f8[:,::1]"
+_W, _WD, _WDD, _WW, _WWD, _WWDD = (SUMS + k * LANES for k in range(6))
 
 
 @helper
@@ -64,30 +56,6 @@ def sums_of(work: Array, lane: int) -> tuple[float, float, float, float, float]:
     return W, work[CENTRE + lane] + shift, 0.0 if Q < 0 else Q, 0.0 if fall < 0 else fall, trace
 
 
-@helper
-def load(work: Array, row: int, values: Array) -> None:
-    """Copy one block's values into a row."""
-    target = work[row:]
-    for lane in range(len(values)):
-        target[lane] = values[lane]
-
-
-@helper
-def any_active(work: Array, lanes: int) -> bool:
-    """Whether a lane of the block is still unfinished."""
-    found = 0
-    for lane in range(lanes):
-        found += work[ACTIVE + lane] != 0
-    return found > 0
-
-
-@helper
-def store_results(work: Array, results: Array) -> None:
-    """Copy out the row TAU2, with NaN for any lane that has not converged."""
-    for lane in range(len(results)):
-        results[lane] = np.nan if work[ACTIVE + lane] else work[TAU2 + lane]
-
-
 @kernel(f"void({STUDIES}, {LANE_ARRAY}, f8[:,:,::1])")
 def _weighted_sums(
     work: Array, y: Array, v: Array, centre: Array, tau2: Array, results: Array
@@ -114,6 +82,8 @@ def _extremes(v: Array, least: Array, greatest: Array) -> None:
 
 
 class WeightedSums(NamedTuple):
+    """Each field has one entry for each replicate."""
+
     W: Array  # Σw
     mean: Array  # Σwy/W
     Q: Array  # Σw(y − mean)²

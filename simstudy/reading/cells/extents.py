@@ -70,7 +70,8 @@ def other_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, list[Place]]]:
 
 def _ods_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, list[Place]]]:
     """One element can stand for any number of equal rows or cells."""
-    row, filled = 0, list[Place]()
+    row = 0
+    filled = list[Place]()
     with archive.open("content.xml") as file:
         for _, node in ElementTree.iterparse(file):
             if node.tag == f"{_TABLE}table-row":
@@ -84,12 +85,15 @@ def _ods_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, list[Place]]]:
                 node.clear()
             elif node.tag == f"{_TABLE}table":
                 yield node.get(f"{_TABLE}name", ""), filled
-                row, filled = 0, []
+                row = 0
+                filled = []
 
 
 def _xlsb_cells(data: bytes) -> list[Place]:
     """A record is its kind and its length, in seven bits a byte, and then its contents."""
-    at, row, last_columns = 0, 0, dict[int, int]()
+    at = 0
+    row = 0
+    last_columns = dict[int, int]()
     while at < len(data):
         numbers = []
         for _ in ("kind", "length"):

@@ -9,7 +9,8 @@ from .header import Header
 
 def aligned_rows(header: Header) -> list[Row]:
     """The rows that hold anything, each with a cell for every name, and then any row name."""
-    names, rows = header.names, []
+    names = header.names
+    rows = []
     for row, cells in header.body:
         texts = [as_text(cell) for cell in cells]
         if any(texts) and texts != names:  # files that were joined repeat their header

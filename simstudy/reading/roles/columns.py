@@ -32,7 +32,8 @@ class Names:
         self.standard: Options = {}
         self.suggested: Options = {}
         self._parts: dict[str, dict[Label, int]] = {name: {} for name in ("n", "mean", *SPREADS)}
-        uses, seen = Counter(names), Counter[str]()
+        uses = Counter(names)
+        seen = Counter[str]()
         for k, name in enumerate(names):
             seen[name] += 1
             turn = {f"#{seen[name]}"} if uses[name] > 1 else set()  # as in N, Mean, SD, N, Mean, SD

@@ -74,7 +74,8 @@ def _best_header(sheet: Sheet, mapping: Mapping[str, str], equal_arms: bool) -> 
         own = [as_text(cell) for cell in cells]
         for names in (own, _under(above, own)):
             mapped = {role: found for role, x in mapping.items() if (found := _matches(x, names))}
-            roles, body = Names(names, mapped, equal_arms), chain(top[k + 1 :], sheet.rows)
+            roles = Names(names, mapped, equal_arms)
+            body = chain(top[k + 1 :], sheet.rows)
             layouts = layouts_of(roles) if len(mapped) == len(mapping) else []
             header = Header(sheet, row, names, roles, layouts, body)
             best = max(best, header, key=_score)
@@ -96,7 +97,9 @@ def _score(header: Header) -> tuple[int, ...]:
 
 def _under(above: list[str], names: list[str]) -> list[str]:
     """A header of two rows, where each arm's name spans its own 'Mean', 'SD' and 'Total'."""
-    joined, span, counts = [], "", Counter(names)
+    joined = []
+    span = ""
+    counts = Counter(names)
     for k, name in enumerate(names):
         own = above[k] if k < len(above) else ""
         span = own or span

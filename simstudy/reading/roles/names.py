@@ -20,25 +20,14 @@ def _of_effect(words: str) -> list[str]:
     return [*words.split(), *_arm_names(words, "g d es te smd yi effect hedgesg", "")[1:]]
 
 
+_STUDY = """study studlab slab studyname studyorsubgroup studyid author authors trial source name
+label id"""
+_EFFECT = "smd te es effect effectsize estimate effectestimate stdmeandifference metaes"
 _TREATED, _CONTROL = "t e 1 experimental treatment intervention", "c 2 control"
 # The names that settle a role by themselves, as `fold` leaves them. The earliest that is present
 # wins for a study's name.
 STANDARD = {
-    "study": [
-        "study",
-        "studlab",
-        "slab",
-        "studyname",
-        "studyorsubgroup",
-        "studyid",
-        "author",
-        "authors",
-        "trial",
-        "source",
-        "name",
-        "label",
-        "id",
-    ],
+    "study": _STUDY.split(),
     "n_t": _arm_names("n total", _TREATED, "n1i"),
     "mean_t": _arm_names("mean m", _TREATED, "m1i"),
     "sd_t": _arm_names("sd", _TREATED, "sd1i"),
@@ -51,17 +40,7 @@ STANDARD = {
 }
 # Names that only suggest a role. A limit's name is looked up without its digits.
 SUGGESTIVE = {
-    "g": [
-        "smd",
-        "te",
-        "es",
-        "effect",
-        "effectsize",
-        "estimate",
-        "effectestimate",
-        "stdmeandifference",
-        "metaes",
-    ],
+    "g": _EFFECT.split(),
     "variance": ["vi", *_of_effect("v var variance")],
     "se": ["sei", "metase", *_of_effect("se stderr stderror standarderror")],
     "low": [

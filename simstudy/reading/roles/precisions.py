@@ -30,7 +30,7 @@ def precisions_of(
             return 3
         words = _EFFECT_WORDS.intersection(words_of(names[k]))
         if named := [e for e in effects if words.intersection(words_of(names[e]))]:
-            return 2 * (effect in named)
+            return 2 if effect in named else 0
         return int(max((e for e in effects if e < k), default=effect) == effect)
 
     found = [

@@ -54,7 +54,7 @@ def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> Choic
             f"{header.place}: the columns can be read in {len(offers)} ways. Choose one, by adding "
             "its line to the command:\n"
             + "\n".join(offers[:_MOST_OFFERED])
-            + f"\n  ... and {more} more" * (more > 0)
+            + (f"\n  ... and {more} more" if more > 0 else "")
         )
     warnings = [
         f"other columns give other effects, and are not used. To use them: "

@@ -24,7 +24,8 @@ def about_mapping(header: Header) -> list[str]:
     """A column mapped by hand whose name says that it holds something else."""
     notes = []
     for role, k in header.roles.mapped.items():
-        name, wanted = header.names[k], _STATISTIC_OF_ROLE.get(role, role.split("_")[0])
+        name = header.names[k]
+        wanted = _STATISTIC_OF_ROLE.get(role, role.split("_")[0])
         # Single letters say too little, unless they fit a pattern of arms.
         said = {s for arm in header.roles.arms().values() for s, at in arm.items() if at == k}
         said = said or {
@@ -43,7 +44,8 @@ def about_mapping(header: Header) -> list[str]:
 
 def about_effects(studies: list[Study], layout: Layout) -> list[str]:
     """Effects that are unlikely for standardized mean differences, and a total among them."""
-    effects, notes = [study.g for study in studies], []
+    effects = [study.g for study in studies]
+    notes = []
     if len(effects) > 2 and set(effects) == {0, 1} and layout.kind == "effect":
         notes.append("every effect is 0 or 1. Is that column a grouping, and not the effect?")
     elif len(effects) > 1 and (typical := median(map(abs, effects))) > _HUGE:
@@ -71,7 +73,8 @@ def about_variances(
     ratios = {s.row: s.variance / s.usual_variance for s in studies if s.variance > 0}
     if all(0.98 < ratio < 1.02 for ratio in ratios.values()):
         return []
-    name, gives = "/".join(header.names[k] for k in own.values()), ""
+    name = "/".join(header.names[k] for k in own.values())
+    gives = ""
     note = f"the variances are worked out from the sizes, and {name} goes unused."
     if layout.kind == "effect":
         # The usual formulas for the variance of g differ by far less, except in tiny studies.
@@ -98,7 +101,9 @@ def about_dependence(studies: list[Study]) -> list[str]:
         "have the same treatment arm": _repeats((row, arms[0]) for row, arms in armed),
         "name the same study": _repeats((s.row, s.identity) for s in studies if s.identity),
     }
-    labels, notes, told = {study.row: study.label for study in studies}, [], list[list[int]]()
+    labels = {study.row: study.label for study in studies}
+    notes = []
+    told = list[list[int]]()
     for what, found in kinds.items():
         seen = set(map(tuple, told))
         if new := [rows for rows in found if tuple(rows) not in seen]:

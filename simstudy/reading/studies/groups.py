@@ -98,7 +98,8 @@ class Reader:
             found = set(map(fold, wanted))
         elif len(words) == 2:
             is_first = first_is_control(*words.values())
-            found, is_assumed = {list(words)[0 if is_first else 1]}, is_first is None
+            found = {list(words)[0 if is_first else 1]}
+            is_assumed = is_first is None
         else:
             found = {name for name in words if control_weight(words[name]) >= SURE}
         if not found or not found <= words.keys():
@@ -114,7 +115,8 @@ class Reader:
         group = Group()
         entries = self._entries(rows, group)
         for entry in self._paired(entries, controls, group) if controls else entries:
-            x, sizes = entry.numbers, sizes_in(entry.numbers)
+            x = entry.numbers
+            sizes = sizes_in(entry.numbers)
             if sizes and sum(sizes) < MIN_N:
                 if not drop_small:
                     raise InputError(
@@ -134,7 +136,8 @@ class Reader:
         above = _Entry(0, [], "", "", {})
         for row, cells in rows:
             labels = [text for k in self._labels if (text := as_text(cells[k]))]
-            label, years = "".join(labels[:1]), (as_text(cells[k]) for k in self._years)
+            label = "".join(labels[:1])
+            years = (as_text(cells[k]) for k in self._years)
             entry = _Entry(row, cells, label, label and " ".join([label.casefold(), *years]), {})
             if not label and self._layout.kind == "rows":  # a second arm often leaves it out
                 entry = above._replace(row=row, cells=cells)
@@ -182,12 +185,14 @@ class Reader:
                 yield arm._replace(numbers=numbers)
 
     def _study(self, entry: _Entry) -> Study:
-        x, (n_t, n_c) = entry.numbers, sizes_in(entry.numbers) or (None, None)
+        x = entry.numbers
+        (n_t, n_c) = sizes_in(entry.numbers) or (None, None)
         variance = variance_in(x, self.values)
         if self.unused:
             given = {role: self.values.other(entry.cells[k]) for role, k in self.unused.items()}
             variance = variance_in(given, self.values)
-        label, identity = entry.label or f"Row {entry.row}", entry.identity
+        label = entry.label or f"Row {entry.row}"
+        identity = entry.identity
         return Study(label, entry.row, n_t, n_c, effect_in(x), variance, arms_in(x), identity)
 
 

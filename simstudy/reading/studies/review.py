@@ -66,7 +66,8 @@ class Review:
 
     def _numbered(self, rows: list[Row], layout: Layout) -> Iterator[tuple[str, bool, Row]]:
         """Each row of an analysis, with its number and whether it is a heading with totals."""
-        is_revman, seen = "outcomenumber" in self.numbering, set()
+        is_revman = "outcomenumber" in self.numbering
+        seen = set()
         for row, cells in rows:
             outer, inner = (self._text(cells, name) for name in self.numbering)
             if is_revman and inner == "0":  # the heading of a comparison

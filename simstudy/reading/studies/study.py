@@ -59,13 +59,18 @@ def arms_in(x: Numbers) -> tuple[Arm, Arm] | None:
 
 
 def pooled_sd(arms: tuple[Arm, Arm]) -> float:
+    """√(((n_T − 1)s_T² + (n_C − 1)s_C²)/(N − 2))."""
     (n_t, _, sd_t), (n_c, _, sd_c) = arms
     return math.sqrt(((n_t - 1) * sd_t**2 + (n_c - 1) * sd_c**2) / (n_t + n_c - 2))
 
 
 def effect_in(x: Numbers) -> float:
-    """Hedges' g, or without sizes, the effect as it is given. Any SD must not be zero."""
-    sizes, arms = sizes_in(x), arms_in(x)
+    """Hedges' g = J (x̄_T − x̄_C)/(pooled SD) or Jd; without sizes, the effect as it is given.
+
+    The pooled SD must not be zero.
+    """
+    sizes = sizes_in(x)
+    arms = arms_in(x)
     J = hedges(sizes).J if sizes else 1.0
     if arms:
         return J * (arms[0][1] - arms[1][1]) / pooled_sd(arms)
@@ -73,7 +78,7 @@ def effect_in(x: Numbers) -> float:
 
 
 def variance_in(x: Numbers, values: Values) -> float:
-    """The effect's variance as the file gives it, in any of three forms, or NaN."""
+    """The effect's variance as the file gives it, or NaN. Limits give ((high − low)/(2z))²."""
     if "low" in x:
         percent = re.search(r"9[059]", values.name("low"))
         z = NormalDist().inv_cdf(0.5 + (int(percent[0]) if percent else 95) / 200)
@@ -83,7 +88,8 @@ def variance_in(x: Numbers, values: Values) -> float:
 
 def check(x: Numbers, row: int, values: Values) -> None:
     """Refuse numbers that give no usable study."""
-    arms, sizes = arms_in(x), sizes_in(x)
+    arms = arms_in(x)
+    sizes = sizes_in(x)
     if arms and not pooled_sd(arms):
         side = "_t" if arms[0][0] > 1 else "_c"
         values.fail(
@@ -92,7 +98,8 @@ def check(x: Numbers, row: int, values: Values) -> None:
             "and the other arm's SD give a pooled SD of zero, so g is undefined. Mend the SDs, "
             "or write NA to leave the study out.",
         )
-    role, g = next(role for role in ("mean_t", "g", "d") if role in x), effect_in(x)
+    role = next(role for role in ("mean_t", "g", "d") if role in x)
+    g = effect_in(x)
     if abs(g) > (MAX_DELTA if sizes else 1e30):
         values.fail(role, row, f"gives g = {g:.4g}, past ±{MAX_DELTA}. Check the row.")
     if "low" in x and not x["low"] <= x[role] <= x["high"]:
@@ -125,7 +132,8 @@ def _effects(
     header: Header, layout: Layout, rows: list[Row], decimal: str | None
 ) -> dict[int, Study]:
     """The study of each row that has a usable one."""
-    values, studies = Values(header, layout.columns, rows, decimal), {}
+    values = Values(header, layout.columns, rows, decimal)
+    studies = {}
     for row, _ in rows:
         try:
             x = values.of(row)

@@ -28,7 +28,9 @@ class Values:
     def __init__(
         self, header: Header, columns: Columns, rows: list[Row], decimal: str | None
     ) -> None:
-        self._header, self._cells, self._columns = header, dict(rows), columns
+        self._header = header
+        self._cells = dict(rows)
+        self._columns = columns
         self._roles = [role for role in columns if role != "arm"]
         self._readings = {
             row: {role: readings(self._cell(role, row)) for role in self._roles} for row, _ in rows

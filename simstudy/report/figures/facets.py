@@ -43,27 +43,35 @@ def facet_grid(
     down, across = settings(row), settings(col)
     panels = [a | b for a in down for b in across]
     wraps = 1 if row else -(-len(across) // most_columns(width))
-    rows, columns = len(down) * wraps, -(-len(across) // wraps)
+    rows = len(down) * wraps
+    columns = -(-len(across) // wraps)
     if rows > MOST_ROWS or columns > most_columns(width):
         raise InputError(
             f"{rows} × {columns} panels do not fit: the most is {MOST_ROWS} × "
             f"{most_columns(width)} at this width. Keep fewer with --where, or use --kind nested."
         )
     inner = (width - 0.6) / columns - 0.12
-    abscissa, series = Abscissa(chosen, x, options), Series(chosen, color, (x, row, col))
+    abscissa = Abscissa(chosen, x, options)
+    series = Series(chosen, color, (x, row, col))
     each = min(max(0.8 * inner, 1.45 if rows < 5 else 1.0), 2.7) + 0.25
     if METHOD in (row, col):
         each += 0.15 * max(name.figure.count("\n") for name in chosen.names.values())
-    labelled = 1 + (len(panels) < rows * columns)  # a short last row leaves labels in two rows
+    labelled = 2 if len(panels) < rows * columns else 1  # rows of panels with labels under them
     has_strips = chosen.view.name == COVERAGE.name and rows <= _MOST_ROWS_WITH_STRIPS
-    height = rows * (each + _STRIP * has_strips) + 0.6 + labelled * abscissa.extra_height(inner)
+    height = (
+        rows * (each + _STRIP if has_strips else each)
+        + 0.6
+        + labelled * abscissa.extra_height(inner)
+    )
     figure = new_figure(width, height)
     share: Any = "row" if row in _OWN_SCALE else col not in _OWN_SCALE
     if has_strips:
         axes, strips = _panels_over_strips(figure, rows, columns, each - 0.25)
     else:
-        axes, strips = figure.subplots(rows, columns, sharey=share, squeeze=False).ravel(), []
-    span, used = list(abscissa.place.values()), axes[: len(panels)]
+        axes = figure.subplots(rows, columns, sharey=share, squeeze=False).ravel()
+        strips = []
+    span = list(abscissa.place.values())
+    used = axes[: len(panels)]
     parts = [chosen.at(panel) for panel in panels]
     crosses = [draw_lines(*pair, abscissa, series, inner) for pair in zip(used, parts, strict=True)]
     for k, (ax, panel, part) in enumerate(zip(used, panels, parts, strict=True)):

@@ -42,7 +42,8 @@ def _forest(ax: Axes, result: Analysis) -> None:
     labelled = result.I <= _MOST_LABELS
     studies = result.studies if labelled else sorted(result.studies, key=lambda s: s["g"])
     g, w = np.array([(study["g"], study["weight"]) for study in studies]).T
-    y, gap = np.arange(result.I), 1 if labelled else result.I / 18
+    y = np.arange(result.I)
+    gap = 1 if labelled else result.I / 18
     ax.axvline(0, **TARGET)
     ax.hlines(y, g - Z / np.sqrt(w), g + Z / np.sqrt(w), "k", linewidth=0.7 if labelled else 0.1)
     ax.scatter(g, y, s=3 + 40 * w / w.max() if labelled else 1, c="k", marker="s", linewidths=0)
@@ -97,7 +98,8 @@ def _null_distribution(ax: Axes, result: Analysis) -> None:
     top = 1.1 * max(curve.density(curve.critical(middle)).max() for curve in curves.values())
     for test, curve in curves.items():
         label = f"{labels.method(test).figure}, $p$ {p_equals(result, test)}"
-        look, density = look_of_method(test), curve.density(Q)
+        look = look_of_method(test)
+        density = curve.density(Q)
         shown = np.where(density <= top, density, np.nan)
         ax.plot(Q, shown, label=label, color=look["color"], linestyle=look["linestyle"])
     near = low - (high - low) / 2 < result.Q < high + (high - low) / 2

@@ -114,7 +114,7 @@ def guide_entries(chosen: Selection) -> Entries:
     if chosen.view.ideal:
         entries.append((Line2D([], [], **TARGET), text(chosen.view.ideal)))
     if chosen.frame["value"].isna().any():
-        meaning = "Undefined" + ", or may not exist" * (chosen.view.table == "estimates")
+        meaning = "Undefined, or may not exist" if chosen.view.table == "estimates" else "Undefined"
         entries.append((Line2D([], [], color="0.3", marker="x", ls="none"), text(meaning)))
     if _rough(chosen.frame, chosen).any():
         entries.append((Line2D([], [], **_RING), text("Standard error may not exist")))
@@ -139,7 +139,8 @@ def _ideal_by_place(chosen: Selection, x: "Abscissa") -> Any:
 def mark_undefined(ax: Axes, positions: Any, lane: int, colour: str) -> None:
     """Crosses above the panel, where they cannot be read as values, in a row for each series."""
     if len(positions):
-        lift, top = CROSS_ROW * (1 + lane % _LANES), np.ones(len(positions))
+        lift = CROSS_ROW * (1 + lane % _LANES)
+        top = np.ones(len(positions))
         above = offset_copy(ax.get_xaxis_transform(), ax.get_figure(True), y=lift, units="points")
         ax.plot(positions, top, "x", color=colour, transform=above, clip_on=False)
 
@@ -149,7 +150,8 @@ class Abscissa:
 
     def __init__(self, chosen: Selection, factor: str, options: AxisOptions | None = None) -> None:
         log, self._limits = (options.is_log("x"), options.xlim) if options else (False, None)
-        self.factor, levels = factor, chosen.levels(factor)
+        self.factor = factor
+        levels = chosen.levels(factor)
         self._names = [chosen.name(factor, level) for level in levels]
         self.label = labels.axis_label(chosen.factor(factor)).figure
         self.symbol = chosen.symbol(factor).figure
@@ -195,7 +197,8 @@ def _labels_that_fit(at: Any, widths: list[float], gap: float) -> list[int]:
     """Which labels to keep, `gap` apart. Evenly spaced ones are kept at even steps."""
 
     def fitting(candidates: range) -> list[int]:
-        kept, edge = [], -np.inf
+        kept = []
+        edge = -np.inf
         for k in candidates:
             if at[k] - widths[k] / 2 > edge + gap:
                 kept.append(k)

@@ -39,10 +39,13 @@ def nested_loop(chosen: Selection, inner: str | None, width: float) -> Figure:
     """Every cell in turn, over a staircase for each factor. `inner` changes fastest."""
     factors = sorted(chosen.varying(chosen.settings), key=lambda f: (f == inner, f != "alpha"))
     scenarios, place = _scenarios(chosen, factors)
-    count, below = len(scenarios), 0.4 * scenarios.shape[1]
+    count = len(scenarios)
+    below = 0.4 * scenarios.shape[1]
     figure = new_figure(width, 2.9 + below)
     ax, steps = figure.subplots(2, 1, sharex=True, height_ratios=[2.6, below])
-    series, edges, lane = Series(chosen), np.arange(count + 1), 0
+    series = Series(chosen)
+    edges = np.arange(count + 1)
+    lane = 0
     ideals = chosen.frame.groupby(place)["ideal"].agg(["min", "max"]).to_numpy().T
     if chosen.view.table == "estimates":  # the ideal can change from cell to cell
         for ideal in ideals:
@@ -53,7 +56,8 @@ def nested_loop(chosen: Selection, inner: str | None, width: float) -> Figure:
         mine = (chosen.frame[METHOD] == method).to_numpy()
         value, low, high = values = np.full((3, count), np.nan)
         values[:, place[mine]] = chosen.frame.loc[mine, ["value", "low", "high"]].to_numpy().T
-        style, (x, y, low, high) = series.style(method), _flat_steps(edges, value, low, high)
+        style = series.style(method)
+        (x, y, low, high) = _flat_steps(edges, value, low, high)
         ax.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
         ax.plot(x, y, color=style["color"], linestyle=style["linestyle"], linewidth=0.8)
         mark_undefined(ax, np.flatnonzero(np.isnan(value)) + 0.5, lane, style["color"])
@@ -94,7 +98,7 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
     down = -(-len(methods) // across)
     panel = room / across - 0.1, min(max(0.2 * len(rows), 0.8), max(7.5 / down - 0.3, 1.0))
     upright = max(map(inches, column_names)) + 0.04 > panel[0] / len(columns)
-    height = down * (panel[1] + 0.28) + 0.6 + upright * max(map(inches, column_names))
+    height = down * (panel[1] + 0.28) + 0.6 + (max(map(inches, column_names)) if upright else 0)
     figure = new_figure(width, max(height, 2.4))
     axes = figure.subplots(down, across, squeeze=False).ravel()
 
@@ -125,7 +129,9 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
         if k % across == 0:
             _ticks(ax.yaxis, _symbols(chosen, rows), row_names, panel[1], 0)
         if k + across >= len(methods):
-            _ticks(ax.xaxis, _symbols(chosen, columns), column_names, panel[0], 90 * upright)
+            _ticks(
+                ax.xaxis, _symbols(chosen, columns), column_names, panel[0], 90 if upright else 0
+            )
     for ax in axes[len(methods) :]:
         ax.remove()
     label = chosen.label

@@ -61,7 +61,8 @@ def plot(
     check_choices((y or "rate", VIEWS), (kind, _KINDS), (width, WIDTHS))
     if kind in ("nested", "heatmap") and (color or row or col):
         raise InputError(f"A '{kind}' plot shows every factor. Drop color, row and col.")
-    chosen, inches = select(results, y, where).renamed(names), WIDTHS[width]
+    chosen = select(results, y, where).renamed(names)
+    inches = WIDTHS[width]
     x, color, row, col = chosen.placed([x, color, row, col])
     placed = [factor for factor in (x, color, row, col) if factor]
     where = {SPELLINGS.get(factor, factor): values for factor, values in (where or {}).items()}
@@ -116,7 +117,8 @@ def _one_target(chosen: Selection, placed: list[str], where: Where) -> Selection
 
 def _merge_equals(chosen: Selection) -> Selection:
     """Estimators with the very same values, as two intervals about one estimate, share a line."""
-    names, first_with = dict(chosen.names), dict[bytes, str]()
+    names = dict(chosen.names)
+    first_with = dict[bytes, str]()
     for method, points in chosen.frame.groupby(METHOD, sort=False):
         values = points["value"].to_numpy()
         first = first_with.setdefault(values.tobytes(), method)

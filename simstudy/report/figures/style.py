@@ -134,7 +134,8 @@ def add_legend(
         legend = owner.legend(handles, ["-"] * len(handles), ncols=count, **options)
         for label, (_, words) in zip(legend.get_texts(), entries, strict=True):
             label.set_text(words.figure)  # a label that starts with _ would be dropped otherwise
-        extent, dpi = legend.get_window_extent(), legend.figure.dpi
+        extent = legend.get_window_extent()
+        dpi = legend.figure.dpi
         if extent.width / dpi <= width - 0.1 or count == 1:
             break
         legend.remove()

@@ -33,7 +33,7 @@ class _Shown(NamedTuple):
 def run_report(results: Results, name: str) -> str:
     """The page, as HTML."""
     null = results.summary["tau2"] == 0
-    rates = ["level"] * bool(null.any()) + ["power"] * bool((~null).any())
+    rates = [name for name, rows in (("level", null), ("power", ~null)) if rows.any()]
     of_estimates = _of_estimates(results)
     tables = [*(_Shown(measure, {}) for measure in rates), *of_estimates, _Shown("moments", {})]
     figures = [*_figures_of_tests(results, rates), *of_estimates]
@@ -68,7 +68,8 @@ def _shown(value: Any) -> str:
 
 
 def _design(results: Results) -> list[Item]:
-    config, counts = dict(results.metadata["config"]), results.moments["replicates"]
+    config = dict(results.metadata["config"])
+    counts = results.moments["replicates"]
     blocks = config.pop("grid")
     settings = pd.DataFrame({"Setting": list(config), "Value": map(_shown, config.values())})
     grid = pd.DataFrame([{key: _shown(x) for key, x in block.items()} for block in blocks[:50]])

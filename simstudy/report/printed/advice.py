@@ -41,7 +41,7 @@ def _on_size(result: Analysis) -> str:
     N = min(study["n_t"] + study["n_c"] for study in result.studies)
     opening = f"The paper recommends chi2_fractional. The smallest study here has N = {N}"
     if N < 10:
-        few = " With two such studies its level can reach 0.06." * (result.I == 2)
+        few = " With two such studies its level can reach 0.06." if result.I == 2 else ""
         return (
             f"{opening}, where the paper's tests fail and the Q-profile interval misses too often. "
             f"Only beta_exact stays near its level, and a bootstrap is no better.{few} "

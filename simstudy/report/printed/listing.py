@@ -23,7 +23,7 @@ def line_of(result: Analysis) -> tuple[str, ...]:
         format_interval(result.estimates[chosen["tau2"]], "z.2f"),
         f"{result.I2['estimate']:.0%}" if result.I2["estimate"] is not None else "",
         format_interval(result.estimates[chosen["delta"]], "z.2f"),
-        "!" * bool(_own_warnings(result)) + "s" * is_sensitive_to_shape(result),
+        ("!" if _own_warnings(result) else "") + ("s" if is_sensitive_to_shape(result) else ""),
     )
 
 
@@ -37,7 +37,7 @@ def key_to(results: Sequence[Analysis]) -> str:
         " or ".join(dict.fromkeys(result.recommended[what] for result in results))
         for what in ("test", "tau2", "delta")
     )
-    ours = " The exact methods are not peer reviewed." * ("exact" in p + tau2)
+    ours = " The exact methods are not peer reviewed." if "exact" in p + tau2 else ""
     return (
         f"p by {p}, τ² and I² by {tau2}, the effect by {delta}, with 95% intervals.{ours} "
         "! marks an analysis with warnings. The methods assume normal data; s marks an effect "

@@ -123,7 +123,8 @@ def _tests(result: Analysis) -> str:
         mean, variance = (
             "-" if moments[key] is None else f"{moments[key]:.3f}" for key in ("mean", "variance")
         )
-        p, remark = format_p(result, test), TESTS[test].remark
+        p = format_p(result, test)
+        remark = TESTS[test].remark
         lines.append(f"{test:<18}{p:>10} {mean:>10} {variance:>9}  {remark}")
     if run := result.bootstrap:
         lines.append(

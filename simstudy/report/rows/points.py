@@ -51,7 +51,10 @@ def points_of(results: Results, view: View) -> Points:
 
 
 def _wilson(share: pd.Series, n: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """Wilson's interval, which keeps a width at shares of 0 and 1."""
+    """The limits (p + z²/2n ± z √(p(1 − p)/n + z²/4n²))/(1 + z²/n) for a share p (Wilson 1927).
+
+    Unlike p ± z × its standard error, they keep a width at shares of 0 and 1.
+    """
     centre = (share + Z * Z / (2 * n)) / (1 + Z * Z / n)
     half_width = Z * np.sqrt(share * (1 - share) / n + (Z / (2 * n)) ** 2) / (1 + Z * Z / n)
     return centre - half_width, centre + half_width
@@ -97,7 +100,8 @@ def measured(frame: pd.DataFrame, measure: Mean | Share) -> pd.DataFrame:
     if isinstance(measure, Share):
         low, high = _wilson(value, frame["replicates"])
     floors = frame["target"].map({name: target.floor for name, target in TARGETS.items()})
-    tail, at_floor = (1 - frame["confidence"]) / 2, frame["tau2"] == floors.astype(float)
+    tail = (1 - frame["confidence"]) / 2
+    at_floor = frame["tau2"] == floors.astype(float)
     ideal = measure.ideal(tail, at_floor.astype(float)).round(12)
     return frame.assign(value=value, mcse=mcse, low=low, high=high, ideal=ideal)
 

@@ -48,7 +48,8 @@ class Selection:
     @property
     def label(self) -> Text:
         """What the values are. A rate is a level or a power where it is one throughout."""
-        view, targets = self.view, self.levels(TARGET.name)
+        view = self.view
+        targets = self.levels(TARGET.name)
         if view.name == "rate" and (self.frame["tau2"] == 0).nunique() == 1:
             view = VIEWS["power" if self.frame["tau2"].any() else "level"]
         if len(targets) == 1:
@@ -167,7 +168,8 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
     results = _results_of(source)
     filled = [name for name in _DEFAULTS if len(getattr(results, name))]
     measure = measure or _DEFAULTS[filled[0]]
-    view, design = MOMENTS if measure == MOMENTS.name else VIEWS[measure], results._design
+    view = MOMENTS if measure == MOMENTS.name else VIEWS[measure]
+    design = results._design
     if view.table not in filled:
         raise InputError(f"'{measure}' needs {_lacking(results, view)}")
     frame, names = points_of(results, view)

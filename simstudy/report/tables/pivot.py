@@ -158,10 +158,11 @@ def _cell(point: Any, view: View, marked: bool) -> Text:
 
 
 def _caption(chosen: Selection, frame: pd.DataFrame) -> Text:
-    view, caption = chosen.view, chosen.description()
+    view = chosen.view
+    caption = chosen.description()
     caption += ". Monte Carlo standard errors are in parentheses."
     if view is MOMENTS:
-        exact = ", and $\\mathrm{E}$ alone an exact moment" * ("exact_EQ" in chosen.names)
+        exact = ", and $\\mathrm{E}$ alone an exact moment" if "exact_EQ" in chosen.names else ""
         caption += math(f" The subscript $f$ marks the expansion under the null{exact}.")
     if view.table == "estimates":
         caption += _on_estimates(frame, view)

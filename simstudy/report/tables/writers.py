@@ -90,7 +90,8 @@ def to_markdown(table: Table) -> str:
     columns = []
     for column in table.columns:
         cells = [markdown_text(cell) for cell in (column.title, *column.cells)]
-        width, left = max(3, *map(len, cells)), column.align == "l"
+        width = max(3, *map(len, cells))
+        left = column.align == "l"
         cells = [cell.ljust(width) if left else cell.rjust(width) for cell in cells]
         columns.append([cells[0], "-" * (width - 1) + ("-" if left else ":"), *cells[1:]])
     lines = [f"| {' | '.join(row)} |" for row in zip(*columns, strict=True)]
@@ -105,7 +106,8 @@ def to_html(table: Table) -> str:
 
 def to_latex(table: Table) -> str:
     """Needs booktabs and longtable. A table that is too wide is cut into parts, keys repeated."""
-    keys, parts = table.columns[: table.keys], [table.columns[: table.keys]]
+    keys = table.columns[: table.keys]
+    parts = [table.columns[: table.keys]]
     for column in table.columns[table.keys :]:
         if len(parts[-1]) > len(keys) and not _font([*parts[-1], column]):
             parts.append(list(keys))
@@ -132,7 +134,10 @@ def _font(columns: list[Column]) -> str | None:
 
 
 def _latex_part(table: Table) -> str:
-    head, spans, rules, first = [r"\toprule"], [], "", 1
+    head = [r"\toprule"]
+    spans = []
+    rules = ""
+    first = 1
     for group, count in table.groups:
         spans.append(rf"\multicolumn{{{count}}}{{c}}{{{group.latex if group else ''}}}")
         rules += rf"\cmidrule(lr){{{first}-{first + count - 1}}}" if group else ""
