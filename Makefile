@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: paper studies test lint
+.PHONY: paper studies quick test lint docs
 
 paper: .venv/.runtime
 	$(BIN)/python run_all.py
@@ -9,8 +9,14 @@ paper: .venv/.runtime
 studies: .venv/.runtime
 	$(BIN)/python studies/run.py
 
+quick: .venv/.test
+	$(BIN)/python -m pytest -q -n 2 -m 'not slow'
+
 test: .venv/.test
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile --cov
+
+docs: .venv/.docs
+	$(BIN)/mkdocs build
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -25,4 +31,8 @@ lint: .venv/.test
 
 .venv/.test: .venv/.runtime
 	$(BIN)/python -m pip install -q -c constraints.txt -e '.[cluster,test]'
+	@touch $@
+
+.venv/.docs: .venv/.runtime
+	$(BIN)/python -m pip install -q -c constraints.txt -e '.[docs]'
 	@touch $@

@@ -1,5 +1,6 @@
 """Every example in the docs runs as written."""
 
+import inspect
 import os
 import re
 import shutil
@@ -11,6 +12,8 @@ import pytest
 from support import EXAMPLES, ROOT, python
 
 import simstudy
+from simstudy.methods.catalogue import ESTIMATORS, TESTS
+from simstudy.methods.method import OURS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^(<!-- needs Slurm -->\n)?```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -18,6 +21,7 @@ ON_LOOPBACK = "{'host': '127.0.0.1', 'dashboard_address': '127.0.0.1:0'}"
 WORKER_ON_LOOPBACK = "['--host', '127.0.0.1', '--dashboard-address', '127.0.0.1:0']"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [p for p in PAGES if "```sh" in p.read_text() or "import simstudy" in p.read_text()],
@@ -31,8 +35,12 @@ def test_examples(page):
         "DASK_JOBQUEUE__SLURM__SCHEDULER_OPTIONS": ON_LOOPBACK,
         "DASK_JOBQUEUE__SLURM__WORKER_EXTRA_ARGS": WORKER_ON_LOOPBACK,
     }
+    printed = None
     for needs_slurm, language, code in BLOCK.findall(page.read_text()):
         if needs_slurm and not os.environ.get("SIMSTUDY_TEST_SLURM"):
+            continue
+        if language == "text":
+            assert printed.startswith(code) and len(code) > 40
             continue
         if named := re.match(r"# (\S+\.\w+)\n", code):
             Path(named[1]).write_text(code)
@@ -40,13 +48,17 @@ def test_examples(page):
         command = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}[language]
         done = subprocess.run([*command, code], env=environment, capture_output=True, text=True)
         assert done.returncode == 0 and "Traceback" not in done.stderr, code + done.stderr
+        printed = done.stdout
 
 
 @pytest.mark.parametrize("config", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)
 def test_shipped_configs(config):
     results = simstudy.run(config, replicates=500)
-    shares = [*results.summary.query("test == 'chi2'").rate, *results.estimates.coverage.dropna()]
-    assert shares and all(0 <= share <= 1 for share in shares)
+    asked = results.metadata["config"]
+    listed = [*asked["tests"], *asked.get("estimators", [])]
+    names = {name for entry in listed for name in (entry if isinstance(entry, dict) else [entry])}
+    rated = results.summary.dropna(subset="rate").query("0 < rate < 1").test
+    assert {*rated, *results.estimates.dropna(subset="bias").method} == names
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -59,10 +71,22 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_public_names_exist_and_are_documented():
-    page = (ROOT / "docs/python.md").read_text()
-    for name in simstudy.__all__:
-        assert getattr(simstudy, name).__doc__ and f"`{name}" in page
+def test_the_api_reference_has_just_the_public_names():
+    names = re.findall(r"^::: simstudy\.(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted(names) == sorted(simstudy.__all__)
+    for function in filter(inspect.isfunction, (getattr(simstudy, name) for name in names)):
+        for argument in list(inspect.signature(function).parameters.values())[1:]:
+            assert f"`{argument.name}`" in function.__doc__, (function, argument)
+
+
+def test_every_methods_source_is_in_the_bibliography():
+    page = (ROOT / "docs/bibliography.md").read_text()
+    listed = re.findall(r"^(?:\| |- \*\*)([^|*]+ \d{4})", page, re.MULTILINE)
+    assert {method.source for method in (TESTS | ESTIMATORS).values()} - {*listed} == {OURS}
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {simstudy.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_help_imports_nothing_heavy():

@@ -5,6 +5,7 @@ import graphlib
 import importlib.util
 import re
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -15,9 +16,10 @@ PAGE = (ROOT / "docs/development.md").read_text()
 
 
 def imports_of(path):
-    """The package's modules that a file imports, anywhere in it."""
+    """The package's modules that a file imports, anywhere in it but for type hints alone."""
     package = ".".join(path.relative_to(ROOT).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text())):
+    text = re.sub(r"if TYPE_CHECKING:\n(    .*\n)+", "", path.read_text())
+    for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.ImportFrom) and node.level:
             module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             is_folder = ROOT.joinpath(*module.split(".")).is_dir()
@@ -37,18 +39,16 @@ def test_imports_point_down_and_form_no_circle():
     assert {path.name for path in ROOT.glob("simstudy/*.py")} == {"__init__.py", "__main__.py"}
 
 
-@pytest.mark.parametrize(("name", "most"), [("gamma_exact", 3), ("variance_ratio", 4)])
-def test_a_name_is_declared_in_few_places(name, most):
-    files = [p for p in SOURCES if p.parent.name != "paper" and name in p.read_text().lower()]
-    assert 1 <= len(files) <= most, files
+def test_no_folder_has_more_than_about_fifteen_files():
+    assert max(Counter(path.parent for path in SOURCES).values()) <= 17
 
 
-def test_adding_a_test_and_a_factor_as_the_manual_says():
+@pytest.mark.slow
+def test_the_recipes_of_the_manual():
     shutil.copytree(ROOT / "simstudy", "simstudy", ignore=shutil.ignore_patterns("__pycache__"))
-    name, code = re.search(r"```python\n# (simstudy/\S+)\n(.*?)```", PAGE, re.DOTALL).groups()
-    Path(name).write_text(code)
+    for name, code in re.findall(r"```python\n# (simstudy/\S+)\n(.*?)```", PAGE, re.DOTALL):
+        Path(name).write_text(code)
     changes = re.findall(r"```diff\n# (\S+)\n(.*?)```", PAGE, re.DOTALL)
-    assert len(changes) == 2
     for name, diff in changes:
         for hunk in diff.split("@@\n"):
             lines = hunk.splitlines(keepends=True)
@@ -58,17 +58,25 @@ def test_adding_a_test_and_a_factor_as_the_manual_says():
     code = """\
 import simstudy, simstudy.cli
 grid = {"I": 5, "N": 40, "delta": 1, "reliability": [0.25, 1]}
-results = simstudy.run({"replicates": 999, "tests": ["welch"], "grid": grid}, out="run", jobs=1)
+results = simstudy.run({"replicates": 999, "tests": ["f_test"], "grid": grid}, out="run", jobs=1)
 simstudy.plot(results, x="reliability")
 print(simstudy.table("run", where={"reliability": 0.25}))
 print(simstudy.homogeneity_test({"n_t": [9, 9], "n_c": [9, 9], "g": [0, 1]}))
 same = simstudy.run({"replicates": 999, "grid": grid | {"reliability": 1}}).moments
 assert same.mean_Q[0] == results.moments.mean_Q[1] != results.moments.mean_Q[0]
+# Large studies of equal size: Glass's Δ is nearly normal, and the t interval is then exact.
+names = ["delta_plain", "tau2_total", "prediction_total"]
+grid = {"I": 5, "N": 4000, "delta": 1, "tau2": 0.1}
+config = {"effect": "glass", "replicates": 20_000, "estimators": names, "grid": grid}
+tau2, delta, _ = simstudy.run(config, jobs=1).estimates.iloc
+assert abs(delta.coverage - 0.95) < 4.5 * delta.coverage_mcse
+assert abs(delta.bias) < 4.5 * delta.bias_mcse + 0.0004  # its own bias, 3δ/(4n_C)
+assert abs(tau2.bias - 0.00125) < 4.5 * tau2.bias_mcse
 try:
     simstudy.cli.main(["plot", "--help"])
 except SystemExit:
     pass
 """
     table, rest = python(code).split("To report", 1)
-    assert "Welch" in table and "ρ = 0.25" in table
-    assert "welch" in rest and "reliability" in rest
+    assert "F test" in table and "ρ = 0.25" in table
+    assert "f_test" in rest and "reliability" in rest

@@ -66,8 +66,9 @@ def homogeneity_test(
     has `Q`, `p_values`, `estimates` and more, and prints as a report. With `by`, one or more
     columns, or for a review with several analyses, it is a list of those; `analysis` picks one.
 
-    `bootstrap` is a number of replicates, and `distribution` the shape of their data, like
-    "exponential". `columns` maps our names to yours, like {"n_t": "Treated"}, and `control` names
+    `bootstrap` is a number of replicates, `seed` their seed, and `distribution` the shape of their
+    data, like "exponential". `sheet` picks one of a workbook's.
+    `columns` maps our names to yours, like {"n_t": "Treated"}, and `control` names
     the control arm. `decimal` and `encoding` settle an ambiguous file. `equal_arms` splits a total
     size, and `drop_small` leaves out studies with N < 5.
     """

@@ -74,7 +74,8 @@ def power(
 
     Leave out exactly one of `I`, `N`, `tau2` and `power`, and it is solved for by simulation. The
     result has all four, the `mcse` of the power, and the `textbook` answer. `delta` is the mean
-    effect, `q` the share in the control arm, and `test` a built-in test or your own.
+    effect, `q` the share in the control arm, `test` a built-in test or your own, and `alpha` its
+    level.
     """
     given = {"I": I, "N": N, "tau2": tau2, "power": power}
     plan, design = solve(given, delta=delta, q=q, test=test, alpha=alpha)

@@ -2,7 +2,7 @@
 
 A generator's state is four words, stored at lane + 0, 1, 2 and 3 times LANES of one flat array.
 Offsets that are constants let LLVM see that lanes never overlap, and so vectorise across them.
-What is drawn from which word is part of the stored format: see docs/results.md.
+What is drawn from which word is part of the stored format: see docs/reproducibility.md.
 """
 
 import numpy as np

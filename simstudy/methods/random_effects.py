@@ -5,8 +5,7 @@ w = 1/(v + τ²) at that estimate, and `prediction_X` bounds the true effect of 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,46 +42,38 @@ class Tau2Method:
 
     def estimators(self) -> list[Estimator]:
         """All that rest on this estimate of τ²."""
-        suffix = self.suffix
-        label = self.label
-        weights = f"{self.label} weights"
+        name, label = self.suffix, self.label
+        weights = f"{label} weights"
+        own = self._estimator(f"tau2_{name}", label, self.remark, self._tau2)
+        normal = self._estimator(
+            f"delta_{name}", f"IV, {label}", f"{weights}, normal interval", self._normal
+        )
+        hksj = self._estimator(
+            f"delta_{name}_hksj", f"HKSJ, {label}", f"{weights}, Hartung-Knapp", self._hartung_knapp
+        )
+        new = self._estimator(
+            f"prediction_{name}", f"Prediction, {label}", f"{weights}, t on I - 2", self._prediction
+        )
         return [
-            self._estimator(
-                f"tau2_{suffix}",
-                label=label,
-                remark=self.remark,
-                estimate=self._tau2,
-                has_interval=self.limits is not None,
-                cost=self.cost,
-            ),
-            self._estimator(
-                f"delta_{suffix}",
-                label=f"IV, {label}",
-                remark=f"{weights}, normal interval",
-                estimate=self._normal,
-            ),
-            self._estimator(
-                f"delta_{suffix}_hksj",
-                label=f"HKSJ, {label}",
-                remark=f"{weights}, Hartung-Knapp",
-                source="Hartung and Knapp 2001",
-                estimate=self._hartung_knapp,
-            ),
-            self._estimator(
-                f"prediction_{suffix}",
-                label=f"Prediction, {label}",
-                remark=f"{weights}, t on I - 2",
-                source="Higgins, Thompson and Spiegelhalter 2009",
-                estimate=self._prediction,
-                why_undefined=_why_no_prediction,
-            ),
+            replace(own, has_interval=self.limits is not None, cost=self.cost),
+            normal,
+            replace(hksj, source="Hartung and Knapp 2001"),
+            replace(new, source=_OF_PREDICTION, why_undefined=_why_no_prediction),
         ]
 
-    def _estimator(self, name: str, **own: Any) -> Estimator:
-        shared = {x: getattr(self, x) for x in ("source", "needs", "most_sizes", "revision")}
-        shared["cost"] = self.cost._replace(per_study=self.cost.per_study + 1)
-        target = name.split("_")[0]
-        return Estimator(name=name, target=target, is_printed=name in self.printed, **shared | own)
+    def _estimator(
+        self, name: str, label: str, remark: str, estimate: Callable[[Studies], Estimate]
+    ) -> Estimator:
+        return Estimator(
+            name=name,
+            label=label,
+            remark=remark,
+            target=name.split("_")[0],
+            estimate=estimate,
+            is_printed=name in self.printed,
+            cost=self.cost._replace(per_study=self.cost.per_study + 1),
+            **{x: getattr(self, x) for x in ("source", "needs", "most_sizes", "revision")},
+        )
 
     def _tau2(self, studies: Studies) -> Estimate:
         limits = self.limits(studies) if self.limits else ()

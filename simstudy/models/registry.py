@@ -4,7 +4,10 @@ from .model import Model
 from .standardized import StandardizedDifference, StandardizedMean
 from .unstandardized import LogOddsRatio, MeanDifference
 
-MODELS: dict[str, type[Model]] = {
-    model.name: model
-    for model in (StandardizedDifference, StandardizedMean, MeanDifference, LogOddsRatio)
-}
+_MODELS: list[type[Model]] = [
+    StandardizedDifference,
+    StandardizedMean,
+    MeanDifference,
+    LogOddsRatio,
+]
+MODELS = {model.name: model for model in _MODELS}

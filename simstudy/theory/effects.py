@@ -19,11 +19,11 @@ class Effect:
     Each function gets an array `theta` and then one study's size as plain integers: `n`, or
     `n_t, n_c` when `arms` is 2. It returns an array shaped like `theta`, or one number.
 
-    weight(theta, n)             the weight of a study whose estimate is theta
-    weight_d1(theta, n)          its first derivative in theta
-    weight_d2(theta, n)          its second derivative
-    central_moment(r, theta, n)  E[(estimate − theta)^r] for r = 2..6; NaN if it does not exist
-    sample(rng, theta, n)        an unbiased estimate of each true effect, drawn with `rng`
+        weight(theta, n)             the weight of a study whose estimate is theta
+        weight_d1(theta, n)          its first derivative in theta
+        weight_d2(theta, n)          its second derivative
+        central_moment(r, theta, n)  E[(estimate − theta)^r] for r = 2..6; NaN if it does not exist
+        sample(rng, theta, n)        an unbiased estimate of each true effect, drawn with `rng`
     """
 
     weight: Callable[..., Array]

@@ -37,11 +37,11 @@ class Moments:
 def q_moments(
     n_t: ArrayLike, n_c: ArrayLike, delta: float, method: str = "published", *, tau2: float = 0.0
 ) -> Moments:
-    """The moments of Q for standardized mean differences with true effects N(delta, tau2).
+    """The moments of Q for standardized mean differences with true effects N(`delta`, `tau2`).
 
     `n_t` and `n_c` hold one arm size per study. `method` is "published" (the paper's expansion as
     printed), "derived" (the expansion without its slips) or "exact" (quadrature, and the only one
-    that allows tau2 > 0).
+    that allows tau2 > 0). The result has `.mean`, `.second`, `.variance` and `.third`.
     """
     if method not in _METHODS:
         raise InputError(f"Unknown method {method!r}. {suggest(str(method), _METHODS)}")

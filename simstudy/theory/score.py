@@ -74,6 +74,8 @@ class Scores:
         last = 0.0
         last_gap = -observed_odds
         delta = observed_odds * total / float(self._bounds @ (self._per_sd / np.sqrt(self._nu)))
+        if abs(observed_odds) < 1e-100:  # as good as 0, where the steps would underflow
+            return delta
         for _ in range(_MOST_STEPS):
             gap = float(odds(self.expected_sum(delta) / total)) - observed_odds
             # Rounding in the score grows by the square of the odds.

@@ -12,6 +12,8 @@ from support import Z, finish, start, wait_for
 import simstudy
 from simstudy.paper import comparison, published
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):

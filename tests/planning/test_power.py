@@ -11,6 +11,8 @@ import simstudy
 from simstudy import InputError
 from simstudy.planning.search import Scale, least_step
 
+pytestmark = pytest.mark.slow
+
 
 def in_a_grid(plan, **changes):
     grid = {"I": plan.I, "N": plan.N, "tau2": plan.tau2, "delta": plan.delta, "q": plan.q} | changes

@@ -18,6 +18,8 @@ import simstudy
 from simstudy import InputError
 from simstudy.report.figures.style import journal_style, render
 
+pytestmark = pytest.mark.slow
+
 NAME = "_a<b> & 5% $x$ {#1}"
 GRIDS = {
     "none": {"I": 5, "N": 20},

@@ -21,6 +21,8 @@ from support import ROOT, SIMSTUDY, assert_same, finish, python, start
 
 import simstudy
 
+pytestmark = pytest.mark.slow
+
 CONFIG = {"replicates": 500, "grid": {"I": 4, "N": [20, 30]}}
 SCRIPT = str(Path(sys.executable).with_name("simstudy"))
 C_LOCALE = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}

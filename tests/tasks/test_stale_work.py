@@ -17,6 +17,8 @@ from simstudy.methods.catalogue import ESTIMATORS
 from simstudy.tasks import costs, plan
 from simstudy.tasks.ledger import Ledger
 
+pytestmark = pytest.mark.slow
+
 CONFIG = {"replicates": 300, "tests": [], "grid": {"I": [4, 5], "N": 20}}
 
 

@@ -14,6 +14,8 @@ from support import ALL_TESTS, EXAMPLES, ROOT, assert_same, finish, python, star
 
 import simstudy
 
+pytestmark = pytest.mark.slow
+
 # A user's test that takes its time while a file exists keeps a run going until the test acts.
 WAITING = """\
 import os, time

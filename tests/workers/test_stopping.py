@@ -7,6 +7,8 @@ from joblib import delayed
 from simstudy.system.signals import stoppable
 from simstudy.workers.local_pool import LocalPool
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 def test_a_pool_can_be_left_just_as_its_tasks_are_handed_over():

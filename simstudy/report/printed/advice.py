@@ -27,8 +27,8 @@ def caution(result: Analysis) -> str:
         check = f"With {run['distribution']} data, p = {result.p_values['bootstrap']:.2g}."
     return (
         f"CAUTION. {assumption} With an effect as large as {result.pooled_effect:.2f}, that "
-        "matters more than the choice of test: for 30 studies of skewed data and an effect of 1, "
-        f"a test at 5% finds heterogeneity that is not there 28% of the time. {check}"
+        "matters more than the choice of test: with skewed data, every test here finds "
+        f"heterogeneity that is not there far too often. {check}"
     )
 
 

@@ -46,7 +46,7 @@ def table(
     format: str = "markdown",
     names: Mapping[str, str] | None = None,
 ) -> str:
-    """A table of a run, or of the run in a folder, as "markdown", "latex" or "csv".
+    """A table of a run, or of the run in a folder, in the `format` "markdown", "latex" or "csv".
 
     `value` is one of the measures of `plot`, or "moments". `rows` and `columns` name factors; by
     default the methods go across and all else that varies goes down. `where` keeps some values of
