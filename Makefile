@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: paper studies quick test lint docs
+.PHONY: paper studies replications quick test lint docs
 
 paper: .venv/.runtime
 	$(BIN)/python run_all.py
 
 studies: .venv/.runtime
 	$(BIN)/python studies/run.py
+
+replications: .venv/.runtime
+	$(BIN)/python studies/replicate.py
 
 quick: .venv/.test
 	$(BIN)/python -m pytest -q -n 2 -m 'not slow'

@@ -8,7 +8,9 @@ validation:
   unrecognized_links: warn
   anchors: warn
 exclude_docs: hooks.py
-not_in_nav: /results/**
+not_in_nav: |
+  /results/**
+  /configs/**
 hooks: [docs/hooks.py]
 theme:
   name: material
@@ -33,6 +35,7 @@ nav:
       - reproduce.md
       - estimators.md
       - data-models.md
+      - replicate.md
       - reports.md
       - cluster.md
       - extending.md
@@ -41,6 +44,7 @@ nav:
       - development.md
   - Reference:
       - configs.md
+      - formulas.md
       - results.md
       - python.md
       - api.md

@@ -19,6 +19,7 @@ import accuracy
 import against_metafor
 import commands
 import estimators
+import formulas
 import kernels
 import raw_data
 import release
@@ -32,6 +33,7 @@ SECTIONS = {
     "estimators": estimators.five_methods,
     "exact-methods": estimators.exact_methods,
     "raw-data": raw_data.compare,
+    "formulas": formulas.compare,
     "workers": commands.workers,
     "memory": commands.memory,
     "paper": commands.paper,

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from .system.version import __version__ as __version__
 
 __all__ = ["Effect", "InputError", "SimstudyError", "homogeneity_test", "load", "plot"]
-__all__ += ["power", "q_moments", "run", "table"]
+__all__ += ["evaluate", "power", "q_moments", "run", "table"]
 
 if TYPE_CHECKING:
+    from .api.evaluate import evaluate
     from .api.homogeneity import homogeneity_test
     from .api.power import power
     from .report.figures.plot import plot
@@ -27,6 +28,7 @@ _HOMES = {
     "Effect": "theory.effects",
     "InputError": "system.errors",
     "SimstudyError": "system.errors",
+    "evaluate": "api.evaluate",
     "homogeneity_test": "api.homogeneity",
     "load": "store.results",
     "plot": "report.figures.plot",

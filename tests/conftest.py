@@ -65,7 +65,7 @@ def simulated(monkeypatch):
     def spy(recipe, block):
         if block.methods:  # and not a probe alone
             calls.append((block.start, block.stop))
-            calls.methods.append(tuple(recipe.methods[method].name for method in block.methods))
+            calls.methods.append(tuple(recipe.work[method].name for method in block.methods))
         return real(recipe, block)
 
     monkeypatch.setattr(perform, "simulate_block", spy)

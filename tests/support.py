@@ -24,6 +24,8 @@ def assert_same(results, expected):
     assert_frame_equal(results.summary, expected.summary, check_exact=True)
     assert_frame_equal(results.moments, expected.moments, check_exact=True)
     assert_frame_equal(results.estimates, expected.estimates, check_exact=True)
+    if expected.metadata["config"].get("keep"):
+        assert_frame_equal(results.replicates, expected.replicates, check_exact=True)
 
 
 def start(*arguments, **environment):

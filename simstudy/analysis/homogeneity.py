@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..effects.data import StudyData
+from ..effects.measures import GENERIC, SMD
 from ..methods.catalogue import ESTIMATORS, TESTS
 from ..methods.curve_test import CurveTest
 from ..methods.estimator import Estimate, Estimator
@@ -17,7 +19,7 @@ from ..reading.load import MetaAnalysis
 from ..system.arrays import Array
 from ..theory.curves import BetaCurve, Curve
 from .bootstrap import Bootstrap
-from .observed import observed_batch
+from .given import given_batches
 
 Interval = dict[str, float | None]  # estimate, low and high
 
@@ -121,7 +123,13 @@ class _Findings:
 
 def analyse(data: MetaAnalysis, bootstrap: Bootstrap | None = None) -> Analysis:
     """Test the studies for homogeneity, and estimate their heterogeneity and overall effect."""
-    batch = observed_batch(data.studies)
+    is_sized = bool(data.studies[0].n_t)
+    fields = {"n_t": "n_t", "n_c": "n_c"} if is_sized else {"variances": "variance"}
+    given = StudyData(
+        (name, np.array([[getattr(study, field) for study in data.studies]], float))
+        for name, field in (fields | {"effects": "g"}).items()
+    )
+    (batch,) = given_batches(given, SMD if is_sized else GENERIC)
     found = _Findings(Studies(batch, Options()))
     for test in TESTS.values():
         if Feature.TRUTH not in test.needs:
@@ -134,7 +142,7 @@ def analyse(data: MetaAnalysis, bootstrap: Bootstrap | None = None) -> Analysis:
         resampled = vars(bootstrap) | {"mcse": math.sqrt(p * (1 - p) / bootstrap.replicates)}
     recommended = found.recommended()
     usual = found.studies.weighted()
-    typical_variance = (batch.cell.I - 1) / usual.trace.item()  # of Higgins and Thompson
+    typical_variance = found.studies.typical_variance.item()
     tau2 = found.estimates[recommended["tau2"]]
     weights = batch.model.weights(batch).ravel().tolist()
     return Analysis(

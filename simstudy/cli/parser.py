@@ -126,7 +126,7 @@ def _reporting(command: Any) -> None:
     factor("--row", help="a row of panels for each value")
     factor("--col", help="a column of panels for each value")
     add("--where", **where, help="keep only these values; may be repeated")
-    add("--kind", default="auto", choices=["auto", "lines", "nested", "heatmap"])
+    add("--kind", default="auto", choices=["auto", "lines", "nested", "heatmap", "zip"])
     add("--width", default="double", choices=["single", "double"], help="85 or 175 mm")
     add("--title", help="default: the settings that are fixed")
     for axis in "xy":

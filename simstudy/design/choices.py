@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..methods.arguments import missing_arguments, offered_by
+from ..methods.hypothesis_test import HOMOGENEITY, HYPOTHESES
 from ..methods.method import Method
 from ..models.model import Feature, Model
 from ..models.user_model import Defaults, further_arguments
@@ -50,6 +52,24 @@ class LiveCode:
         except ValueError as error:
             field.fail(f"'{plugin.reference}' cannot be a model: {error}")
 
+    def method(self, field: Field, name: str, model: Model) -> Choice:
+        """A user's test or estimator, whose further arguments the model must be able to give."""
+        plugin = self.function(field, name)
+        function = plugin.load()
+        if lacking := missing_arguments(function, model):
+            field.fail(
+                f"'{name}' has the argument '{lacking[0]}', which '{model.name}' cannot give here. "
+                f"Give it a default, or rename it. {suggest(lacking[0], offered_by(model))}"
+            )
+        hypothesis = getattr(function, "hypothesis", HOMOGENEITY)
+        if field.path.startswith("tests") and isinstance(hypothesis, str):
+            if hypothesis not in HYPOTHESES:
+                field.fail(
+                    f"'{name}' has the hypothesis '{hypothesis}'. {suggest(hypothesis, HYPOTHESES)}"
+                )
+            return Choice(name, plugin, hypothesis)
+        return Choice(name, plugin)
+
     def _load(self, field: Field, name: str | None = None) -> tuple[Plugin, Any]:
         try:
             if field.is_code:
@@ -70,6 +90,10 @@ class StoredCode:
 
     def function(self, field: Field, name: str | None = None) -> Plugin:
         return Plugin(field.text(), self.provenance["plugins"][field.text()])
+
+    def method(self, field: Field, name: str, model: Model) -> Choice:
+        hypothesis = self.provenance.get("hypotheses", {}).get(name, HOMOGENEITY)
+        return Choice(name, self.function(field), hypothesis)
 
     def effect(self, field: Field) -> tuple[Plugin, int]:
         return self.function(field), self.provenance["arms"]
@@ -113,7 +137,7 @@ def read_methods(
             )
     return (
         *(Choice(name) for name in built_in if name in ours),
-        *(Choice(name, code.function(theirs[name], name)) for name in sorted(theirs)),
+        *(code.method(theirs[name], name, model) for name in sorted(theirs)),
     )
 
 

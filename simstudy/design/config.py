@@ -6,16 +6,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..formulas.program import REPORTED, STUDIES
 from ..methods.catalogue import ESTIMATORS, TESTS
 from ..methods.studies import Options
 from ..models.cells import Cell
 from ..models.factors import FACTORS
 from ..models.registry import MODELS
+from ..models.stepwise import Stepwise
 from ..system.errors import listed
 from .choices import Code, LiveCode, StoredCode, read_methods, require_reference
 from .fields import Field, read_yaml
-from .grid import Grid, read_grid
-from .recipe import Recipe
+from .formulas import read_formulas
+from .grid import Grid, keys_of, read_grid
+from .recipe import KEEP_ALL, Recipe
 
 MAX_REPLICATES = 10**10
 _MOST_LEVELS = 20
@@ -24,9 +27,10 @@ _CHOICES = {
     "null_estimate": ("inverse_variance", "fixed_weights"),
     "expansion": ("published", "derived"),
     "variance": ("large_sample", "unbiased", "paper"),
+    "failures": ("blank", "skip"),
 }
 _KEYS = ["seed", "replicates", "precision", "alpha", "tests", "estimators", "confidence"]
-_KEYS += ["effect", "model", *_CHOICES, "grid"]
+_KEYS += ["effect", "model", *_CHOICES, "keep", STUDIES, REPORTED, "grid"]
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -82,8 +86,21 @@ def _read(root: Field, code: Code, override: Field | None) -> Config:
     for field in filter(None, (given.get("replicates"), override)):
         replicates = field.integer(1, MAX_REPLICATES)
     recipe = _draws(given, code)
+    if section := given.get(STUDIES) or given.get(REPORTED):
+        if not isinstance(recipe.model, Stepwise):
+            section.fail(
+                "formulas serve the built-in effects. Do this in your own code, or remove it."
+            )
+        formulas = read_formulas(given, recipe.model, keys_of(given["grid"]))
+        recipe = replace(recipe, formulas=formulas)
     grid = read_grid(given["grid"], recipe.model)
     recipe = _with_methods(recipe, given, grid, code)
+    if "keep" in given:
+        recipe = replace(recipe, keep=_kept(given["keep"]))
+    if "failures" in given:
+        recipe = replace(
+            recipe, skips_failures=given["failures"].choice(_CHOICES["failures"]) == "skip"
+        )
     precision = None
     if "precision" in given:
         precision = _precision(given["precision"], replicates, overridden=override is not None)
@@ -156,6 +173,14 @@ def _choice(given: dict[str, Field], key: str, allowed: tuple[str, ...], effect:
             f"Use {listed(map(repr, allowed))}, or remove the key."
         )
     return value
+
+
+def _kept(field: Field) -> int:
+    if field.text().lower() == "all":
+        return KEEP_ALL
+    if field.text().isalpha():
+        field.fail(f"'{field.text()}' is not allowed. Give `all`, or a number of replicates.")
+    return field.integer(0, MAX_REPLICATES)
 
 
 def _level(field: Field) -> float:

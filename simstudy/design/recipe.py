@@ -6,9 +6,11 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
+from ..formulas.program import NO_FORMULAS, Formulas
 from ..methods.catalogue import ESTIMATORS, TESTS
 from ..methods.estimator import Estimator
-from ..methods.hypothesis_test import Test
+from ..methods.hypothesis_test import HOMOGENEITY, Test
+from ..methods.kept import KEPT
 from ..methods.method import Method
 from ..methods.q_sums import Q_SUMS
 from ..methods.studies import Options
@@ -22,6 +24,7 @@ from ..system.plugins import Plugin
 M = TypeVar("M", bound=Method)
 
 DEFAULT_SEED = 2009
+KEEP_ALL = 2**62
 # Raise this if the draws ever have to change, so that old and new replicates are never added up.
 STREAM_SCHEME = 1
 
@@ -31,6 +34,7 @@ class Choice(NamedTuple):
 
     name: str
     plugin: Plugin | None = None
+    hypothesis: str = HOMOGENEITY  # of a user's test
 
     def written_out(self) -> str | dict[str, str]:
         return {self.name: self.plugin.reference} if self.plugin else self.name
@@ -52,6 +56,9 @@ class Recipe:
     options: Options = Options()  # noqa: RUF009 (it is immutable)
     chosen_tests: tuple[Choice, ...] = DEFAULT_TESTS
     chosen_estimators: tuple[Choice, ...] = ()
+    formulas: Formulas = NO_FORMULAS
+    keep: int = 0  # of each cell's first replicates, whose own results are stored
+    skips_failures: bool = False
     stream_scheme: int = STREAM_SCHEME
     # Those of a stored run's built-in methods that were past their first. None: as they are now.
     stored_revisions: tuple[tuple[str, int], ...] | None = None
@@ -65,14 +72,14 @@ class Recipe:
             return UserModel(self.seed, self.effect_plugin, self.model_arguments)
         if self.effect_plugin:
             return UserEffect(self.seed, self.effect_plugin, self.arms)
-        return MODELS[self.effect](self.seed, self.sampler)
+        return MODELS[self.effect](self.seed, self.sampler, self.formulas)
 
     @cached_property
     def tests(self) -> dict[str, Test]:
         """The tests in the order of the results, by the id of their work in the store."""
         tests = (
-            user_test(name, own) if own else self._built_in(TESTS[name])
-            for name, own in self.chosen_tests
+            user_test(name, own, hypothesis) if own else self._built_in(TESTS[name])
+            for name, own, hypothesis in self.chosen_tests
         )
         return {test.id(self.options): test for test in tests}
 
@@ -82,7 +89,7 @@ class Recipe:
         chosen = self.chosen_estimators
         found = (
             user_estimator(name, own) if own else self._built_in(ESTIMATORS[name])
-            for name, own in chosen
+            for name, own, _ in chosen
         )
         return {estimator.id(self.options): estimator for estimator in found}
 
@@ -101,6 +108,17 @@ class Recipe:
             return method
         revision = dict(self.stored_revisions).get(method.name, 1)
         return method if revision == method.revision else method.at_revision(revision)
+
+    @cached_property
+    def kept(self) -> dict[str, Method]:
+        """The methods whose own results are stored, by the id of that work."""
+        methods = self.tests | self.estimators if self.keep else {}
+        return {method_id + KEPT: method for method_id, method in methods.items()}
+
+    @cached_property
+    def work(self) -> dict[str, Method]:
+        """Both kinds of work, by id."""
+        return self.methods | self.kept
 
     @cached_property
     def probed(self) -> tuple[str, ...]:
@@ -129,12 +147,19 @@ class Recipe:
             "null_estimate": self.options.null_estimate,
             "expansion": self.options.expansion,
             **(estimating if self.chosen_estimators else {}),
+            **({"failures": "skip"} if self.skips_failures else {}),
+            **({"keep": "all" if self.keep == KEEP_ALL else self.keep} if self.keep else {}),
+            **self.formulas.written_out(),
         }
 
     def provenance(self) -> dict[str, Any]:
         """What else decides the results, kept so that reading them never runs a user's code."""
         revised = {m.name: m.revision for m in self.methods.values() if m.revision > 1}
+        if self.model_revision > 1:
+            revised[self.effect] = self.model_revision
+        stated = {x.name: x.hypothesis for x in self.chosen_tests if x.hypothesis != HOMOGENEITY}
         return {
+            **({"hypotheses": stated} if stated else {}),
             **({"revisions": revised} if revised else {}),
             "stream_scheme": self.stream_scheme,
             "arms": self.arms,
@@ -143,10 +168,19 @@ class Recipe:
         }
 
     @property
+    def model_revision(self) -> int:
+        if self.stored_revisions is None:
+            return self.model.revision
+        return dict(self.stored_revisions).get(self.effect, 1)
+
+    @property
     def draws_id(self) -> str:
         """Names all that decides the draws. Recipes that share it can share stored work."""
         code = self.effect_plugin and self.effect_plugin.digest
-        return short_hash([self.seed, self.effect, code, self.sampler, self.stream_scheme])
+        revised = [self.model_revision] if self.model_revision > 1 else []
+        return short_hash(
+            [self.seed, self.effect, code, self.sampler, self.stream_scheme, *revised]
+        )
 
 
 def short_hash(content: Any) -> str:

@@ -82,5 +82,12 @@ def draw_samples(
     if shape == NORMAL_SHAPE:
         _normal_samples(key, first, *scratch(), sizes, means, squares)
     else:
-        _raw_samples(key, first, *scratch(), *shape, longest, sizes, means, squares)
-    return means, squares
+        _raw_samples(
+            key, first, *scratch(), shape.kind, shape.parameter, longest, sizes, means, squares
+        )
+    return -means if shape.is_mirrored else means, squares
+
+
+def draw_chi2(key: Words, first: int, df: Array) -> Array:
+    """Tiles of χ² variates, for tiles of degrees of freedom that are 0, 1, or any from 2 up."""
+    return draw_samples(key, first, NORMAL_SHAPE, df + 1, np.empty(0, np.int64))[1]

@@ -9,15 +9,16 @@ from .elementary import circle, exp, log, uniform
 from .jit import helper, kernel
 from .streams import LANES, Words, next_words, seed_lanes
 from .tiles import aligned, blocks_for
-from .variates import NORMAL, PROPOSAL, scratch, two_normals
+from .variates import NORMAL, PROPOSAL, WORK_SIZE, scratch, two_normals
 
-_NORMAL, _UNIFORM, _T, _EXPONENTIAL, _LOGNORMAL = range(5)  # as in theory/shapes.py
+_NORMAL, _UNIFORM, _T, _EXPONENTIAL, _LOGNORMAL, _SKEWNORMAL = range(6)  # as in theory/shapes.py
+_UNIT_INTERVAL = -1  # uniform on (0, 1), and not scaled
 FIRST, SECOND = NORMAL, PROPOSAL  # rows of the work array
 
 
 @helper
 def two_variates(state: Words, work: Array, shape: int, parameter: float) -> None:
-    """Fill the rows FIRST and SECOND. `parameter` is the df of t, or the σ of the lognormal.
+    """Fill the rows FIRST and SECOND. `parameter` is as in theory/shapes.py.
 
     From a uniform U or a normal Z, the uniform shape is √12 (U − ½), the exponential −log U − 1,
     and the lognormal (exp(σZ − σ²/2) − 1)/√(exp(σ²) − 1).
@@ -25,6 +26,11 @@ def two_variates(state: Words, work: Array, shape: int, parameter: float) -> Non
     prefer_wide_vectors()
     if shape == _NORMAL or shape == _LOGNORMAL:  # noqa: SIM109 (Numba compiles this form faster)
         two_normals(state, work)
+    elif shape == _SKEWNORMAL:
+        _skew_normal(state, work, WORK_SIZE, parameter)
+        _skew_normal(state, work, SECOND, parameter)
+        for lane in range(LANES):
+            work[FIRST + lane] = work[WORK_SIZE + lane]
     elif shape == _T:
         _student(state, work[FIRST:], work[SECOND + LANES :], parameter)
         _student(state, work[SECOND:], work[SECOND + LANES :], parameter)
@@ -44,6 +50,18 @@ def two_variates(state: Words, work: Array, shape: int, parameter: float) -> Non
             scale = 1 / math.sqrt(exp(2 * half_variance) - 1)
             for lane in range(LANES):
                 row[lane] = (exp(parameter * row[lane] - half_variance) - 1) * scale
+
+
+@helper
+def _skew_normal(state: Words, work: Array, row: int, slant: float) -> None:
+    """Fill a row with d|Z₁| + √(1 − d²) Z₂, where d = α/√(1 + α²), standardized (Azzalini 1985)."""
+    two_normals(state, work)
+    rest = 1 / math.sqrt(1 + slant * slant)
+    d = slant * rest
+    mean = d * math.sqrt(2 / math.pi)
+    scale = 1 / math.sqrt(1 - mean * mean)
+    for lane in range(LANES):
+        work[row + lane] = (d * abs(work[FIRST + lane]) + rest * work[SECOND + lane] - mean) * scale
 
 
 @helper
@@ -78,5 +96,10 @@ def _fill_variates(
 def draw_variates(key: Words, first: int, count: int, I: int, shape: Shape) -> Array:
     """Tiles with a variate for each of I studies of `count` replicates, from `first`."""
     tiles = aligned((blocks_for(count), I, LANES))
-    _fill_variates(key, first, *scratch(), *shape, tiles)
-    return tiles
+    _fill_variates(key, first, *scratch(), shape.kind, shape.parameter, tiles)
+    return -tiles if shape.is_mirrored else tiles
+
+
+def draw_uniforms(key: Words, first: int, count: int, I: int) -> Array:
+    """The same, uniform on (0, 1)."""
+    return draw_variates(key, first, count, I, Shape(_UNIT_INTERVAL))

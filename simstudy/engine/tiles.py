@@ -47,3 +47,12 @@ def to_columns(tiles: Array) -> Array:
     NumPy then works down whole columns, which is several times as fast as along short rows.
     """
     return np.ascontiguousarray(tiles.transpose(1, 0, 2)).reshape(tiles.shape[1], -1).T
+
+
+def filled(values: Any, shape: tuple[int, ...]) -> Array:
+    """Whole tiles, as kernels take them, from a number or an array that broadcasts to them."""
+    if np.shape(values) == shape and values.flags.c_contiguous and values.dtype == float:
+        return values
+    tiles = aligned(shape)
+    tiles[:] = values
+    return tiles

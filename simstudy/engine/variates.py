@@ -39,8 +39,8 @@ WORK_SIZE = 5 * LANES
 
 
 def scratch() -> tuple[Words, Array]:
-    """Room for the generators' state, and a work array."""
-    return aligned(STATE_SIZE, u64), aligned(WORK_SIZE)
+    """Room for the generators' state, and a work array with one row to spare."""
+    return aligned(STATE_SIZE, u64), aligned(WORK_SIZE + LANES)
 
 
 @helper

@@ -19,7 +19,7 @@ from ..system.arrays import Array
 from ..theory.curves import Curve
 from ..theory.effects import StudySizes
 from ..theory.varying import DrawnSizes
-from .hypothesis_test import Rejections, Test
+from .hypothesis_test import Rejections, Test, TestResult
 from .method import Cost, Tallier
 from .studies import Options, Studies
 from .tally import Tally
@@ -47,12 +47,12 @@ class CurveTest(Test):
     curve: CurveAt
     quick_curve: CurveAt | None = None
     statistic: Callable[[Studies], Array] = attrgetter("Q")
-    p_values: Callable[[Studies], Array] = field(init=False)
+    result: Callable[[Studies], TestResult] = field(init=False)
     reads_only_Q: bool = True
     cost: Cost = Cost(per_size=150_000, per_replicate=3)  # noqa: RUF009
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "p_values", self._p_values)
+        object.__setattr__(self, "result", self._result)
 
     def curve_of(self, studies: Studies) -> Curve:
         """The null distribution of Q for each replicate."""
@@ -64,8 +64,16 @@ class CurveTest(Test):
             return Rejections(self, options)  # every replicate has its own curve
         return _TabledRejections(self, options, model.study_sizes(cell))
 
-    def _p_values(self, studies: Studies) -> Array:
-        return self.curve_of(studies).tail(self.statistic(studies))
+    def kept(self, studies: Studies) -> dict[str, dict[str, Any]]:
+        if not self.quick_curve:
+            return super().kept(studies)
+        sizes: Any = studies.once(_sizes_of)
+        curve = self.quick_curve(sizes, self.null_effect(studies), studies.options)
+        return {"": {"p": curve.tail(self.statistic(studies))[: studies.batch.count]}}
+
+    def _result(self, studies: Studies) -> TestResult:
+        statistic = self.statistic(studies)
+        return TestResult(statistic, self.curve_of(studies).tail(statistic))
 
 
 def _sizes_of(studies: Studies) -> StudySizes | DrawnSizes:

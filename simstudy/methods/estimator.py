@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,13 @@ from ..engine.sums import exact_sum
 from ..models.cells import Cell
 from ..models.model import Model
 from ..system.arrays import Array
-from .measures import ESTIMATES, INTERVALS, MEANS, SHARES, UNBOUNDED, key
+from .measures import ESTIMATES, INTERVALS, SHARES, SPREADS, SUMS, UNBOUNDED, UNJUDGED, key
 from .method import Method, Tallier
 from .studies import Options, Studies
 from .tally import Tally
 
 _LARGEST = 1e70  # the fourth power of an error is summed
+_KEPT = ("estimate", "low", "high")
 
 
 class Estimate(NamedTuple):
@@ -47,7 +48,7 @@ class Estimator(Method):
     def estimates(self, studies: Studies) -> dict[str, Estimate]:
         """The estimate for each target. Only a user's estimator can have several."""
         with np.errstate(all="ignore"):  # NaN and infinity are counted
-            return {self.target: self.estimate(studies)}
+            return {self.target: studies.once(self.estimate)}
 
     def outputs(self, studies: Studies) -> dict[str, Array]:
         return {
@@ -55,6 +56,14 @@ class Estimator(Method):
             for target, estimate in self.estimates(studies).items()
             for name, values in zip(Estimate._fields, estimate, strict=True)
             if values is not None
+        }
+
+    def kept(self, studies: Studies) -> dict[str, dict[str, Any]]:
+        count = studies.batch.count
+        return {
+            target: {"truth": studies.truth(target)}
+            | {name: x[:count] for name, x in zip(_KEPT, estimate, strict=True) if x is not None}
+            for target, estimate in self.estimates(studies).items()
         }
 
     def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
@@ -80,7 +89,7 @@ class _Errors:
         tally = Tally(batch.count)
         with np.errstate(all="ignore"):
             for target, estimate in self._estimator.estimates(studies).items():
-                counts, sums = _measured(estimate, batch.truth(target), batch.count)
+                counts, sums = _measured(estimate, studies.truth(target), batch.count)
                 tally.counts.update({key(target, name): n for name, n in counts.items()})
                 tally.sums.update({key(target, name): total for name, total in sums.items()})
         self._tally += tally
@@ -95,9 +104,14 @@ def _measured(
     """The counts and sums of those replicates that have a whole result."""
     value, low, high = (x if x is None else x[:count] for x in estimate)
     assert value is not None
-    quantities = {"error": value - truth}
-    usable = np.abs(quantities["error"]) < _LARGEST
     counts = {}
+    if is_unknown := int(np.broadcast_to(np.isnan(truth), count).sum()):
+        counts[UNJUDGED] = is_unknown
+        truth = np.nan_to_num(truth)
+    quantities = {"error": value - truth}
+    if np.ndim(truth):  # otherwise the errors have the same spread
+        quantities["estimate"] = value
+    usable = np.abs(quantities["error"]) < _LARGEST
     if low is not None and high is not None:
         usable &= low <= high
         width = high - low
@@ -105,13 +119,12 @@ def _measured(
         quantities["width"] = width if bounded.all() else np.where(bounded, width, 0.0)
         events = {share.name: share.event(low, high, truth) for share in SHARES}
         events |= {INTERVALS: usable, UNBOUNDED: ~bounded}
-        counts = {name: int(np.count_nonzero(x & usable)) for name, x in events.items()}
-    counts[ESTIMATES] = int(np.count_nonzero(usable))
+        counts |= {name: int(np.count_nonzero(x & usable)) for name, x in events.items()}
+    counts[ESTIMATES] = counts[SPREADS] = int(np.count_nonzero(usable))
     if counts[ESTIMATES] < count:
         quantities = {name: values[usable] for name, values in quantities.items()}
-    wanted = {name: (m.quantity, p) for m in MEANS for name, p in m.sums.items()}
     return counts, {
-        name: exact_sum(quantities[quantity], power)
-        for name, (quantity, power) in wanted.items()
-        if quantity in quantities
+        f"{name}^{power}": exact_sum(np.ascontiguousarray(values, float), power)
+        for name, values in quantities.items()
+        for power in SUMS[name]
     }

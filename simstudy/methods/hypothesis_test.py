@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,16 +15,33 @@ from .method import Method, Tallier
 from .studies import Options, Studies
 from .tally import Tally
 
+HOMOGENEITY, NO_EFFECT, NO_SELECTION = HYPOTHESES = ("homogeneity", "no_effect", "no_selection")
+
+
+class TestResult(NamedTuple):
+    """A statistic and its p-value for each replicate, or NaN where there is none."""
+
+    statistic: Array
+    p: Array
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Test(Method):
-    """`p_values` returns one for each replicate, or NaN where there is none."""
+    """Its null `hypothesis` decides in which cells its rate is a level, and in which a power."""
 
-    p_values: Callable[[Studies], Array]
+    result: Callable[[Studies], TestResult]
+    hypothesis: str = HOMOGENEITY
     is_printed: bool = True
 
+    def p_values(self, studies: Studies) -> Array:
+        with np.errstate(all="ignore"):  # NaN is counted
+            return studies.once(self.result).p[: studies.batch.count]
+
     def outputs(self, studies: Studies) -> dict[str, Array]:
-        return {"p": self.p_values(studies)[: studies.batch.count]}
+        return {"p": self.p_values(studies)}
+
+    def kept(self, studies: Studies) -> dict[str, dict[str, Any]]:
+        return {"": {"p": self.p_values(studies)}}
 
     def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
         return Rejections(self, options)
@@ -44,7 +62,7 @@ class Rejections:
 
     def add(self, studies: Studies) -> None:
         self._replicates += studies.batch.count
-        self._count(self._test.outputs(studies)["p"])
+        self._count(self._test.p_values(studies))
 
     def total(self) -> Tally:
         names = [*map(rejections_at, self._options.alpha), UNDEFINED]

@@ -60,6 +60,10 @@ class Method:
         """All that the method returns for the studies, by name."""
         raise NotImplementedError
 
+    def kept(self, studies: Studies) -> dict[str, dict[str, Any]]:
+        """Its columns of replicates.parquet, for each target. A test has no target's name."""
+        raise NotImplementedError
+
     def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
         """A new tallier for one cell."""
         raise NotImplementedError

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.sums import exact_sum
-from ..engine.tiles import to_rows
 from ..models.batch import Batch
 from ..models.cells import Cell
 from ..models.model import Feature, Model
 from ..system.arrays import Array
 from ..theory.expansion import expanded_moments
+from .facts import facts_of
 from .method import Cost, Method, Tallier
 from .studies import Options, Studies
 from .tally import Tally
@@ -29,7 +29,7 @@ class _PowersOfQ:
         batch = studies.batch
         sums = {name: exact_sum(batch.Q, power) for name, power in POWERS.items()}
         formulas = {} if batch.first else _formulas(batch, self._expansion)
-        self._tally += Tally(batch.count, {}, sums, formulas)
+        self._tally += Tally(batch.count, {}, sums, formulas) + facts_of(batch)
 
     def total(self) -> Tally:
         return self._tally
@@ -50,10 +50,14 @@ class _QSums(Method):
         """All that the model gives, so that this method's probe is the model's."""
         batch = studies.batch
         formulas = _formulas(batch, studies.options.expansion)
-        return {name: np.array([value]) for name, value in formulas.items()} | {
-            "effects": to_rows(batch.effects, batch.count),
-            "weights": to_rows(batch.model.weights(batch), batch.count),
-        }
+        outputs = {name: np.array([value]) for name, value in formulas.items()}
+        outputs |= {f"true {name}": np.ravel(x).astype(float) for name, x in batch.truths.items()}
+        given = batch.given_data if batch.model.plugin and batch.given_data else {}
+        outputs |= {name: batch.rows(x) for name, x in given.items()}
+        outputs.pop("variances", None)
+        outputs["effects"] = batch.rows(batch.effects)
+        outputs["weights"] = batch.rows(batch.model.weights(batch))
+        return outputs
 
     def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
         return _PowersOfQ(options)

@@ -7,8 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..engine.tiles import to_columns
+from ..engine.tiles import filled, to_columns
 from ..models.batch import Batch
+from ..models.factors import I2
+from ..models.sizes import Sizes
 from ..system.arrays import Array
 from .solvers.weighted import TiledStudies, WeightedSums
 
@@ -55,17 +57,21 @@ class Studies:
     @cached_property
     def n_t(self) -> Array:
         """The size of each treatment arm."""
-        return self._sizes(self.batch.size_tiles.n_t)
+        return self._sizes(self._size_tiles.n_t)
 
     @cached_property
     def n_c(self) -> Array:
         """The size of each control arm, which is 0 for an effect with one arm."""
-        return self._sizes(self.batch.size_tiles.n_c)
+        return self._sizes(self._size_tiles.n_c)
 
     @cached_property
     def effective_sizes(self) -> Array:
         """ñ = n_T n_C/N, or with one arm, its size."""
-        return self._sizes(self.batch.size_tiles.effective)
+        return self._sizes(self._size_tiles.effective)
+
+    def data(self, name: str) -> Array:
+        """`events_t`, `events_c`, `mean_t`, `sd_t`, `mean_c` or `sd_c`, shaped as `effects`."""
+        return self.once(_data, name)
 
     @property
     def Q(self) -> Array:
@@ -88,6 +94,25 @@ class Studies:
         if tau2 is None:
             return WeightedSums(*map(self._each, tiled.at_zero))
         return WeightedSums(*map(self._each, tiled.sums(_by_lane(tau2, tiled.y))))
+
+    @property
+    def typical_variance(self) -> Array:
+        """(I − 1)/(Σw − Σw²/Σw), with w = 1/v (Higgins and Thompson 2002)."""
+        return (self.I - 1) / self.weighted().trace
+
+    def truth(self, target: str) -> Array | float:
+        """What an estimate of the target should hit: one value, or one for each drawn replicate.
+
+        That of I² is the factor I2 if there is one, and else τ²/(τ² + the typical variance).
+        """
+        batch = self.batch
+        if target != "i2" or target in batch.truths:
+            return batch.truth(target)
+        shares = [batch.cell[factor] for factor in batch.model.factors if factor.name == I2]
+        if shares and isinstance(shares[0], float):
+            return shares[0]
+        tau2 = batch.truth("tau2")
+        return tau2 / (tau2 + self.typical_variance[: batch.count])
 
     def once(self, function: Callable[..., T], *arguments: Any) -> T:
         """`function(studies, *arguments)`, worked out once however many methods ask for it."""
@@ -112,16 +137,26 @@ class Studies:
         return TiledStudies(batch.effects, variances, _by_lane(batch.pooled_effect, batch.effects))
 
     def _plain(self, tiles: Array) -> Array:
-        rows = to_columns(tiles)[: self.replicates]
+        rows = to_columns(filled(tiles, self.batch.effects.shape))[: self.replicates]
         rows.flags.writeable = False
         return rows
 
+    @property
+    def _size_tiles(self) -> Sizes:
+        if not self.batch.cell.has_fixed_sizes:
+            self.batch.named("n_t")  # an error, if there are none
+        return self.batch.size_tiles
+
     def _sizes(self, tiles: Array) -> Array:
-        return self._plain(tiles) if self.batch.drawn_sizes else tiles.ravel()
+        return tiles.ravel() if self.batch.cell.has_fixed_sizes else self._plain(tiles)
 
     def _each(self, values: Array) -> Array:
         values = values.ravel()[: self.replicates]
         return values if len(values) == self.replicates else values.repeat(2)
+
+
+def _data(studies: Studies, name: str) -> Array:
+    return studies._plain(studies.batch.named(name))
 
 
 def _solved(studies: Studies, solver: Callable[..., Array], *arguments: Any) -> Array:

@@ -12,8 +12,9 @@ from ..models.batch import Batch
 from ..system.arrays import Array
 from ..system.errors import PluginError, blame, listed
 from ..system.plugins import Plugin
+from .arguments import further_arguments
 from .estimator import Estimate, Estimator
-from .hypothesis_test import Test
+from .hypothesis_test import Test, TestResult
 from .measures import TARGETS
 from .method import Cost, Method
 from .studies import Studies
@@ -22,20 +23,21 @@ _COST = Cost(per_replicate=10_000, per_study=200)  # a guess, which a run correc
 _ROUNDING = 1e-9
 
 
-def user_test(name: str, plugin: Plugin) -> Test:
+def user_test(name: str, plugin: Plugin, hypothesis: str) -> Test:
     """The test whose p-values come from `function(effects, weights, n_t, n_c)`."""
-    return Test(name=name, plugin=plugin, cost=_COST, p_values=partial(_p_values, name, plugin))
+    result = partial(_result, name, plugin)
+    return Test(name=name, plugin=plugin, hypothesis=hypothesis, cost=_COST, result=result)
 
 
-def _p_values(name: str, plugin: Plugin, studies: Studies) -> Array:
+def _result(name: str, plugin: Plugin, studies: Studies) -> TestResult:
     batch = studies.batch
     culprit = _culprit(batch, f"the test '{name}'")
-    returned = _call(plugin, batch, batch.model.weights(batch), culprit)
+    returned = _call(plugin, studies, batch.model.weights(batch), culprit)
     p = _one_per_replicate(returned, batch, culprit, "p-value")
     outside = p[(p < -_ROUNDING) | (p > 1 + _ROUNDING)]
     if len(outside):
         raise PluginError(f"{culprit} returned {outside[0]:g}. A p-value is from 0 to 1, or NaN.")
-    return p
+    return TestResult(np.full_like(p, np.nan), p)
 
 
 def user_estimator(name: str, plugin: Plugin) -> Estimator:
@@ -58,13 +60,13 @@ class _UserEstimator(Estimator):
 
     def estimates(self, studies: Studies) -> dict[str, Estimate]:
         with np.errstate(all="ignore"):
-            return self.estimate(studies)
+            return studies.once(self.estimate)
 
 
 def _estimates(name: str, plugin: Plugin, studies: Studies) -> dict[str, Estimate]:
     batch = studies.batch
     culprit = _culprit(batch, f"the estimator '{name}'")
-    returned = _call(plugin, batch, studies.tiled.v, culprit)
+    returned = _call(plugin, studies, studies.tiled.v, culprit)
     if not (isinstance(returned, Mapping) and returned and returned.keys() <= TARGETS.keys()):
         found = f"the keys {listed(map(repr, returned))}" if isinstance(returned, Mapping) else ""
         raise PluginError(
@@ -98,12 +100,15 @@ def _culprit(batch: Batch, method: str) -> str:
     return f"In the cell {batch.cell}, replicates {batch.first} to {last}, {method}"
 
 
-def _call(plugin: Plugin, batch: Batch, second: Array, culprit: str) -> Any:
+def _call(plugin: Plugin, studies: Studies, second: Array, culprit: str) -> Any:
     """Call the function on copies, so that one method cannot alter what the next one sees."""
-    function = plugin.load()
+    function, batch = plugin.load(), studies.batch
     effects, others = to_rows(batch.effects, batch.count), to_rows(second, batch.count)
+    further = further_arguments(function, batch)
+    if "variances" in further:
+        further["variances"] = batch.rows(studies.tiled.v)
     with blame(culprit):
-        return function(effects, others, *batch.sizes.copy())
+        return function(effects, others, *batch.sizes.copy(), **further)
 
 
 def _one_per_replicate(returned: Any, batch: Batch, culprit: str, noun: str) -> Array:

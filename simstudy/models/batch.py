@@ -1,22 +1,25 @@
 """A batch: consecutive replicates of one cell, as a model draws them."""
 
-import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..engine.tiles import to_rows
+from ..effects.data import StudyData
+from ..engine.tiles import filled, to_rows
 from ..system.arrays import Array
+from ..system.errors import PluginError
 from ..theory.effects import cochran_q
 from .cells import Cell
-from .factors import SIZE_SPREAD
-from .sizes import Sizes
+from .sizes import Sizes, fixed_sizes
 
 if TYPE_CHECKING:
     from .model import Model
+
+# Beside the targets, a model can say of each replicate whether these are so: 1, 0 or NaN.
+HETEROGENEOUS, SELECTION = "heterogeneous", "selection"
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,14 @@ class Batch:
     pooled_effect: Array
     unbiased_effect: Array
     effects: Array = field(default_factory=lambda: np.empty((0, 0, 0)))
-    # As tiles too. A model gives one of these, or works them out when asked.
+    # As tiles too. A model works out what it does not give here when it is asked.
     weights: Array | None = None
     variances: Array | None = None
-    drawn_sizes: Sizes | None = None  # None if they are the cell's in every replicate
+    given_data: StudyData | None = None
+    # Where the truth is not the cell's δ and τ²: a number, or one for each replicate; NaN if
+    # unknown.
+    truths: Mapping[str, Any] = field(default_factory=dict)
+    new_effects: Callable[[], Array] | None = None  # of a further study in each replicate
 
     @classmethod
     def of_studies(
@@ -47,55 +54,94 @@ class Batch:
         cell: Cell,
         first: int,
         count: int,
-        effects: Array,
-        variances: Array,
-        sizes: Sizes | None,
+        data: StudyData,
+        weights: Array | None = None,
         constant_weights: Array | None = None,
     ) -> "Batch":
-        """The batch with these tiles, whose Q has the inverse variances for weights."""
-        Q, pooled = cochran_q(effects, 1 / variances, axis=1)
+        """The batch with these data, which include the effects, and any variances."""
+        effects = data["effects"]
+        variances = filled(data["variances"], effects.shape) if "variances" in data else None
+        Q, pooled = cochran_q(
+            effects, 1 / data["variances"] if weights is None else weights, axis=1
+        )
         unbiased = np.full_like(Q, np.nan)
         if constant_weights is not None:
             unbiased = (constant_weights * effects).sum(axis=1) / constant_weights.sum(axis=1)
         Q, pooled, unbiased = (values.ravel()[:count] for values in (Q, pooled, unbiased))
-        drawn = sizes if cell[SIZE_SPREAD] else None
-        return cls(model, cell, first, Q, pooled, unbiased, effects, None, variances, drawn)
+        return cls(model, cell, first, Q, pooled, unbiased, effects, weights, variances, data)
 
     @property
     def count(self) -> int:
         return len(self.Q)
+
+    @property
+    def is_observed(self) -> bool:
+        """Whether this is one real meta-analysis, and not a batch of many."""
+        return self.effects.shape[2] == 1
 
     def head(self, count: int) -> "Batch":
         """The batch of the first replicates, of which there can be at most one block of tiles."""
         each = {x: getattr(self, x)[:count] for x in ("Q", "pooled_effect", "unbiased_effect")}
         tiles = {x: getattr(self, x) for x in ("effects", "weights", "variances")}
         changes: Any = each | {name: x[:1] for name, x in tiles.items() if x is not None}
-        sizes = self.drawn_sizes and Sizes(*(x[:1] for x in self.drawn_sizes))
-        return replace(self, drawn_sizes=sizes, **changes)
+        if self.given_data:
+            changes["given_data"] = StudyData({k: x[:1] for k, x in self.given_data.items()})
+        truths = {name: x[:count] if np.ndim(x) else x for name, x in self.truths.items()}
+        return replace(self, truths=truths, **changes)
 
-    @property
-    def is_observed(self) -> bool:
-        """Whether this is one real meta-analysis, whose truth nobody knows."""
-        return math.isnan(self.cell.delta)
+    @cached_property
+    def data(self) -> StudyData:
+        """The sizes, and whatever else the studies were made from, broadcasting to tiles."""
+        sizes = fixed_sizes(self.cell)._asdict() if self.cell.has_fixed_sizes else {}
+        return StudyData(sizes | (self.given_data or self.model.data_in(self)))
 
-    @property
-    def sizes(self) -> NDArray[np.int64]:
-        """n_T and n_C down the first axis, each of shape (I,), or if drawn, (replicates, I)."""
-        if not self.drawn_sizes:
-            return self.cell.sizes
-        return np.array([to_rows(tiles, self.count) for tiles in self.drawn_sizes], np.int64)
+    def named(self, name: str) -> Array:
+        """The data of this name, broadcasting to tiles.
+
+        Only a user's model can turn out to lack it.
+        """
+        if name == "effects":
+            return self.effects
+        if name == "variances":
+            return self.model.variances(self, "large_sample")
+        if not self.data.has(name):
+            raise PluginError(
+                f"In the cell {self.cell}, a method needs {name}, which the model "
+                f"'{self.model.name}' does not return. Return it in a dictionary, or drop the "
+                f"method."
+            )
+        return self.data[name]
+
+    def rows(self, tiles: Array) -> Array:
+        """Tiles, or what broadcasts to them, as a new array of shape (replicates, I)."""
+        return to_rows(filled(tiles, self.effects.shape), self.count)
 
     @property
     def size_tiles(self) -> Sizes:
-        """The same in a shape that multiplies tiles."""
-        return self.drawn_sizes or Sizes(*self.cell.sizes[:, None, :, None].astype(float))
+        """The arms in a shape that broadcasts to tiles. They are NaN if they are unknown."""
+        if self.cell.has_fixed_sizes:
+            return fixed_sizes(self.cell)
+        unknown = np.full((1, self.cell.I, 1), np.nan)
+        return Sizes(self.data.get("n_t", unknown), self.data.get("n_c", unknown))
+
+    @property
+    def sizes(self) -> Any:
+        """n_T and n_C down the first axis, each of shape (I,), or if drawn, (replicates, I)."""
+        if self.cell.has_fixed_sizes:
+            return self.cell.sizes
+        sizes = np.array([self.rows(tiles) for tiles in self.size_tiles])
+        return sizes.astype(np.int64) if self.model.has_whole_sizes(self) else sizes
 
     def truth(self, target: str) -> Array | float:
-        """What an estimate of the target should hit: one value, or one for each replicate."""
+        """What an estimate of δ, τ² or a prediction should hit: one value, or one a replicate."""
+        if target in self.truths:
+            return self.truths[target]
         return self._new_effects if target == "prediction" else getattr(self.cell, target)
 
     @cached_property
     def _new_effects(self) -> Array:
-        """The true effect of a further study in each replicate."""
-        new = self.model.true_effects(self.cell, self.first, self.count, 1, "new study")
-        return new.ravel()[: self.count]
+        if self.new_effects:
+            return self.new_effects()[: self.count]
+        delta, tau2 = self.truth("delta"), self.truth("tau2")
+        noise = self.model.standard_effects(self.cell, self.first, self.count, 1, "new study")
+        return delta + np.sqrt(tau2) * noise.ravel()[: self.count]

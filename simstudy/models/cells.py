@@ -1,6 +1,7 @@
 """A cell: one setting of the parameters that generate the data."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..theory.limits import Arms
-from .factors import CORE, SIZE_SPREAD, Factor, Value
+from .factors import CORE, LABEL, SIZE_SPREAD, Factor, Value
 
 _FIELDS = {factor.name for factor in CORE}
 
@@ -49,12 +50,17 @@ class Pattern(tuple[Arms, ...]):
         return len(set(self))
 
 
+NO_SIZES = Pattern([(0, 0)])  # they are drawn by a formula or a user's model, or unknown
+
+
 @dataclass(frozen=True)
 class Cell:
     """`pattern` holds the arm sizes of the first studies, and repeats to fill I.
 
     `q` is the share that was asked for, or None with one arm.
     `further` names the other factors that are not at their defaults, with their values.
+
+    Formulas can settle the pattern and τ². The cell as the grid gave it is then kept in `given`.
     """
 
     I: int
@@ -63,6 +69,9 @@ class Cell:
     delta: float
     tau2: float = 0.0
     further: tuple[tuple[str, Value], ...] = ()
+    label: str = ""
+    formulas_id: str = ""
+    given: "Cell | None" = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.pattern, Pattern):
@@ -70,9 +79,19 @@ class Cell:
 
     def __getitem__(self, factor: Factor) -> Any:
         """The factor's value in this cell."""
-        if factor.name in _FIELDS:
+        if factor.name in _FIELDS or factor is LABEL:
             return getattr(self, factor.name)
         return dict(self.further).get(factor.name, factor.default)
+
+    @property
+    def in_grid(self) -> "Cell":
+        """The cell with its factors as the grid gave them."""
+        return self.given or self
+
+    @property
+    def has_fixed_sizes(self) -> bool:
+        """Whether the pattern holds the sizes of every replicate."""
+        return self.pattern != NO_SIZES and not self[SIZE_SPREAD]
 
     @property
     def repeat(self) -> int:
@@ -97,18 +116,33 @@ class Cell:
     @cached_property
     def id(self) -> str:
         """Names the cell in the store and seeds its streams, so it is part of the format."""
+        if self.given:
+            return self.given.id
         values = (("delta", self.delta), ("tau2", self.tau2), *self.further)
-        if self.q and self[SIZE_SPREAD]:  # the sizes that are drawn are split by q itself
+        if self.q and (
+            self[SIZE_SPREAD] or self.formulas_id
+        ):  # the sizes that are drawn are split by q itself
             values += (("q", self.q),)
+        if self.formulas_id:
+            values += (("formulas", self.formulas_id),)
         text = f"I={self.I};arms={self.arms}"
         text += "".join(f";{name}={_exactly(value)}" for name, value in values)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def __str__(self) -> str:
+        if self.given:
+            return str(self.given)
         arms = self.arms if len(self.arms) < 60 else self.arms[:56] + " ..."
         values = (("delta", self.delta), ("tau2", self.tau2), *self.further)
         shown = (f"{name}={x:g}" if isinstance(x, float) else f"{name}={x}" for name, x in values)
-        return f"I={self.I}, arms={arms}, {', '.join(shown)}"
+        sizes = "" if self.pattern == NO_SIZES else f"arms={arms}, "
+        return f"I={self.I}, {sizes}{', '.join(shown)}"
+
+
+def shortest_period(sizes: Sequence[Any]) -> tuple[Any, ...]:
+    """[20, 40, 20, 40] and [20, 40] describe the same studies, and so are one cell."""
+    every, n = tuple(sizes), len(sizes)
+    return next(every[:k] for k in range(1, n + 1) if not n % k and every[:k] * (n // k) == every)
 
 
 def _exactly(value: Value) -> str:

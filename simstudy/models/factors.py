@@ -4,7 +4,7 @@ This file imports nothing heavy, because `--help` needs it.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -12,6 +12,11 @@ from ..theory.limits import MAX_DELTA, MAX_N, MAX_TAU2, MIN_N
 from ..theory.shapes import NORMAL, read_shape
 
 MAX_STUDIES = 10_000
+I2 = "I2"  # a factor of this name is the true I²
+_TAKEN = """I N q arms delta tau2 size_spread sizes test method target alpha confidence replicates
+rejections undefined reason rate mcse bias mse coverage width below above mean_Q mean_Q2 var_Q
+value low high ideal family unequal differs row shade x y self"""
+_TAKEN_LATER = "hypothesis null_true rmse empirical_se excludes_zero median median_bias replicate"
 
 # Other ways to write a key or a factor.
 SPELLINGS = {"δ": "delta", "τ²": "tau2", "τ2": "tau2", "α": "alpha"}
@@ -136,7 +141,7 @@ EFFECT_DISTRIBUTION = Factor(
     name="effect_distribution",
     symbol="True effects",
     meaning="",
-    untaken="A user's model draws its own true effects. Remove it.",
+    untaken="It does not take a shape for the true effects. Remove it.",
     **_SHAPE,
 )
 SIZE_SPREAD = Factor(
@@ -145,7 +150,7 @@ SIZE_SPREAD = Factor(
     meaning="",
     default=0.0,
     limits=Limits(lambda x: 0 <= x < 1, "Give a share of N from 0 to under 1, like 0.5."),
-    untaken="A user's effect has fixed sizes. Remove it, or write a model.",
+    untaken="It does not take random sizes. Remove it, or write a model that draws them.",
 )
 P_CONTROL = Factor(
     name="p_control",
@@ -154,24 +159,73 @@ P_CONTROL = Factor(
     default=0.2,
     limits=Limits(lambda x: 1e-12 <= x <= 1 - 1e-12, "Give a risk above 0 and under 1, like 0.2."),
     defining=True,
-    untaken="Only `effect: log_or` has a control risk. Remove it.",
+    untaken="Only the effects log_or, log_rr and rd have a control risk. Remove it.",
+)
+_AS_TREATED = "same"
+CONTROL_DISTRIBUTION = Factor(
+    name="control_distribution",
+    symbol="Control data",
+    meaning="",
+    default=_AS_TREATED,
+    read=lambda text: text if text == _AS_TREATED else str(read_shape(text)),
+    takes_numbers=False,
+    sort_key=lambda text: (-1,) if text == _AS_TREATED else read_shape(text),
+    untaken="Only the effects smd and md draw continuous data for a control arm. Remove it.",
+)
+# It names a block of the grid in tables and figures, and has no part in the draws.
+LABEL = Factor(
+    name="label",
+    symbol="Design",
+    meaning="",
+    default="",
+    read=lambda text: _line(text),
+    takes_numbers=False,
 )
 
 # Every model takes these, and they are fields of a cell.
 CORE = (STUDIES, SIZE, SHARE, DELTA, TAU2)
 # A model says which of these it takes. Their order is part of a cell's id: add new ones last.
-FURTHER = (VARIANCE_RATIO, DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD, P_CONTROL)
+FURTHER: tuple[Factor, ...] = (
+    VARIANCE_RATIO,
+    DISTRIBUTION,
+    EFFECT_DISTRIBUTION,
+    SIZE_SPREAD,
+    P_CONTROL,
+)
+FURTHER += (CONTROL_DISTRIBUTION, LABEL)
 FACTORS = {factor.name: factor for factor in (*CORE, *FURTHER)}
 
 
 def own_factor(name: str, default: Value | None) -> Factor:
     """The factor for an argument of a user's model. It takes any numbers and words."""
-    return Factor(name=name, symbol=name, meaning="", default=default, defining=True, read=_word)
+    symbol = "$I^2$" if name == I2 else name
+    return Factor(name=name, symbol=symbol, meaning="", default=default, defining=True, read=_word)
+
+
+def formula_factor(name: str) -> Factor:
+    """The factor for a name that a formula reads. It takes numbers."""
+    share = Limits(lambda x: 0 <= x < 1, "Give I² as a share from 0 to under 1, like 0.5.")
+    return replace(own_factor(name, None), read=None, limits=share if name == I2 else Factor.limits)
+
+
+def size_limits(least: int) -> Limits:
+    """Those of N, for an effect whose studies can be as small as that."""
+    return _whole(least, MAX_N, "a study's total size as a whole number")
+
+
+def is_reserved(name: str, since_formulas: bool = True) -> bool:
+    """Whether results, tables or figures call a column so. Older code may use the newer names."""
+    taken = _TAKEN.split() + (_TAKEN_LATER.split() if since_formulas else [])
+    return name in taken or name.startswith(("formula_", "exact_")) or "mcse" in name
 
 
 def _word(text: str) -> str | None:
     if text.lstrip("+-−.")[:1].isdigit() and not text.strip("+-−.,_/ eE0123456789"):
         return None
+    return text.lower() if text.lower() in ("true", "false") else _line(text)
+
+
+def _line(text: str) -> str:
     if len(text) > 60 or not text.isprintable():
         raise ValueError(f"{text[:70]!r} must be one line of at most 60 characters. Shorten it.")
-    return text.lower() if text.lower() in ("true", "false") else text
+    return text

@@ -43,7 +43,7 @@ SCRATCH_SIZE = _FIXED + LANES
 
 @kernel(
     "void(u8[::1], i8, Study[::1], i8, f8, u8[::1], f8[::1], f8[::1], f8[::1], f8[::1], "
-    "f8[:,:,::1])",
+    "f8[:,:,::1], f8[:,:,:,::1])",
     Study=STUDY,
 )
 def simulate(
@@ -58,10 +58,12 @@ def simulate(
     pooled_effect: Array,
     unbiased_effect: Array,
     effects: Array,
+    arms: Array,
 ) -> None:
     """Fill in Q, ĝ_w and ĝ_A for replicates first, first + 1, ..., a whole number of LANES.
 
-    `effects` are tiles to keep each g, or empty.
+    `effects` are tiles to keep each g, and `arms` for each sample's mean and sum of squares.
+    Either can be empty.
     """
     prefer_wide_vectors()
     for block in range(len(Q) // LANES):
@@ -76,6 +78,13 @@ def simulate(
             normal_and_chi2(state, work, study["first_nu"])
             if second_sd > 0:
                 normal_and_chi2(state, work[_SECOND:], study["second_nu"])
+            if len(arms):
+                for lane in range(LANES):
+                    arms[0, block, i, lane] = delta + sd * work[NORMAL + lane]
+                    arms[1, block, i, lane] = variance * work[CHI2 + lane]
+                    if second_sd > 0:
+                        arms[2, block, i, lane] = second_sd * work[_SECOND + NORMAL + lane]
+                        arms[3, block, i, lane] = work[_SECOND + CHI2 + lane]
             for lane in range(LANES):
                 noise, squares = sd * work[NORMAL + lane], variance * work[CHI2 + lane]
                 if second_sd > 0:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..effects.data import StudyData
 from ..engine.shapes import draw_variates
 from ..engine.streams import LANES, Words
-from ..engine.tiles import blocks_for
+from ..formulas.program import NO_FORMULAS, Formulas
 from ..system.arrays import Array
 from ..system.plugins import Plugin
 from ..theory.effects import StudySizes
@@ -20,7 +21,7 @@ from ..theory.shapes import NORMAL, Shape, read_shape
 from ..theory.varying import DrawnSizes
 from .batch import Batch
 from .cells import Cell
-from .factors import EFFECT_DISTRIBUTION, SIZE_SPREAD, Factor, Limits
+from .factors import EFFECT_DISTRIBUTION, Factor, Limits
 
 LARGEST_Q = 1e70  # its fourth power is summed
 _BATCH_REPLICATES = 32_768
@@ -35,17 +36,20 @@ class Objection(NamedTuple):
 class Feature(Enum):
     """What a method can need and a model can offer. Each value completes "it needs ..."."""
 
-    EXPANSION = "an effect whose weight depends on its estimate alone"
-    HEDGES = "the effect smd or paired"
+    EXPANSION = "an effect whose weight depends on its estimate alone, so no `reported` y or v"
+    HEDGES = "the effect smd or paired, with no formula under `reported` that alters g or its data"
     SIZES = "the sizes of the studies"
-    FIXED_SIZES = "sizes that are the same in every replicate, so no size_spread"
-    TRUTH = "the true effect, which only a simulation knows"
+    FIXED_SIZES = "sizes that are the same in every replicate, so no size_spread and no drawn sizes"
+    TRUTH = "the true effect, which only a simulation without a formula for theta knows"
+    SUMMARIES = "each arm's mean and SD, as the effect md has them, and smd with `sampler: arms`"
+    COUNTS = "each arm's count of events, as the effects log_or, log_rr and rd draw them"
 
 
 class Model(ABC):
     """A way to generate the studies of a cell."""
 
     name: str
+    revision: int = 1  # raise it when a built-in model's draws change, or old work is reused
     arms: int = 2
     features: frozenset[Feature] = frozenset()
     factors: tuple[Factor, ...] = ()  # those that it takes beyond the core
@@ -55,6 +59,10 @@ class Model(ABC):
     variances_by: tuple[str, ...] = ("large_sample",)  # the formulas that it has
     plugin: Plugin | None = None
     block: int = LANES  # replicates that are drawn together, however few are asked for
+    data_names: tuple[str, ...] = ("n_t", "n_c")  # what its studies keep, beside y and v
+    formulas: Formulas = NO_FORMULAS
+    needs_N: bool = True  # False if a grid can leave it out
+    idle: Mapping[str, str] = {}  # the factors that its formulas leave without effect, with why
 
     def __init__(self, seed: int = 0, sampler: str = "arms") -> None:
         self.seed, self.sampler = seed, sampler
@@ -71,13 +79,24 @@ class Model(ABC):
         """Why the cell cannot be drawn, though each of its factors is within its limits."""
         return None
 
+    def settled(self, cell: Cell) -> Cell:
+        """The grid's cell, with the sizes and τ² that formulas fix. A ValueError if they cannot."""
+        return cell
+
+    def data_in(self, batch: Batch) -> StudyData:
+        """What the studies of a batch were made from, if the batch did not keep it."""
+        return StudyData()
+
+    def has_whole_sizes(self, batch: Batch) -> bool:
+        return batch.data.has("n_t") and not self.formulas.reset & {"n_t", "n_c"}
+
     def truth_caveat(self, cell: Cell, target: str) -> str | None:
         """What the target's true value is here, if that is not what an estimator aims at."""
         return None
 
     def features_in(self, cell: Cell) -> frozenset[Feature]:
         """What the model offers in this cell."""
-        return self.features - {Feature.FIXED_SIZES} if cell[SIZE_SPREAD] else self.features
+        return self.features if cell.has_fixed_sizes else self.features - {Feature.FIXED_SIZES}
 
     def weights(self, batch: Batch) -> Array:
         """The weights of the batch's Q, as tiles."""
@@ -91,8 +110,11 @@ class Model(ABC):
         with np.errstate(divide="ignore"):
             return 1 / batch.weights
 
-    def tail_index(self, cell: Cell) -> float:
-        """The order from which a study's estimate has no moments, or infinity if unknown."""
+    def tail_index(self, cell: Cell, least_size: float = np.inf) -> float:
+        """The order from which a study's estimate has no moments, or infinity if unknown.
+
+        `least_size` is that of the smallest study that was drawn, where the cell does not tell.
+        """
         return self.effect_shape(cell).tail_index if cell.tau2 else math.inf
 
     def effect_shape(self, cell: Cell) -> Shape:
@@ -100,16 +122,14 @@ class Model(ABC):
         is_taken = EFFECT_DISTRIBUTION in self.factors
         return read_shape(cell[EFFECT_DISTRIBUTION]) if is_taken else NORMAL
 
-    def true_effects(self, cell: Cell, first: int, count: int, I: int, purpose: str) -> Array:
-        """Tiles of θ = δ + τX for I studies of `count` replicates, from streams of their own.
+    def standard_effects(self, cell: Cell, first: int, count: int, I: int, purpose: str) -> Array:
+        """Tiles of the X in θ = δ + τX, for I studies of `count` replicates.
 
         X has the shape of the true effects, with mean 0 and variance 1.
         """
-        if not cell.tau2:
-            return np.full((blocks_for(count), I, LANES), cell.delta)
-        key = self.stream_key(cell, purpose)
-        shape = self.effect_shape(cell)
-        return cell.delta + math.sqrt(cell.tau2) * draw_variates(key, first, count, I, shape)
+        return draw_variates(
+            self.stream_key(cell, purpose), first, count, I, self.effect_shape(cell)
+        )
 
     def study_sizes(self, cell: Cell) -> StudySizes:
         """The cell's studies as the theory sees them."""

@@ -7,12 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..engine.shapes import draw_variates
-from ..engine.streams import LANES, Words
-from ..engine.tiles import aligned, blocks_for
+from ..engine.streams import Words
 from ..system.arrays import Array
-from ..theory.limits import MIN_N
 from ..theory.shapes import UNIFORM
-from .cells import Cell, Pattern
+from .cells import NO_SIZES, Cell, Pattern
 from .factors import SIZE_SPREAD
 
 _ROUNDING = 1e-9  # so that 0.29 × 100 counts as 29
@@ -55,30 +53,38 @@ def _extreme(pattern: Pattern, q: float | None, spread: float, side: int) -> Pat
     return Pattern(map(tuple, arms.tolist()))
 
 
-def why_too_small(cell: Cell, least_arm: int) -> str | None:
+def why_too_small(cell: Cell, least_arm: int, least_total: int) -> str | None:
     """What is wrong if a study, or one of its arms, can be too small."""
-    return _why_too_small(cell.pattern, extreme_pattern(cell, -1), cell[SIZE_SPREAD], least_arm)
+    if cell.pattern == NO_SIZES:
+        return None
+    smallest = extreme_pattern(cell, -1)
+    return _why_too_small(cell.pattern, smallest, cell[SIZE_SPREAD], least_arm, least_total)
 
 
 @lru_cache(maxsize=1024)
-def _why_too_small(pattern: Pattern, least: Pattern, spread: float, least_arm: int) -> str | None:
-    for nominal, arms in zip(pattern, least, strict=True):
-        if sum(arms) < MIN_N or min(arms) < least_arm:
+def _why_too_small(
+    pattern: Pattern, smallest: Pattern, spread: float, least_arm: int, least_total: int
+) -> str | None:
+    for nominal, arms in zip(pattern, smallest, strict=True):
+        if sum(arms) < least_total or min(arms) < least_arm:
             can = f"with size_spread {spread:g} can give" if arms != nominal else "gives"
             return (
                 f"N = {sum(nominal)} {can} a study of {'+'.join(map(str, arms))}. A study needs at "
-                f"least {MIN_N}, and each arm {least_arm}. Raise N"
+                f"least {least_total}, and each arm {least_arm}. Raise N"
                 + (", or lower the spread." if arms != nominal else ", or move q towards 0.5.")
             )
     return None
 
 
+def fixed_sizes(cell: Cell) -> Sizes:
+    """The pattern's arms, in a shape that broadcasts to tiles."""
+    return Sizes(*cell.sizes[:, None, :, None].astype(float))
+
+
 def draw_sizes(key: Words, cell: Cell, first: int, count: int) -> Sizes:
     """The arms in so many replicates: each N is a whole number, uniform on N(1 ± spread)."""
     if not cell[SIZE_SPREAD]:
-        tiles = aligned((2, blocks_for(count), cell.I, LANES))
-        tiles[:] = cell.sizes[:, None, :, None]
-        return Sizes(*tiles)
+        return fixed_sizes(cell)
     N, half_width = (
         np.tile(x, cell.repeat)[:, None] for x in _half_width(cell.pattern, cell[SIZE_SPREAD])
     )

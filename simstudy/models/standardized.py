@@ -6,30 +6,42 @@ from typing import Any
 
 import numpy as np
 
+from ..effects.data import SIZES, StudyData
+from ..effects.measures import PAIRED, SMD
 from ..engine.streams import LANES, STATE_SIZE
 from ..engine.tiles import aligned, blocks_for
+from ..formulas.program import NO_FORMULAS, Formulas
 from ..system.arrays import Array
 from ..theory.effects import StudySizes, fixed_weight
 from ..theory.hedges import Hedges, hedges
 from ..theory.varying import DrawnSizes
 from .batch import Batch
-from .cells import Cell
-from .factors import DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD, VARIANCE_RATIO, Factor
+from .cells import NO_SIZES, Cell
+from .continuous import Continuous
+from .draw import Draw
+from .factors import (
+    CONTROL_DISTRIBUTION,
+    DISTRIBUTION,
+    EFFECT_DISTRIBUTION,
+    SIZE_SPREAD,
+    VARIANCE_RATIO,
+    Factor,
+)
 from .hedges_kernel import SCRATCH_SIZE, STUDY, fill_variances, simulate
 from .model import Feature, Objection, batch_spans, shares_of
 from .sizes import Sizes, extreme_pattern
-from .stepwise import Stepwise
 
 _BATCH_STUDIES = 2**20
 _KEPT_STUDIES = 2**18  # fewer, so that they stay in the processor's cache
 _LARGEST_DRAWN = 20_000  # N, as every possible size needs its constants worked out
-_STEPWISE_FACTORS = (DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD)
+_STEPWISE_FACTORS = (DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD, CONTROL_DISTRIBUTION)
+_ARM_DATA = ("mean_t", "squares_t", "mean_c", "squares_c")
 
 
-class _Standardized(Stepwise):
+class _Standardized(Continuous):
     """With normal data, normal true effects and fixed sizes, one kernel does all the steps."""
 
-    features = Stepwise.features | {Feature.EXPANSION, Feature.HEDGES}
+    features = Continuous.features | {Feature.EXPANSION, Feature.HEDGES}
     variances_by = ("large_sample", "unbiased", "paper")
     factors: tuple[Factor, ...] = _STEPWISE_FACTORS
 
@@ -37,12 +49,16 @@ class _Standardized(Stepwise):
     def _two_samples(self) -> bool:
         return self.sampler == "arms" and self.arms == 2
 
+    def _is_stepwise(self, cell: Cell) -> bool:
+        is_default = all(cell[factor] == factor.default for factor in _STEPWISE_FACTORS)
+        return not (is_default and self.is_plain(cell))
+
     def cost(self, cell: Cell) -> int:
         per_study = 9 if self._two_samples else 5
-        return super().cost(cell) if _is_stepwise(cell) else per_study * cell.I
+        return super().cost(cell) if self._is_stepwise(cell) else per_study * cell.I
 
     def objection(self, cell: Cell) -> Objection | None:
-        if not _is_stepwise(cell):
+        if not self._is_stepwise(cell):
             return None
         if cell[SIZE_SPREAD] and (N := extreme_pattern(cell, +1).largest) > _LARGEST_DRAWN:
             problem = f"it can draw N = {N:,}, past the limit of {_LARGEST_DRAWN:,}. Lower N."
@@ -50,60 +66,75 @@ class _Standardized(Stepwise):
         return super().objection(cell)
 
     def draw(self, cell: Cell, start: int, stop: int, keep: bool = False) -> Iterator[Batch]:
-        if _is_stepwise(cell):
+        if self._is_stepwise(cell):
             return super().draw(cell, start, stop, keep)
         return self._draw_at_once(cell, start, stop, keep)
 
-    def _draw_at_once(self, cell: Cell, start: int, stop: int, keep: bool) -> Iterator[Batch]:
+    def _draw_at_once(
+        self, cell: Cell, start: int, stop: int, keep: bool, keep_arms: bool = False
+    ) -> Iterator[Batch]:
         key = self.stream_key(cell)
         pattern = self._constants(cell)
         delta = cell.delta
-        state, work = aligned(STATE_SIZE, np.uint64), aligned(SCRATCH_SIZE)
+        scratch = aligned(STATE_SIZE, np.uint64), aligned(SCRATCH_SIZE)
         most = (_KEPT_STUDIES if keep else _BATCH_STUDIES) // cell.I
         for first, count in batch_spans(start, stop, most):
             blocks = blocks_for(count)
             results = np.empty((3, blocks * LANES))  # Q and the two pooled effects
             effects = aligned((blocks if keep else 0, cell.I, LANES))
-            simulate(key, first, pattern, cell.repeat, delta, state, work, *results, effects)
-            Q, pooled_effect, unbiased_effect = results[:, :count]
-            yield Batch(self, cell, first, Q, pooled_effect, unbiased_effect, effects)
+            arms = np.empty((2 * self.arms if keep_arms else 0, blocks, cell.I, LANES))
+            simulate(key, first, pattern, cell.repeat, delta, *scratch, *results, effects, arms)
+            Q, pooled, unbiased = results[:, :count]
+            data = StudyData(zip(_ARM_DATA, arms, strict=False))
+            yield Batch(self, cell, first, Q, pooled, unbiased, effects, given_data=data)
 
-    def studies_of(self, cell: Cell, first: int, sizes: Sizes, theta: Array) -> tuple[Array, Array]:
-        """g = J (x̄_T − x̄_C)/s, with s² the pooled variance, and v = A + Bg² (Hedges 1981)."""
-        arms = self.draw_arms(cell, first, sizes, theta)
-        study = self._hedges(cell, sizes)
-        g = study.J * arms.difference * np.sqrt(study.nu / (arms.squares_t + arms.squares_c))
-        return g, study.A + study.B * g * g
+    def data_in(self, batch: Batch) -> StudyData:
+        """The kernel keeps the arms only when they are asked for, so it draws the batch again."""
+        if "mean_t" not in self.data_names:
+            return StudyData()
+        (again,) = self._draw_at_once(
+            batch.cell, batch.first, batch.first + batch.count, True, True
+        )
+        return again.data
+
+    def shift(self, draw: Draw) -> Array:
+        """θ is in units of the control arm's SD, or of the one sample's."""
+        unit = "sd_c" if self.arms == 2 else "sd_t"
+        return draw["theta"] * draw[unit] if unit in self.formulas.defined else draw["theta"]
+
+    def batch_of(self, cell: Cell, first: int, count: int, data: StudyData) -> Batch:
+        """Q has the paper's weights 1/(A + Bg²), and the variances follow the option `variance`."""
+        if self.alters_studies:
+            return super().batch_of(cell, first, count, data)
+        data.pop("variances", None)
+        study = self._hedges(cell, Sizes(data["n_t"], data["n_c"]))
+        weights = study.weight(data["effects"])
+        return Batch.of_studies(self, cell, first, count, data, weights, 1 / study.A)
 
     def truth_caveat(self, cell: Cell, target: str) -> str | None:
-        is_rescaled = cell[VARIANCE_RATIO] != 1
-        return (
-            "a truth in the control arm's SD, while g uses the pooled SD" if is_rescaled else None
-        )
-
-    def constant_weights(self, cell: Cell, sizes: Sizes) -> Array:
-        return 1 / self._hedges(cell, sizes).A
+        has_own_sd = "sd_t" in self.formulas.defined and self.arms == 2
+        if cell[VARIANCE_RATIO] != 1 or has_own_sd:
+            return "a truth in the control arm's SD, while g uses the pooled SD"
+        return super().truth_caveat(cell, target)
 
     def sizes_in_batch(self, batch: Batch) -> StudySizes | DrawnSizes:
-        if not batch.drawn_sizes:
+        if batch.cell.has_fixed_sizes or self.alters_studies:
             return self.study_sizes(batch.cell)
         n_t, n_c = batch.sizes.transpose(0, 2, 1).astype(float, order="C")
-        return self._varying(batch.cell, Sizes(n_t, n_c))
-
-    def _varying(self, cell: Cell, sizes: Sizes) -> DrawnSizes:
-        low = min(map(sum, extreme_pattern(cell, -1))) - self.arms
-        high = extreme_pattern(cell, +1).largest - self.arms
-        return DrawnSizes(sizes.n_t + sizes.n_c - self.arms, sizes.effective, low, high)
+        return DrawnSizes(n_t + n_c - self.arms, Sizes(n_t, n_c).effective)
 
     def _hedges(self, cell: Cell, sizes: Sizes) -> Any:
         """Every study's constants, as arrays that multiply tiles."""
-        if cell[SIZE_SPREAD]:
-            return self._varying(cell, sizes).constants
+        if not cell.has_fixed_sizes:
+            return DrawnSizes(sizes.n_t + sizes.n_c - self.arms, sizes.effective).constants
         fields = [[*vars(hedges(arms)).values()] for arms in cell.pattern] * cell.repeat
         return Hedges(*np.array(fields, float).T[:, None, :, None])
 
     def variances(self, batch: Batch, formula: str) -> Array:
-        if sizes := batch.drawn_sizes:
+        if batch.variances is not None:
+            return batch.variances
+        if not batch.cell.has_fixed_sizes:
+            sizes = batch.size_tiles
             a, b = self._hedges(batch.cell, sizes).variance_terms(formula, sizes.n_t + sizes.n_c)
             return a + b * batch.effects * batch.effects
         terms = [hedges(arms).variance_terms(formula, sum(arms)) for arms in batch.cell.pattern]
@@ -112,10 +143,11 @@ class _Standardized(Stepwise):
         fill_variances.for_size(variances.size)(batch.effects, a, b, variances)
         return variances
 
-    def tail_index(self, cell: Cell) -> float:
+    def tail_index(self, cell: Cell, least_size: float = math.inf) -> float:
         """g is a multiple of a noncentral t on ν degrees of freedom, with moments below order ν."""
-        least_nu = min(map(sum, extreme_pattern(cell, -1))) - self.arms
-        return min(least_nu, super().tail_index(cell))
+        if cell.pattern != NO_SIZES:
+            least_size = min(map(sum, extreme_pattern(cell, -1)))
+        return min(least_size - self.arms, super().tail_index(cell))
 
     def _constants(self, cell: Cell) -> Any:
         """The kernel's records. A random true effect only adds τ² to the variance of a mean."""
@@ -139,20 +171,29 @@ class _Standardized(Stepwise):
         return records
 
 
-def _is_stepwise(cell: Cell) -> bool:
-    return any(cell[factor] != factor.default for factor in _STEPWISE_FACTORS)
-
-
 class StandardizedDifference(_Standardized):
     name = "smd"
+    measure = SMD
     samplers = ("arms", "pooled")
     expansions = ("published", "derived")
 
-    def __init__(self, seed: int = 0, sampler: str = "arms") -> None:
-        super().__init__(seed, sampler)
-        self.factors += (VARIANCE_RATIO,) if sampler == "arms" else ()
+    def __init__(
+        self, seed: int = 0, sampler: str = "arms", formulas: Formulas = NO_FORMULAS
+    ) -> None:
+        if sampler == "arms":
+            self.factors += (VARIANCE_RATIO,)
+        else:
+            self.features -= {Feature.SUMMARIES}
+            self.data_names = SIZES
+        super().__init__(seed, sampler, formulas)
 
 
 class StandardizedMean(_Standardized):
     name = "paired"
+    measure = PAIRED
     arms = 1
+    features = _Standardized.features - {Feature.SUMMARIES}
+    factors = (DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD)
+    inputs = ("n_t", "tau2", "theta", "sd_t")
+    observed_from = ("n_t", "theta", "sd_t")
+    data_names = ("n_t", "mean_t", "sd_t")

@@ -49,9 +49,8 @@ class UserEffect(Model):
             first = offset + wanted.start
             theta = None
             if self.effect_shape(cell) != NORMAL:  # normal ones come from `rng`
-                theta = to_rows(
-                    self.true_effects(cell, offset, BLOCK, cell.I, "true effects"), BLOCK
-                )
+                noise = self.standard_effects(cell, offset, BLOCK, cell.I, "true effects")
+                theta = cell.delta + math.sqrt(cell.tau2) * to_rows(noise, BLOCK)
             effects, weights = (rows[wanted] for rows in _sample(effect, rng, cell, theta))
             with np.errstate(all="ignore"):
                 Q, pooled = cochran_q(effects, weights)

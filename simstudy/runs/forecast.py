@@ -65,9 +65,8 @@ def _slowdown(config: Config, blocks: list[Block]) -> float:
 def _trial(config: Config, block: Block) -> Block:
     """A little work like the block's. A built-in model that draws much data gets fewer studies."""
     recipe, cell = config.recipe, block.cell
-    if (
-        recipe.model.cost(cell) * recipe.model.block > _TRIAL_NANOSECONDS
-        and not recipe.model.plugin
+    if recipe.model.cost(cell) * recipe.model.block > _TRIAL_NANOSECONDS and not (
+        recipe.model.plugin or recipe.formulas
     ):
         arms = tuple(min(n, _TRIAL_ARM) for n in cell.pattern[0])
         block = replace(block, cell=replace(cell, I=min(cell.I, 10), pattern=Pattern([arms])))
@@ -97,7 +96,21 @@ def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] |
         f"Draws:          {bound}{draws:,} simulated studies\n"
         f"Left to do:     {bound}{left:,}{' in this shard' if shard else ''}\n"
         f"Estimated time: {bound}about {duration(seconds)} on one core of this machine{shared}"
+        + _disk_needed(config)
     )
+
+
+def _disk_needed(config: Config) -> str:
+    """A line on the space that `keep` takes: once under parts/, and once in replicates.parquet."""
+    recipe = config.recipe
+    if not recipe.keep:
+        return ""
+    # A number takes 8 bytes, and a replicate's own number about 4. A truth is mostly constant.
+    each = 12 * len(recipe.tests)
+    each += sum(28 if method.has_interval else 12 for method in recipe.estimators.values())
+    size = 2 * each * min(recipe.keep, config.replicates) * len(config.cells)
+    shown = f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.1f} MB"
+    return f"\nDisk for keep:  about {shown}"
 
 
 def duration(seconds: float) -> str:

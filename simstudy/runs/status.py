@@ -73,8 +73,8 @@ def _counts(config: Config, ledger: Ledger, blocks: list[Block]) -> str:
     left = sum(block.stop - block.start for block in blocks)
     more = " in the current stages" if config.precision and left else ""
     lacking = dict.fromkeys(method for block in blocks for method in block.methods)
-    if lacking and len(lacking) < len(config.recipe.methods):
-        names = listed(config.recipe.methods[method].name for method in lacking)
+    if lacking and len(lacking) < len(config.recipe.work):
+        names = listed(dict.fromkeys(config.recipe.work[method].name for method in lacking))
         more += f", for {names} only; the other methods have them all"
     return (
         f"Cells:      {len(config.cells) - cells:,} done, {cells:,} missing\n"

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -57,6 +58,24 @@ def encode_table(table: pa.Table, fields: dict[str, Any]) -> bytes:
     sink = pa.BufferOutputStream()
     pq.write_table(table.replace_schema_metadata(metadata), sink, write_page_checksum=True)
     return sink.getvalue().to_pybytes()
+
+
+def parquet_writer(file: BinaryIO, schema: pa.Schema, fields: dict[str, Any]) -> pq.ParquetWriter:
+    """For a table that is written in pieces. Results seldom repeat, so they get no dictionary."""
+    repeating = [
+        name for name in schema.names if name not in ("replicate", "estimate", "low", "high", "p")
+    ]
+    schema = schema.with_metadata({_KEY: encode_header(fields)})
+    return pq.ParquetWriter(file, schema, use_dictionary=repeating, write_page_checksum=True)
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    """A table's header alone."""
+    with patiently(partial(path.open, "rb")) as file:
+        try:
+            return decode_header((pq.read_schema(file).metadata or {})[_KEY], path)
+        except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
+            raise DamagedError from error
 
 
 def read_table(path: Path) -> tuple[pa.Table, dict[str, Any]]:

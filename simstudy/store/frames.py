@@ -7,7 +7,7 @@ from ..models.cells import Pattern
 from ..models.factors import CORE, FACTORS, own_factor
 from ..system.errors import InputError, listed
 from .results import Design, Results
-from .tables import ESTIMATE_COLUMNS, KEY_COLUMNS, SUMMARY_COLUMNS
+from .tables import ESTIMATE_COLUMNS, KEY_COLUMNS, SUMMARY_COLUMNS, with_newer_columns
 
 _OF_MOMENTS = "replicates mean_Q mean_Q_mcse mean_Q2 mean_Q2_mcse var_Q var_Q_mcse"
 # Each table's own columns, and those that tell a cell's rows apart.
@@ -20,6 +20,7 @@ _TABLES = {
 
 def results_of(frame: pd.DataFrame) -> Results:
     """Results that hold these rows of one table, and no rows of the others."""
+    frame = with_newer_columns(frame)
     table = max(_TABLES, key=lambda name: frame.columns.isin(_TABLES[name][0]).sum())
     own, within_cell = _TABLES[table]
     if lacking := [name for name in (*KEY_COLUMNS, *own) if name not in frame and name != "reason"]:
@@ -47,5 +48,17 @@ def results_of(frame: pd.DataFrame) -> Results:
         {factor.name: factor for factor in factors},
         {text: Pattern.from_text(text) for text in frame["arms"].unique()},
         methods - {*TESTS, *ESTIMATORS},
+        tuple(name for name in ("N", "tau2") if _follows_from(frame, name, further)),
     )
     return results
+
+
+def _follows_from(frame: pd.DataFrame, name: str, further: list[str]) -> bool:
+    """Whether a column seems to have been set by formulas, from factors of the user's."""
+    if frame[name].isna().any() or (name == "N" and (frame["arms"] == "").any()):
+        return True
+    own = [factor for factor in further if factor not in FACTORS and frame[factor].nunique() > 1]
+    others = [factor for factor in ("I", "delta", *further) if factor != name]
+    return (
+        bool(own) and frame[name].nunique() > 1 and frame.groupby(others)[name].nunique().max() == 1
+    )

@@ -4,6 +4,7 @@ import contextlib
 import json
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,8 +20,14 @@ from .parts import PARTS, migrate, read_ledger
 
 SUMMARY, MOMENTS, MANIFEST, LOCK = "summary.parquet", "moments.parquet", "run.json", ".lock"
 ESTIMATES = "estimates.parquet"
+REPLICATES = "replicates.parquet"
 TABLES = (SUMMARY, MOMENTS, ESTIMATES)
-_METHOD_LISTS = ("tests", "estimators")  # these may change from one run in a folder to the next
+_FREE_TO_CHANGE = (
+    "tests",
+    "estimators",
+    "keep",
+    "failures",
+)  # from one run in a folder to the next
 
 
 class StoredRun(NamedTuple):
@@ -78,10 +85,12 @@ def check_folder(folder: Path, config: Config) -> StoredRun | None:
         old, new = found.config.recipe.settings(), config.recipe.settings()
         if ("model" in old) != ("model" in new):
             old["effect"], new["effect"] = found.config.recipe.effect, config.recipe.effect
+        if found.config.recipe.formulas.id == config.recipe.formulas.id:  # however they are typed
+            old |= config.recipe.formulas.written_out()
         differences = [
             f"{key} is {json.dumps(old[key])} there and {json.dumps(new[key])} here"
             for key in new
-            if key not in _METHOD_LISTS and old.get(key, new[key]) != new[key]
+            if key not in _FREE_TO_CHANGE and old.get(key, new[key]) != new[key]
         ]
         if differences:
             raise InputError(
@@ -127,7 +136,7 @@ def _note_changes(folder: Path, old: Config, new: Config) -> None:
     built_in = (method for method in new.recipe.methods.values() if not method.plugin)
     edited += [m.name for m in built_in if revisions.get(m.name, m.revision) != m.revision]
     if edited or old.recipe.draws_id != new.recipe.draws_id:
-        set_tables_aside(folder, short_hash(describe(old)), edited or ["simstudy"])
+        set_tables_aside(folder, short_hash(describe(old)), edited or [new.recipe.effect])
         return
     is_smaller = new.replicates < old.replicates or not set(old.cells) <= set(new.cells)
     has_fewer_methods = not old.recipe.methods.keys() <= new.recipe.methods.keys()
@@ -143,10 +152,11 @@ def _note_changes(folder: Path, old: Config, new: Config) -> None:
 def set_tables_aside(folder: Path, name: str, edited: list[str]) -> None:
     """Move the tables to a folder of this name under parts/, and warn that the code has changed."""
     aside = folder / PARTS / name / "summaries"
-    for table in TABLES:
-        with contextlib.suppress(FileNotFoundError):
-            write_atomic(aside / table, patiently((folder / table).read_bytes))
-            (folder / table).unlink()
+    for table in (*TABLES, REPLICATES):
+        if patiently((folder / table).is_file):
+            aside.mkdir(parents=True, exist_ok=True)
+            with contextlib.suppress(FileNotFoundError):  # another shard was quicker
+                patiently(partial((folder / table).replace, aside / table))
     warnings.warn(
         f"The code of {', '.join(edited)} has changed, so its earlier results are not used."
         + (f" They stay in {aside}." if aside.is_dir() else ""),

@@ -18,6 +18,7 @@ from ..system.files import patiently, write_atomic
 from ..tasks.ledger import Ledger, Record
 from . import format_1
 from .formats import DamagedError, encode_part, read_part
+from .kept import KEPT_FOLDER, read_kept, write_kept
 
 PARTS = "parts"
 
@@ -31,6 +32,9 @@ def read_ledger(
     """
     paths = sorted((folder / PARTS / recipe.draws_id).glob("*.parquet"))
     records = [record for path in paths for record in _read(path, read_part, set_aside)]
+    if recipe.keep:
+        paths = sorted((folder / PARTS / recipe.draws_id / KEPT_FOLDER).glob("*.parquet"))
+        records += [record for path in paths for record in _read(path, read_kept, set_aside)]
     for old in {recipe, stored or recipe}:
         if old.draws_id == recipe.draws_id:
             for path in _unmigrated(folder, old):
@@ -81,6 +85,7 @@ class Journal:
     """Saves one process's work by replacing its own part, so that files stay few and whole."""
 
     _MOST_ROWS = 4000
+    _MOST_KEPT = 500_000  # replicates' own results that wait in memory
     _MOST_SECONDS = 1800  # of work in one file, and so at risk if that file is damaged
 
     def __init__(self, folder: Path, recipe: Recipe) -> None:
@@ -88,6 +93,7 @@ class Journal:
         self._folder = folder / PARTS / self._draws_id
         self._began = self._saved = time.monotonic()
         self._unsaved = False
+        self._kept: list[Record] = []
         self._new_file()
 
     def _new_file(self) -> None:
@@ -95,16 +101,26 @@ class Journal:
         self._file = self._folder / f"{uuid.uuid4().hex}.parquet", Ledger(), time.monotonic()
 
     def add(self, record: Record) -> None:
+        if record.rows:
+            self._kept.append(record)
+            return
         self._file[1].add(record)
         self._unsaved = True
 
     def save_if_due(self) -> None:
         """Saves are half a second apart at first, and up to 30 seconds as the run goes on."""
         now = time.monotonic()
-        if now - self._saved > min(max((now - self._began) / 20, 0.5), 30):
+        waiting = sum(record.tally.replicates for record in self._kept)
+        if (
+            now - self._saved > min(max((now - self._began) / 20, 0.5), 30)
+            or waiting > self._MOST_KEPT
+        ):
             self.save()
 
     def save(self) -> None:
+        if self._kept:
+            write_kept(self._folder, self._kept)
+            self._kept, self._saved = [], time.monotonic()
         if not self._unsaved:
             return
         path, ledger, opened = self._file

@@ -3,8 +3,9 @@
 import os
 import platform
 import warnings
-from dataclasses import dataclass, fields
-from functools import cache, cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cache, cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,9 @@ import pandas as pd
 import pyarrow as pa
 
 from ..design.config import Config, stored_config
-from ..models.cells import Pattern
-from ..models.factors import CORE, Factor
+from ..design.recipe import Recipe
+from ..models.cells import NO_SIZES, Pattern
+from ..models.factors import CORE, LABEL, Factor
 from ..system.errors import InputError, counted
 from ..system.files import patiently, write_atomic
 from ..system.locks import locked
@@ -22,9 +24,30 @@ from ..system.markup import fragment, paragraph
 from ..system.version import __version__
 from ..tasks import plan
 from ..tasks.ledger import Ledger
-from .formats import FORMAT_VERSION, DamagedError, encode_table, read_table
-from .manifest import ESTIMATES, LOCK, MANIFEST, MOMENTS, SUMMARY, describe, stored_run, tables_of
-from .tables import estimates_frame, moments_frame, no_estimates, summary_frame
+from .formats import FORMAT_VERSION, DamagedError, encode_table, read_header, read_table
+from .kept import KeptTable
+from .manifest import (
+    ESTIMATES,
+    LOCK,
+    MANIFEST,
+    MOMENTS,
+    REPLICATES,
+    SUMMARY,
+    describe,
+    stored_run,
+    tables_of,
+)
+from .replay import replay
+from .tables import (
+    Finished,
+    derived_columns,
+    estimates_frame,
+    key_columns,
+    moments_frame,
+    no_estimates,
+    summary_frame,
+    with_newer_columns,
+)
 
 _PREVIEW: dict[str, Any] = {"max_rows": 12, "float_format": "{:.4g}".format, "na_rep": ""}
 
@@ -36,6 +59,7 @@ class Design:
     factors: dict[str, Factor]  # those with a column, by name
     patterns: dict[str, Pattern]  # for each value of the column `arms`
     own_methods: frozenset[str]  # the names of the user's
+    derived: tuple[str, ...]  # columns that formulas or a user's model set, and the grid does not
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,14 +74,46 @@ class Results:
     moments: pd.DataFrame
     metadata: dict[str, Any]
     estimates: pd.DataFrame
+    _kept: Callable[[], pd.DataFrame] | None = None
+    _recipe: Recipe | None = None  # with the user's code, if the run was made by this program
+    _folder: Path | None = None
+
+    @cached_property
+    def replicates(self) -> pd.DataFrame:
+        """With `keep`, a row for each cell, method and replicate.
+
+        It is read when first asked for.
+        """
+        if not self._kept:
+            raise InputError(
+                "This run kept no replicates. Add `keep: all` to its config, and run it again."
+            )
+        return self._kept()
+
+    def replay(self, replicate: int, **cell: Any) -> pd.DataFrame:
+        """One replicate's studies, drawn again. `cell` gives enough factors to pick one cell.
+
+        This runs the user's model, if the run has one.
+        """
+        return replay(self._config, self._recipe, self._folder, replicate, cell)
+
+    @cached_property
+    def _config(self) -> Config:
+        return stored_config(self.metadata["config"], self.metadata["provenance"], "the results")
 
     @cached_property
     def _design(self) -> Design:
-        config = stored_config(self.metadata["config"], self.metadata["provenance"], "the results")
+        config = self._config
+        factors = {factor.name: factor for factor in (*CORE, *config.grid.further)}
+        if LABEL in config.grid.further:  # labels are shown in the order of their blocks
+            order = [block.get(LABEL.name, [""])[0] for block in config.grid.blocks]
+            factors[LABEL.name] = replace(LABEL, sort_key=order.index)
+        cells = (each for cell in config.cells for each in (cell, cell.in_grid))
         return Design(
-            {factor.name: factor for factor in (*CORE, *config.grid.further)},
-            {cell.arms: cell.pattern for cell in config.cells},
+            factors,
+            {"": NO_SIZES} | {cell.arms: cell.pattern for cell in cells},
             frozenset(method.name for method in config.recipe.methods.values() if method.plugin),
+            derived_columns(config),
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -108,6 +164,8 @@ def summarise(config: Config, ledger: Ledger) -> Results:
         count = plan.goal(config, cell, ledger)
         begun = {method_id: tally for method_id, tally in tallies.items() if tally}
         complete &= all(tally and tally.replicates == count for tally in tallies.values())
+        kept = min(count, config.recipe.keep)
+        complete &= not any(ledger.gaps(cell.id, key, kept) for key in config.recipe.kept)
         if config.recipe.q_sums_id in begun:
             finished.append((cell, begun))
     metadata = {"format_version": FORMAT_VERSION, **describe(config), "complete": complete}
@@ -117,13 +175,29 @@ def summarise(config: Config, ledger: Ledger) -> Results:
         moments_frame(config, finished),
         metadata | {"versions": dict(_versions())},
         estimates_frame(config, finished) if config.recipe.estimators else no_estimates(summary),
+        _kept_table(config, ledger, finished) if config.recipe.keep else None,
+        config.recipe,
     )
+
+
+def _kept_table(config: Config, ledger: Ledger, finished: Finished) -> KeptTable:
+    pieces = []
+    for row, (cell, _) in enumerate(finished):
+        count = min(plan.goal(config, cell, ledger), config.recipe.keep)
+        for method_id, method in config.recipe.kept.items():
+            records = ledger.cover(cell.id, method_id, count)
+            pieces += [(row, method.name, record.rows) for record in records if record.rows]
+    return KeptTable(pd.DataFrame(key_columns(config, finished)), pieces)
 
 
 def save(results: Results, folder: Path) -> None:
     """Write the tables into a run's folder."""
     frames = {ESTIMATES: results.estimates, MOMENTS: results.moments, SUMMARY: results.summary}
     with locked(folder / LOCK):
+        if isinstance(results._kept, KeptTable):
+            results._kept.write(folder / REPLICATES, results.metadata)
+        elif _is_ours(folder / REPLICATES):
+            (folder / REPLICATES).unlink(missing_ok=True)
         for name, frame in frames.items():
             if name in tables_of(results.metadata["config"]):
                 table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
@@ -134,7 +208,7 @@ def save(results: Results, folder: Path) -> None:
 
 def _is_ours(path: Path) -> bool:
     try:
-        return bool(read_table(path)[1])
+        return bool(read_header(path))
     except (OSError, DamagedError):
         return False
 
@@ -157,7 +231,20 @@ def load(directory: str | os.PathLike[str]) -> Results:
             stacklevel=2,
         )
     estimates = frames[ESTIMATES] if ESTIMATES in frames else no_estimates(summary)
-    return Results(summary, frames[MOMENTS], metadata, estimates)
+    kept = (
+        partial(_read_kept, folder.absolute(), metadata) if metadata["config"].get("keep") else None
+    )
+    return Results(summary, frames[MOMENTS], metadata, estimates, kept, None, folder.absolute())
+
+
+def _read_kept(folder: Path, metadata: dict[str, Any]) -> pd.DataFrame:
+    mend = f"Write it with: simstudy collect {folder}"
+    frame, header = _read_frame(folder / REPLICATES, mend)
+    if header != metadata:
+        raise InputError(
+            f"{folder / REPLICATES} is of another run than these results. Load them again."
+        )
+    return frame
 
 
 def _read_frame(path: Path, mend: str) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -169,4 +256,5 @@ def _read_frame(path: Path, mend: str) -> tuple[pd.DataFrame, dict[str, Any]]:
         table, header = read_table(path)
     except DamagedError:
         raise InputError(f"{path} is damaged. {mend}") from None
-    return table.to_pandas(use_threads=False), header
+    frame = table.to_pandas(use_threads=False)
+    return with_newer_columns(frame) if header["format_version"] < 3 else frame, header

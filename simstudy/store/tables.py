@@ -8,22 +8,31 @@ import pandas as pd
 
 from ..design.config import Config
 from ..engine.sums import to_float
+from ..methods.facts import least_size, mean_size, mean_tau2, null_is_true
+from ..methods.hypothesis_test import HOMOGENEITY
 from ..methods.measures import (
+    BIAS,
     CAVEAT,
     ESTIMATES,
-    MEANS,
     MEASURES,
+    MSE,
     TARGETS,
     UNDEFINED,
+    UNJUDGED,
+    WIDTH,
+    Judging,
+    Result,
     key,
     rate,
     rejections_at,
+    root_of,
 )
 from ..methods.q_sums import FORMULAS, POWERS
 from ..methods.tally import Tally
-from ..models.cells import Cell
+from ..models.cells import NO_SIZES, Cell
 from ..models.factors import Value
-from ..models.model import Feature
+from ..models.model import Feature, Model
+from ..models.user_model import UserModel
 from ..system.arrays import Array
 from ..theory.effects import StudySizes
 from ..theory.exact import exact_moments
@@ -46,6 +55,8 @@ SUMMARY_COLUMNS: dict[str, Any] = {
     "undefined": "int64",
     "rate": float,
     "mcse": float,
+    "hypothesis": str,
+    "null_true": object,
     "reason": object,
 }
 ESTIMATE_COLUMNS: dict[str, Any] = {
@@ -59,22 +70,44 @@ ESTIMATE_COLUMNS: dict[str, Any] = {
 }
 
 
+def derived_columns(config: Config) -> tuple[str, ...]:
+    """Those of N and tau2 that the grid leaves to formulas or to a user's model."""
+    model, cells = config.recipe.model, [cell.in_grid for cell in config.cells]
+    sets_tau2 = model.formulas.defined.keys() & {"tau2", "theta", "p_t"} or isinstance(
+        model, UserModel
+    )
+    is_derived = {
+        "N": all(cell.pattern == NO_SIZES for cell in cells),
+        "tau2": sets_tau2 and not any(cell.tau2 for cell in cells),
+    }
+    return tuple(name for name in is_derived if is_derived[name])
+
+
+def key_columns(config: Config, finished: Finished) -> dict[str, Any]:
+    """The core and the further factors, with an entry for each cell."""
+    is_tau2_derived = "tau2" in derived_columns(config)
+    rows = []
+    for cell, tallies in finished:
+        given, facts = cell.in_grid, tallies.get(config.recipe.q_sums_id, Tally(0))
+        N = mean_size(cell, facts) if given.pattern == NO_SIZES else given.N
+        arms = next((x.arms for x in (cell, given) if x.pattern != NO_SIZES), "")
+        tau2 = mean_tau2(cell, facts) if is_tau2_derived else given.tau2
+        rows.append((cell.I, N, arms, given.q, given.delta, tau2))
+    further = {f.name: _factor_column([c[f] for c, _ in finished]) for f in config.grid.further}
+    return _columns(rows, KEY_COLUMNS) | further
+
+
 def _with_keys(
     config: Config, finished: Finished, cell_of_row: Any, values: dict[str, Any]
 ) -> pd.DataFrame:
     """The columns of values between their cells' core and further factors, and any reason last."""
-    cells = [cell for cell, _ in finished]
     rows = np.array(cell_of_row, dtype=int)
-    core = {
-        name: np.array([getattr(cell, name) for cell in cells], kind)
-        for name, kind in KEY_COLUMNS.items()
-    }
-    further = {f.name: _factor_column([cell[f] for cell in cells]) for f in config.grid.further}
-    columns = {name: keys[rows] for name, keys in core.items()} | values
-    columns |= {name: keys[rows] for name, keys in further.items()}
-    if "reason" in columns:
-        columns["reason"] = pd.array(columns.pop("reason"), dtype="string")
-    return pd.DataFrame(columns)
+    keys = {name: column[rows] for name, column in key_columns(config, finished).items()}
+    for name, kind in (("reason", "string"), ("null_true", "boolean")):
+        if name in values:
+            values[name] = pd.array(values[name], dtype=kind)
+    last = {"reason": values.pop("reason")} if "reason" in values else {}
+    return pd.DataFrame({name: keys[name] for name in KEY_COLUMNS} | values | keys | last)
 
 
 def _factor_column(values: list[Value]) -> Any:
@@ -103,54 +136,94 @@ def summary_frame(config: Config, finished: Finished) -> pd.DataFrame:
                 continue
             undefined = tally.counts[UNDEFINED]
             reason = test.why_undefined(recipe.model, cell) if undefined else None
+            is_true = null_is_true(test.hypothesis, recipe.model, cell, tallies[recipe.q_sums_id])
             for alpha in recipe.options.alpha:
                 counts = tally.replicates, tally.counts[rejections_at(alpha)], undefined
-                rows.append((test.name, alpha, *counts, *rate(tally, alpha), reason))
+                result = rate(tally, alpha, recipe.skips_failures)
+                rows.append((test.name, alpha, *counts, *result, test.hypothesis, is_true, reason))
                 cell_of_row.append(index)
     return _with_keys(config, finished, cell_of_row, _columns(rows, SUMMARY_COLUMNS))
 
 
 def estimates_frame(config: Config, finished: Finished) -> pd.DataFrame:
     """A row for each cell and estimator, or for each target of one that has several."""
-    recipe = config.recipe
-    rows = []
-    cell_of_row = []
+    recipe, is_tau2_derived = config.recipe, "tau2" in derived_columns(config)
+    rows, cell_of_row = [], []
     for index, (cell, tallies) in enumerate(finished):
-        tail_index = recipe.model.tail_index(cell)
+        facts = tallies[recipe.q_sums_id]
+        tail_index = recipe.model.tail_index(cell, least_size(facts))
         for method_id, method in recipe.estimators.items():
             tally = tallies.get(method_id, Tally(0))
             for target in (name for name in TARGETS if key(name, ESTIMATES) in tally.counts):
-                undefined = tally.replicates - tally.counts[key(target, ESTIMATES)]
-                results = (m.result(tally, target, tail_index) for m in MEASURES.values())
-                reason = _heavy_tails(tally, target, tail_index)
-                if caveat := recipe.model.truth_caveat(cell, target):
-                    reason = "; ".join(filter(None, [f"{CAVEAT} {caveat}", reason]))
+                of = Judging(tally, target, tail_index, recipe.skips_failures)
+                undefined = tally.replicates - of.count(ESTIMATES)
+                caveat = _caveat(recipe.model, cell, of, facts, is_tau2_derived)
+                reasons = [caveat and f"{CAVEAT} {caveat}", _heavy_tails(of)]
                 if undefined:
-                    reason = method.why_undefined(recipe.model, cell)
-                counts = (tally.replicates, undefined)
-                numbers = chain(*results)
-                rows.append(
-                    (method.name, target, *counts, *numbers, recipe.options.confidence, reason)
-                )
+                    reasons = reasons if recipe.skips_failures else []
+                    reasons.append(method.why_undefined(recipe.model, cell))
+                reason = "; ".join(filter(None, reasons)) or None
+                numbers = chain(*(measure.result(of) for measure in MEASURES.values()))
+                opening = method.name, target, tally.replicates, undefined
+                rows.append((*opening, *numbers, recipe.options.confidence, reason))
                 cell_of_row.append(index)
     return _with_keys(config, finished, cell_of_row, _columns(rows, ESTIMATE_COLUMNS))
 
 
-def _heavy_tails(tally: Tally, target: str, tail_index: float) -> str | None:
+def _caveat(
+    model: Model, cell: Cell, of: Judging, facts: Tally, is_tau2_derived: bool
+) -> str | None:
+    """What the estimates are judged against, if that may not be what they aim at."""
+    if of.count(UNJUDGED):
+        mend = "return it under `truth`" if model.plugin else "give it in the grid"
+        return f"nothing, as the true {of.target} is unknown: {mend}"
+    is_unstated = isinstance(model, UserModel) and "tau2" not in facts.sums
+    if is_unstated and is_tau2_derived and of.target in ("tau2", "prediction"):
+        return "τ² = 0, as the grid gives no tau2 and the model returns no `truth`"
+    return None if "prediction stated" in facts.counts else model.truth_caveat(cell, of.target)
+
+
+def _heavy_tails(of: Judging) -> str | None:
     """Which measures are left out because a study's effect has too few moments, if any."""
     lacking = [
         column
-        for mean in MEANS
-        if key(target, next(iter(mean.sums))) in tally.sums
-        for column, power in zip((mean.name, f"{mean.name}_mcse"), mean.sums.values(), strict=True)
-        if power * TARGETS[target].growth >= tail_index
+        for mean in (BIAS, MSE, WIDTH)
+        if key(of.target, f"{mean.quantity}^1") in of.tally.sums
+        for column, power in ((mean.name, mean.power), (f"{mean.name}_mcse", 2 * mean.power))
+        if of.lacks_moment(power)
     ]
+    if not lacking:
+        return None
     return (
-        f"a study's effect has moments only below order {tail_index:g}, "
+        f"a study's effect has moments only below order {of.tail_index:g}, "
         f"so {', '.join(lacking)} may not exist"
-        if lacking
-        else None
     )
+
+
+def with_newer_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table of an earlier format, with the columns that came since, as far as they follow."""
+    if "rate" in frame and "null_true" not in frame:
+        is_null = pd.array(frame["tau2"] == 0, dtype="boolean")
+        new: dict[str, Any] = {"hypothesis": np.full(len(frame), HOMOGENEITY), "null_true": is_null}
+        return _inserted(frame, "mcse", new)
+    if "mse_mcse" in frame and "rmse_mcse" not in frame:
+        roots = [
+            root_of(Result(*pair)) for pair in zip(frame["mse"], frame["mse_mcse"], strict=True)
+        ]
+        new = {name: np.nan for name in ESTIMATE_COLUMNS if name not in frame and name != "reason"}
+        new |= _columns([*roots], {"rmse": float, "rmse_mcse": float})
+        return _inserted(frame, "above_mcse", new)
+    return frame
+
+
+def _inserted(frame: pd.DataFrame, after: str, new: dict[str, Any]) -> pd.DataFrame:
+    if after not in frame:
+        return frame
+    wider, place = frame.copy(), frame.columns.get_loc(after) + 1
+    for name, values in reversed(new.items()):
+        if name not in frame:
+            wider.insert(place, name, values)
+    return wider
 
 
 def no_estimates(summary: pd.DataFrame) -> pd.DataFrame:
@@ -195,7 +268,7 @@ def _exact(cell: Cell) -> list[float]:
 
     They are not left to the workers, as NumPy's exp differs in the last place between processors.
     """
-    if cell.further:
+    if cell.further or cell.formulas_id:
         return [np.nan, np.nan]
     moments = exact_moments(StudySizes.of(cell.pattern, cell.repeat), cell.delta, cell.tau2)
     return [float(f"{value:.8e}") for value in moments]  # the digits that the quadrature holds

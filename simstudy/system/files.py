@@ -7,7 +7,7 @@ import os
 import stat
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
@@ -101,14 +101,28 @@ def descriptor_of(path: Path) -> int | None:
 def write_atomic(path: Path, data: bytes | str) -> None:
     """Write a whole file. One that exists keeps its permissions, and a link stays a link."""
     data = readable(data).encode() if isinstance(data, str) else data
-    try:
+    with _failure_reported(path):
         if (descriptor := descriptor_of(path)) is not None:  # at its own position, as after >>
             with open(descriptor, "wb", closefd=False) as stream:
                 stream.write(data)
         elif os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device
             path.write_bytes(data)
         else:
-            _replace(Path(os.path.realpath(path)), data)
+            with _replacing(Path(os.path.realpath(path))) as file:
+                file.write(data)
+
+
+@contextlib.contextmanager
+def writing_atomic(path: Path) -> Iterator[BinaryIO]:
+    """The same for an ordinary file that is too large to hold in memory."""
+    with _failure_reported(path), _replacing(Path(os.path.realpath(path))) as file:
+        yield file
+
+
+@contextlib.contextmanager
+def _failure_reported(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise SimstudyError(
             f"Cannot write {path}: {error.strerror}. Files written earlier are intact. "
@@ -116,7 +130,8 @@ def write_atomic(path: Path, data: bytes | str) -> None:
         ) from None
 
 
-def _replace(target: Path, data: bytes) -> None:
+@contextlib.contextmanager
+def _replacing(target: Path) -> Iterator[BinaryIO]:
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
@@ -126,7 +141,7 @@ def _replace(target: Path, data: bytes) -> None:
                 scratch.chmod(stat.S_IMODE(old.st_mode))
                 if hasattr(os, "chown"):
                     os.chown(scratch, -1, old.st_gid)
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         patiently(lambda: os.replace(scratch, target))

@@ -3,8 +3,11 @@
 import contextlib
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..design.config import Config
 from ..design.recipe import Recipe
+from ..methods.kept import Columns, KeptRows, kept_columns
 from ..methods.probes import PROBE_REPLICATES, probe_of
 from ..methods.studies import Studies
 from ..methods.tally import Tally
@@ -34,22 +37,31 @@ def whole_cell(config: Config, cell: Cell) -> Block:
 def simulate_block(recipe: Recipe, block: Block) -> list[Record]:
     """A record for each of the block's probes, and then for each of its methods."""
     model, cell = recipe.model, block.cell
-    methods = [recipe.methods[method_id] for method_id in block.methods]
-    keep = bool(block.probed) or not all(method.reads_only_Q for method in methods)
+    tallied = {key: recipe.methods[key] for key in block.methods if key in recipe.methods}
+    kept: dict[str, list[Columns]] = {key: [] for key in block.methods if key in recipe.kept}
+    keep = bool(block.probed) or not all(recipe.work[key].reads_only_Q for key in block.methods)
     culprit = model.plugin and f"In the cell {cell}, '{model.name}'"
     with blame(culprit) if culprit else contextlib.nullcontext():
-        talliers = [method.tallier(model, cell, recipe.options) for method in methods]
+        talliers = {key: x.tallier(model, cell, recipe.options) for key, x in tallied.items()}
         head = None
-        for batch in model.draw(cell, block.start, block.stop, keep) if methods else ():
+        for batch in model.draw(cell, block.start, block.stop, keep) if block.methods else ():
             if block.probed and batch.first == 0 and batch.count >= PROBE_REPLICATES:
                 head = batch.head(PROBE_REPLICATES)  # which spares a slow model a second call
             studies = Studies(batch, recipe.options)
-            for tallier in talliers:
+            for tallier in talliers.values():
                 tallier.add(studies)
-        return _probes(recipe, block, head) + [
-            Record(cell.id, method_id, block.start, tallier.total(), block.goal)
-            for method_id, tallier in zip(block.methods, talliers, strict=True)
+            for key, pieces in kept.items():
+                pieces.append(kept_columns(recipe.kept[key], studies))
+        records = _probes(recipe, block, head)
+        records += [
+            Record(cell.id, k, block.start, x.total(), block.goal) for k, x in talliers.items()
         ]
+    for key, pieces in kept.items():
+        rows = KeptRows({name: np.concatenate([x[name] for x in pieces]) for name in pieces[0]})
+        records.append(
+            Record(cell.id, key, block.start, Tally(block.stop - block.start), rows=rows)
+        )
+    return records
 
 
 def _probes(recipe: Recipe, block: Block, head: Batch | None) -> list[Record]:

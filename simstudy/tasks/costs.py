@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ..design.recipe import Recipe
-from ..models.factors import SIZE_SPREAD
 from .blocks import Block
 
 _PER_BLOCK = 600_000  # nanoseconds
+_PER_KEPT = 1000  # for each result that is stored; it also bounds the memory that a task fills
 
 
 def cost(recipe: Recipe, block: Block) -> int:
@@ -29,17 +29,18 @@ def _setup_cost(recipe: Recipe, block: Block) -> int:
 
 def table_cost(recipe: Recipe, block: Block) -> int:
     """Nanoseconds for what the block's methods work out once for its sizes."""
-    per_size = sum(recipe.methods[method_id].cost.per_size for method_id in block.methods)
+    per_size = sum(recipe.work[method_id].cost.per_size for method_id in block.methods)
     return per_size * block.cell.pattern.distinct
 
 
 def replicate_cost(recipe: Recipe, block: Block) -> int:
     """Nanoseconds for drawing one replicate and applying the block's methods to it."""
-    costs = (recipe.methods[method_id].cost for method_id in block.methods)
+    costs = (recipe.work[method_id].cost for method_id in block.methods)
     I = block.cell.I
-    drawn = I if block.cell[SIZE_SPREAD] else 0
+    drawn = 0 if block.cell.has_fixed_sizes else I
     applying = sum(c.per_replicate + c.per_study * I + c.per_drawn_size * drawn for c in costs)
-    return recipe.model.cost(block.cell) + applying
+    keeping = _PER_KEPT * sum(method_id in recipe.kept for method_id in block.methods)
+    return recipe.model.cost(block.cell) + applying + keeping
 
 
 def estimated_seconds(recipe: Recipe, blocks: Iterable[Block]) -> float:

@@ -7,6 +7,8 @@ from functools import reduce
 from itertools import chain
 from operator import add
 
+from ..methods.kept import KEPT, KeptRows
+from ..methods.measures import lacks_newer_sums
 from ..methods.probes import Probe, agree
 from ..methods.tally import Tally
 
@@ -30,6 +32,12 @@ class Record:
     tally: Tally
     goal: int | None = None
     edition: int = 0
+    rows: KeptRows | None = None  # the replicates' own results, if this work is to keep those
+
+    @property
+    def method(self) -> str:
+        """The id of the method itself, whose editions its kept results share."""
+        return self.method_id.removesuffix(KEPT)
 
     @property
     def stop(self) -> int:
@@ -53,13 +61,14 @@ class Ledger:
         """Enter a record, joined to those that it touches."""
         key = (new.cell_id, new.method_id)
         others = []
-        edition = self.editions.setdefault(new.method_id, new.edition)
+        edition = self.editions.setdefault(new.method, new.edition)
         if new.edition < edition:
             return
         if new.edition > edition:
-            self._records = {k: x for k, x in self._records.items() if k[1] != new.method_id}
-            self._probes = {k: x for k, x in self._probes.items() if k[1] != new.method_id}
-            self.editions[new.method_id] = new.edition
+            ended = new.method, new.method + KEPT
+            self._records = {k: x for k, x in self._records.items() if k[1] not in ended}
+            self._probes = {k: x for k, x in self._probes.items() if k[1] not in ended}
+            self.editions[new.method] = new.edition
         if not new.tally.replicates:
             if not any(agree(new.tally.constants, known) for known in self.probes(*key)):
                 self._probes.setdefault(key, []).append(new)
@@ -74,7 +83,7 @@ class Ledger:
 
     def in_latest_edition(self, new: Record) -> Record:
         """A record that has just been made, numbered so that it counts."""
-        edition = self.editions.get(new.method_id, 0)
+        edition = self.editions.get(new.method, 0)
         return replace(new, edition=edition) if edition > new.edition else new
 
     def probes(self, cell_id: str, method_id: str) -> list[Probe]:
@@ -93,7 +102,7 @@ class Ledger:
         """What the method lacks of the cell's first `count` replicates."""
         gaps = []
         reached = 0
-        for record in self._cover(cell_id, method_id, count):
+        for record in self.cover(cell_id, method_id, count):
             if reached < record.start:
                 gaps.append((reached, record.start))
             reached = record.stop
@@ -101,26 +110,46 @@ class Ledger:
 
     def total(self, cell_id: str, method_id: str, count: int) -> Tally | None:
         """The method's tally of what is there of the cell's first `count` replicates."""
-        chosen = self._cover(cell_id, method_id, count)
+        chosen = self.cover(cell_id, method_id, count)
+        chosen = chosen or _disjoint(self.records(cell_id, method_id), count)
         return reduce(add, (record.tally for record in chosen)) if chosen else None
 
-    def _cover(self, cell_id: str, method_id: str, count: int) -> list[Record]:
-        """The disjoint records that hold most of them. Two runs at once leave overlapping ones."""
-        records = [r for r in self.records(cell_id, method_id) if r.stop <= count]
-        if len(records) < 2:
-            return records
-        records.sort(key=lambda record: record.stop)
-        stops = [record.stop for record in records]
-        before = [bisect_right(stops, record.start) for record in records]
-        best = [0]  # the most replicates that the first k records can cover
-        for record, k in zip(records, before, strict=True):
-            best.append(max(best[-1], best[k] + record.tally.replicates))
-        chosen = []
-        k = len(records)
-        while k:
-            if best[k] == best[k - 1]:
-                k -= 1
-            else:
-                chosen.append(records[k - 1])
-                k = before[k - 1]
-        return chosen[::-1]
+    def cover(self, cell_id: str, method_id: str, count: int) -> list[Record]:
+        """The records to use for the cell's first `count` replicates.
+
+        An estimator's work from before format 3 lacks the sums of some measures. It serves where it
+        is complete, and is otherwise done again, so that a top-up equals a fresh run.
+        """
+        records = self.records(cell_id, method_id)
+        newer = [record for record in records if not lacks_newer_sums(record.tally)]
+        chosen = _disjoint(newer, count)
+        if len(newer) == len(records):
+            return chosen
+        whole = (
+            x
+            for x in (chosen, _disjoint(records, count))
+            if sum(r.tally.replicates for r in x) == count
+        )
+        return next(whole, chosen)
+
+
+def _disjoint(every: list[Record], count: int) -> list[Record]:
+    """The disjoint records that hold most of `count` replicates. Two runs at once overlap."""
+    records = [record for record in every if record.stop <= count]
+    if len(records) < 2:
+        return records
+    records.sort(key=lambda record: record.stop)
+    stops = [record.stop for record in records]
+    before = [bisect_right(stops, record.start) for record in records]
+    best = [0]  # the most replicates that the first k records can cover
+    for record, k in zip(records, before, strict=True):
+        best.append(max(best[-1], best[k] + record.tally.replicates))
+    chosen = []
+    k = len(records)
+    while k:
+        if best[k] == best[k - 1]:
+            k -= 1
+        else:
+            chosen.append(records[k - 1])
+            k = before[k - 1]
+    return chosen[::-1]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ..design.config import Config, Precision
-from ..methods.measures import has_shares, judged_counts
+from ..methods.measures import has_shares, judged_shares
 from ..methods.tally import Tally
 from ..models.cells import Cell
 from .blocks import Block
@@ -26,18 +26,17 @@ def goal(config: Config, cell: Cell, ledger: Ledger) -> int:
             return count
         # A user's estimator may turn out to have no interval, and leave nothing to judge by.
         if any(map(has_shares, whole)) and all(
-            _is_precise(tally, config.precision) for tally in whole
+            _is_precise(tally, config.precision, config.recipe.skips_failures) for tally in whole
         ):
             return count
         count += (count + 1) // 2
     return config.replicates
 
 
-def _is_precise(tally: Tally, precision: Precision) -> bool:
+def _is_precise(tally: Tally, precision: Precision, skips_failures: bool) -> bool:
     """Whether each defined share meets the target, with two successes and two failures added."""
-    n = tally.replicates
-    for hits in judged_counts(tally):
-        if hits in (0, n) and n == precision.min_replicates:
+    for hits, n in judged_shares(tally, skips_failures):
+        if hits in (0, n) and tally.replicates == precision.min_replicates:
             return False
         rate = (hits + 2) / (n + 4)
         if rate * (1 - rate) >= n * precision.target * precision.target:
@@ -67,6 +66,8 @@ def _missing_of(config: Config, cell: Cell, ledger: Ledger) -> list[Block]:
     """Disjoint blocks, so that methods which lack the same replicates share their draws."""
     count = goal(config, cell, ledger)
     gaps = {method: ledger.gaps(cell.id, method, count) for method in config.recipe.methods}
+    kept = min(count, config.recipe.keep)
+    gaps |= {method: ledger.gaps(cell.id, method, kept) for method in config.recipe.kept}
     edges = sorted({edge for spans in gaps.values() for span in spans for edge in span})
     blocks = []
     for start, stop in pairwise(edges):

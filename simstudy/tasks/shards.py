@@ -34,7 +34,9 @@ class Sharding:
 
 
 def _first_missing(config: Config, cell: Cell, ledger: Ledger) -> int:
-    gaps = (ledger.gaps(cell.id, method, config.replicates) for method in config.recipe.methods)
+    recipe, count = config.recipe, config.replicates
+    gaps = [ledger.gaps(cell.id, method, count) for method in recipe.methods]
+    gaps += [ledger.gaps(cell.id, method, min(count, recipe.keep)) for method in recipe.kept]
     return min((spans[0][0] for spans in gaps if spans), default=config.replicates)
 
 

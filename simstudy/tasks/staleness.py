@@ -106,7 +106,12 @@ class StalenessCheck:
         stored, cell = min(unprobed, key=lambda pair: pair[0].tally.replicates * pair[1].I)
         block = Block(cell, stored.start, stored.stop, stored.stop, (method_id,))
         again = sum((record.tally for record in self._simulate([block])), Tally(0))
-        return (again.counts, again.sums) == (stored.tally.counts, stored.tally.sums)
+        old = stored.tally  # which has fewer counts and sums than are kept now
+        has_new_truth = any(name.endswith("unknown") and n for name, n in again.counts.items())
+        is_same = (
+            old.counts.items() <= again.counts.items() and old.sums.items() <= again.sums.items()
+        )
+        return is_same and not has_new_truth
 
 
 def with_probes(blocks: list[Block], ledger: Ledger, probed: tuple[str, ...]) -> list[Block]:

@@ -8,17 +8,27 @@ from typing import NamedTuple
 from ..system.errors import suggest
 
 # Their order is that of the results, and gives the numbers by which the kernels know them.
-KINDS = ("normal", "uniform", "t", "exponential", "lognormal")
-_FORMS = ("normal", "uniform", "t(5)", "exponential", "lognormal(0.5)")
-_WRITTEN = re.compile(r"([a-z]+) *(?:\( *(\d+\.?\d*|\.\d+) *\))?", re.ASCII)
+KINDS = ("normal", "uniform", "t", "exponential", "lognormal", "skewnormal")
+_FORMS = (
+    "normal",
+    "uniform",
+    "t(5)",
+    "exponential",
+    "-exponential",
+    "lognormal(0.5)",
+    "skewnormal(4)",
+)
+_WRITTEN = re.compile(r"(-?) *([a-z]+) *(?:\( *([-+]?(?:\d+\.?\d*|\.\d+)) *\))?", re.ASCII)
 
 
 class Shape(NamedTuple):
     kind: int  # its place in KINDS
-    parameter: float = 0.0  # the df of t, or the σ of the lognormal
+    parameter: float = 0.0  # the df of t, the σ of the lognormal, or the skew-normal's slant
+    is_mirrored: bool = False
 
     def __str__(self) -> str:
-        return KINDS[self.kind] + (f"({self.parameter:.12g})" if self.parameter else "")
+        name = ("-" if self.is_mirrored else "") + KINDS[self.kind]
+        return f"{name}({self.parameter:.12g})" if self.parameter else name
 
     @property
     def tail_index(self) -> float:
@@ -32,11 +42,11 @@ NORMAL, UNIFORM = Shape(KINDS.index("normal")), Shape(KINDS.index("uniform"))
 @lru_cache(maxsize=1024)
 def read_shape(text: str) -> Shape:
     """The shape with this name. A ValueError says how to mend any other text."""
-    match = _WRITTEN.fullmatch(text.strip().lower())
-    if not match or match[1] not in KINDS:
+    match = _WRITTEN.fullmatch(text.strip().lower().replace("−", "-"))
+    if not match or match[2] not in KINDS:
         raise ValueError(f"unknown shape {text[:60]!r}. {suggest(text, _FORMS)}")
-    name = match[1]
-    parameter = float(match[2] or 0)
+    name = match[2]
+    parameter = float(match[3] or 0)
     if name == "t" and not 2 < parameter <= 10_000:
         raise ValueError(
             f"'{text}' is not allowed: t has a variance only with more than 2 degrees of freedom. "
@@ -44,6 +54,13 @@ def read_shape(text: str) -> Shape:
         )
     if name == "lognormal" and not 0.01 <= parameter <= 3:
         raise ValueError(f"'{text}' is not allowed. Give σ from 0.01 to 3, like lognormal(0.5).")
-    if name not in ("t", "lognormal") and match[2]:
+    if name == "skewnormal":
+        if not match[3] or abs(parameter) > 1000:
+            raise ValueError(f"'{text}' needs a slant from -1000 to 1000, like skewnormal(4).")
+        return (
+            Shape(KINDS.index(name), -parameter if match[1] else parameter) if parameter else NORMAL
+        )
+    if name not in ("t", "lognormal") and match[3]:
         raise ValueError(f"'{text}' takes no parameter. Write {name}.")
-    return Shape(KINDS.index(name), parameter)
+    is_skewed = name in ("exponential", "lognormal")
+    return Shape(KINDS.index(name), parameter, is_mirrored=is_skewed and bool(match[1]))

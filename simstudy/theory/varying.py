@@ -1,7 +1,7 @@
 """Studies whose sizes differ from replicate to replicate."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,33 +9,41 @@ import numpy as np
 from ..system.arrays import Array
 from .hedges import Hedges, central_moment, hedges, moment_coefficients
 
-
-@lru_cache(maxsize=64)
-def _constants(low: int, high: int) -> Array:
-    """Rows of J and B for each ν from low to high."""
-    studies = (hedges((nu + 1,)) for nu in range(low, high + 1))
-    return np.array([(study.J, study.B) for study in studies]).T.copy()
+_MOST_TABLED = 2**18
+_tables: dict[int, Array] = {}  # by order: rows of constants with a column for each ν, or infinity
 
 
-@lru_cache(maxsize=64)
-def _coefficients(low: int, high: int, r: int) -> Array:
-    """Rows of the coefficients of the r-th central moment for each ν; NaN where there is none."""
-    missing = (np.nan,) * (r // 2 + 1)
-    rows = [moment_coefficients(nu, r) if nu > r else missing for nu in range(low, high + 1)]
-    return np.array(rows).T.copy()
+def _constants(nu: int, order: int) -> tuple[float, ...]:
+    """J and B for the order 0, or else the coefficients of that central moment, if it exists."""
+    if order:
+        return moment_coefficients(nu, order) if nu > order else (np.nan,) * (order // 2 + 1)
+    study = hedges((nu + 1,))
+    return study.J, study.B
+
+
+def constants_by_nu(nu: Array, order: int = 0) -> Array:
+    """`_constants` down the first axis, for an array of whole ν ≥ 3. Each is worked out once."""
+    places = np.asarray(nu).astype(np.intp)
+    if places.size < 1000 or places.max() >= _MOST_TABLED:
+        distinct, where = np.unique(places, return_inverse=True)
+        return np.array([_constants(x, order) for x in distinct.tolist()]).T[:, where]
+    if order not in _tables:
+        _tables[order] = np.full((len(_constants(9, order)), _MOST_TABLED), np.inf)
+    table = _tables[order]
+    for new in np.unique(places[np.isinf(table[-1].take(places))]).tolist():
+        table[:, new] = _constants(new, order)
+    return table.take(places, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
 class DrawnSizes:
-    """Arrays of ν and ñ, of any one shape. Every ν is from `low` to `high`.
+    """Arrays of ν and ñ, of any one shape.
 
     With the shape (I, replicates), this stands in for `StudySizes` in the expansions.
     """
 
     nu: Array
     n_eff: Array
-    low: int
-    high: int
 
     @property
     def I(self) -> int:  # noqa: E743
@@ -48,7 +56,7 @@ class DrawnSizes:
     @cached_property
     def constants(self) -> Hedges:
         """The constants of every study, as arrays: J and B from a table by ν, and A = (1 + B)/ñ."""
-        J, B = _constants(self.low, self.high).take(self._places, axis=1)
+        J, B = constants_by_nu(self.nu)
         fields: Any = self.nu, self.n_eff, J, (1 + B) / self.n_eff, B
         return Hedges(*fields)
 
@@ -56,9 +64,5 @@ class DrawnSizes:
         """One of the effect's functions for each study, at its replicate's theta."""
         if not order:
             return getattr(self.constants, function)(theta)
-        coefficients = _coefficients(self.low, self.high, *order).take(self._places, axis=1)
+        coefficients = constants_by_nu(self.nu, *order)
         return central_moment(coefficients, self.n_eff, order[0], theta)
-
-    @cached_property
-    def _places(self) -> Any:
-        return self.nu.astype(np.intp) - self.low

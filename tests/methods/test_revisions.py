@@ -1,4 +1,4 @@
-"""A built-in method's results may change only together with its revision.
+"""A built-in method's or model's results may change only together with its revision.
 
 Run `PYTHONPATH=tests python tests/methods/test_revisions.py` to record a new method or a raised
 revision. It never changes an entry whose revision is the same.
@@ -15,9 +15,19 @@ from simstudy.methods.estimators import moments
 from simstudy.methods.probes import agree, probe_of
 from simstudy.methods.q_sums import Q_SUMS
 from simstudy.methods.studies import Studies
+from simstudy.models.registry import MODELS
 
 RECORD = DATA / "revisions.json"
 METHODS = {Q_SUMS.name: Q_SUMS, **TESTS, **ESTIMATORS}
+SINCE_THE_RECORD = (
+    "spreads",
+    "excludes_zero",
+    "error^3",
+    "estimate^1",
+    "estimate^2",
+    "estimate^3",
+    "estimate^4",
+)
 DESIGNS = {
     "small": {"grid": {"I": 3, "N": 10, "delta": 1}},
     "uneven": {"grid": {"I": 6, "N": [[12, 30, 200]], "q": 0.25, "delta": 0.5, "tau2": 0.3}},
@@ -38,6 +48,7 @@ def results_of(method):
         tallier.add(Studies(batch, options))
         tally = tallier.total()
         stored = tally.counts | {key: total / 2**1075 for key, total in tally.sums.items()}
+        stored = {key: x for key, x in stored.items() if not key.endswith(SINCE_THE_RECORD)}
         outputs = method.outputs(Studies(batch.head(32), options)) | {
             "stored": [*map(stored.get, sorted(stored))]
         }
@@ -45,13 +56,29 @@ def results_of(method):
     return found
 
 
-@pytest.mark.parametrize("name", METHODS)
+def draws_of(effect):
+    """A probe of a model's first studies."""
+    grid = {"I": 4, "N": [[12, 200]], "delta": 0.1, "tau2": 0.0001}
+    config = read_config({"effect": effect, "grid": grid}, replicates=32)
+    (batch,) = config.recipe.model.draw(config.cells[0], 0, 32, True)
+    probe = probe_of(Q_SUMS.outputs(Studies(batch, config.recipe.options)))
+    return {"first studies": {key: float(f"{x:.10g}") for key, x in probe.items()}}
+
+
+def present(name):
+    """The revision and the results of a method or a model."""
+    if name in MODELS:
+        return {"revision": MODELS[name].revision, "results": draws_of(name)}
+    return {"revision": METHODS[name].revision, "results": results_of(METHODS[name])}
+
+
+@pytest.mark.parametrize("name", [*METHODS, *MODELS])
 def test_results_are_those_of_the_revision(name):
-    recorded, now = json.loads(RECORD.read_text()).get(name), results_of(METHODS[name])
-    assert recorded and recorded["revision"] == METHODS[name].revision, __doc__
+    recorded, now = json.loads(RECORD.read_text()).get(name), present(name)
+    assert recorded and recorded["revision"] == now["revision"], __doc__
     assert recorded["results"], "No design here serves the method."
     for design, probe in recorded["results"].items():
-        assert agree(probe, now[design]), "Its results have changed: raise its revision."
+        assert agree(probe, now["results"][design]), "Its results have changed: raise its revision."
 
 
 def test_a_small_change_is_noticed(monkeypatch):
@@ -63,8 +90,9 @@ def test_a_small_change_is_noticed(monkeypatch):
 
 if __name__ == "__main__":
     known = json.loads(RECORD.read_text()) if RECORD.exists() else {}
-    for name, method in METHODS.items():
-        if known.get(name, {}).get("revision") != method.revision:
-            known[name] = {"revision": method.revision, "results": results_of(method)}
+    for name in (*METHODS, *MODELS):
+        if known.get(name, {}).get("revision") != (now := present(name))["revision"]:
+            known[name] = now
+            print(f"Recorded revision {now['revision']} of {name}.")
     lines = (f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in known.items())
     RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")

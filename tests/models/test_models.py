@@ -28,6 +28,8 @@ SHAPES = {
     "t(2.5)": stats.t(2.5),
     "exponential": stats.expon(),
     "lognormal(0.5)": stats.lognorm(0.5),
+    "skewnormal(-8)": stats.skewnorm(-8),
+    "-exponential": stats.weibull_max(1),
 }
 
 
@@ -89,15 +91,30 @@ def plain_studies(effect, count, N, q=0.5, delta=0.0, tau2=0.0, **factors):
     sizes = rng.integers(N - half_width, N + half_width + 1, count)
     n_c = np.floor(sizes * q + 0.5).astype(int) * (effect != "paired")
     n_t, theta = sizes - n_c, delta + np.sqrt(tau2) * standard("effect_distribution", count)
+    if effect == "fisher_z":
+        x, noise = rng.standard_normal((2, count, N))
+        y = x * np.sinh(theta)[:, None] + noise
+        return np.arctanh(stats.pearsonr(x, y, axis=1).statistic), np.full(count, 1 / (N - 3))
+    if effect in ("log_rr", "rd"):
+        risk = factors["p_control"]
+        a = rng.binomial(n_t, risk * np.exp(theta) if effect == "log_rr" else risk + theta)
+        c = rng.binomial(n_c, risk)
+        half = 0.5 * ((a % n_t == 0) | (c % n_c == 0))
+        a, c, n_t, n_c = a + half, c + half, n_t + 2 * half, n_c + 2 * half
+        p, q = a / n_t, c / n_c
+        if effect == "rd":
+            return p - q, p * (1 - p) / n_t + q * (1 - q) / n_c
+        return np.log(p / q), 1 / a - 1 / n_t + 1 / c - 1 / n_c
     if effect == "log_or":
         risk = factors["p_control"]
         a, c = rng.binomial(n_t, 1 / (1 + (1 / risk - 1) / np.exp(theta))), rng.binomial(n_c, risk)
         table = np.array([a, n_t - a, c, n_c - c], float)
         table += 0.5 * (table == 0).any(0)
         return np.log(table[0] * table[3] / table[1] / table[2]), (1 / table).sum(0)
+    control = "control_distribution" if "control_distribution" in factors else "distribution"
     t, c = (
-        np.ma.array(standard("distribution", (count, 2 * N)), mask=np.arange(2 * N) >= n[:, None])
-        for n in (n_t, n_c)
+        np.ma.array(standard(name, (count, 2 * N)), mask=np.arange(2 * N) >= n[:, None])
+        for n, name in ((n_t, "distribution"), (n_c, control))
     )
     t = theta[:, None] + np.sqrt(factors.get("variance_ratio", 1)) * t
     gap = t.mean(1).data - c.mean(1).filled(0)
@@ -126,13 +143,18 @@ MIXED = {"tau2": 0.3, "effect_distribution": "exponential", "size_spread": 0.3}
         ("paired", {"size_spread": 0.5}),
         ("md", {"variance_ratio": 4, "q": 0.25}),
         ("md", MIXED | {"distribution": "t(5)"}),
+        ("md", {"distribution": "-exponential", "control_distribution": "exponential"}),
+        ("smd", {"control_distribution": "skewnormal(-8)"}),
+        ("log_rr", {"p_control": 0.1, "tau2": 0.01, "effect_distribution": "uniform"}),
+        ("rd", {"p_control": 0.1, "delta": 0.3, "size_spread": 0.3}),
+        ("fisher_z", {"tau2": 0.1}),
         ("log_or", {"p_control": 0.1}),
         ("log_or", MIXED | {"p_control": 0.7}),
     ],
     ids=str,
 )
 def test_a_model_agrees_with_plain_numpy(effect, factors):
-    factors, count = factors | {"N": 11, "delta": 1.0}, 40_000
+    factors, count = {"N": 11, "delta": 1.0} | factors, 40_000
     tiles = [
         (b.effects, b.model.variances(b, "paper"), b.count) for b in drawn(effect, count, **factors)
     ]
@@ -143,7 +165,9 @@ def test_a_model_agrees_with_plain_numpy(effect, factors):
         return min(stats.ks_2samp(a.round(9), b.round(9)).pvalue for a, b in pairs)
 
     assert fit(plain_studies(effect, count, **factors)) > P_LEAST
-    assert fit(plain_studies(effect, count, **factors | {"delta": 1.15})) < P_LEAST
+    assert (
+        fit(plain_studies(effect, count, **factors | {"delta": factors["delta"] + 0.15})) < P_LEAST
+    )
 
 
 def test_the_levels_under_other_shapes_are_reproduced():
@@ -231,6 +255,14 @@ def test_every_model_splits_resumes_and_gains_methods(cli, write, simulated, mod
     assert_same(simstudy.load("run"), simstudy.run(config, jobs=1))
 
 
+@pytest.mark.parametrize(("effect", "N"), [("md", 4), ("log_or", 2), ("rd", 2), ("fisher_z", 4)])
+def test_studies_can_be_as_small_as_the_effect_allows(effect, N):
+    config = {"effect": effect, "replicates": 99, "estimators": "delta_ssw"}
+    assert simstudy.run(config | {"grid": {"I": 3, "N": N}}).estimates.width[0] > 0
+    with pytest.raises(InputError, match=f"from {N} to"):
+        simstudy.run(config | {"grid": {"I": 3, "N": N - 1}})
+
+
 def test_a_factor_at_its_default_keeps_the_draws():
     config = {"replicates": 500, "grid": {"I": 4, "N": 20}}
     named = config | {"grid": config["grid"] | {"distribution": "normal", "size_spread": 0}}
@@ -282,7 +314,7 @@ def test_a_faulty_model_is_named_and_finished_work_kept(cli, write, fault, messa
         ("  distribution: {from: 1}", 5, "one value"),
         ("  effect_distribution: lognormal", 5, "like lognormal(0.5)"),
         ("  p_control: 1\neffect: log_or", 5, "a risk above 0 and under 1"),
-        ("  p_control: 0.2", 5, "Only `effect: log_or`"),
+        ("  p_control: 0.2", 5, "have a control risk"),
         ("  distribution: uniform\neffect: log_or", 5, "continuous data"),
         ("  size_spread:\n  - 0.5\n  - 0.8", 7, "can give a study of 2+2"),
         ("  q: 0.05\neffect: md", 4, "each arm 2"),
@@ -307,6 +339,7 @@ def test_too_many_raw_observations_are_refused():
 
 
 def test_no_column_of_a_result_can_be_a_users_factor():
+    from simstudy.models.factors import is_reserved
     from simstudy.models.user_model import further_arguments
     from simstudy.report.rows.selection import select
 
@@ -315,7 +348,9 @@ def test_no_column_of_a_result_can_be_a_users_factor():
         {"replicates": 9, "tests": "beta_exact", "estimators": "tau2_qp", "grid": grid}
     )
     columns = {c for view in ("rate", "moments", "coverage") for c in select(results, view).frame}
-    for name in columns - {"variance_ratio"}:
+    newer = {"hypothesis", "null_true", "rmse", "empirical_se", "excludes_zero"}
+    assert all(map(is_reserved, newer))  # for formulas; an older model may have such a factor
+    for name in columns - newer - {"variance_ratio"}:
         with pytest.raises(ValueError, match="Rename"):
             further_arguments(eval(f"lambda a, b, c, d, e, f, {name}: 0"))
 

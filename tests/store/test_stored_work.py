@@ -86,7 +86,13 @@ def test_format_2_opens_whole_and_grows(simulated):
     assert_same(simstudy.run("run/study.yaml", out="run", jobs=1), stored)
     assert not simulated
     grown = simstudy.run("run/study.yaml", out="run", replicates=1000, jobs=1)
-    assert set(simulated) == {(600, 1000)}
+    redone = {
+        name
+        for span, x in zip(simulated, simulated.methods, strict=True)
+        for name in x
+        if not span[0]
+    }
+    assert redone == set(stored.estimates.method)  # whose old work lacks the newer measures' sums
     assert_same(grown, simstudy.run("run/study.yaml", replicates=1000))  # the streams are the same
 
 

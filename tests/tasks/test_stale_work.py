@@ -14,6 +14,7 @@ from support import DATA, ROOT, assert_same, python
 import simstudy
 from simstudy.design.config import read_config
 from simstudy.methods.catalogue import ESTIMATORS
+from simstudy.models.registry import MODELS
 from simstudy.tasks import costs, plan
 from simstudy.tasks.ledger import Ledger
 
@@ -275,7 +276,13 @@ def test_users_work_of_format_2_is_checked_and_topped_up(simulated, monkeypatch)
     assert len(simulated) == 3  # one record each, of the model, the test and the estimator
     simulated.clear()
     grown = simstudy.run("run/study.yaml", out="run", replicates=1500, jobs=1)
-    assert {start for start, _ in simulated} <= {600, 1024}
+    again = {
+        name
+        for span, x in zip(simulated, simulated.methods, strict=True)
+        for name in x
+        if not span[0]
+    }
+    assert again == {"tau2_dl", "shifted"}  # for the newer measures alone
     assert_same(grown, simstudy.run("run/study.yaml", replicates=1500, jobs=1))
 
 
@@ -298,6 +305,18 @@ def test_a_revised_method_is_computed_anew_and_its_old_run_still_opens(cli, simu
     assert set(simulated.methods) == {("tau2_qp",)}
     assert json.loads(Path("run/run.json").read_text())["provenance"]["revisions"] == {"tau2_qp": 2}
     assert "The run is complete" in cli("status", "run").out
+
+
+def test_a_revised_model_is_drawn_anew(cli, simulated, monkeypatch):
+    config = CONFIG | {"effect": "md", "tests": "chi2"}
+    stored = simstudy.run(config, out="run", jobs=1)
+    monkeypatch.setattr(MODELS["md"], "revision", 2)
+    cli("collect", "run")
+    assert_same(simstudy.load("run"), stored)
+    simulated.clear()
+    with pytest.warns(UserWarning, match="md has changed"):
+        simstudy.run(config, out="run", jobs=1)
+    assert simulated == [(0, 300)] * 2
 
 
 def test_a_kernel_that_calls_into_another_folder_is_compiled_anew():

@@ -30,9 +30,11 @@ def waiting(effects, weights, n_t, n_c):
 """
 CONFIG = {
     "replicates": 3000,
-    "tests": [*ALL_TESTS, "waiting.py:waiting"],
+    "tests": [*ALL_TESTS[:3], "gamma_exact", "waiting.py:waiting"],
     "estimators": ["tau2_pl", "tau2_exact", "prediction_reml"],
-    "grid": {"I": [3, 4, 10], "N": [16, 40], "tau2": [0, 0.1]},
+    "keep": 1500,
+    "studies": {"theta": "theta + noise * (gamma(2, 1) - 2) * log(2)"},
+    "grid": {"I": [3, 4, 10], "N": [16, 40], "tau2": [0, 0.1], "noise": 0.01},
 }
 
 

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ...models.cells import Cell
+from ...models.cells import NO_SIZES, Cell
 from ...models.model import Feature, Model
 from ...models.sizes import extreme_pattern
 from ...system.arrays import Array
@@ -50,6 +50,8 @@ def _gamma(sizes: StudySizes, theta: Array, options: Options) -> Curve:
 def _why_undefined(order: int, moment: str, model: Model, cell: Cell) -> str:
     if Feature.HEDGES not in model.features:
         return "the expansion gives this effect no positive mean and variance of Q"
+    if cell.pattern == NO_SIZES:
+        return f"a study was so small that the expansion gives Q no positive {moment}"
     return missing_moment(StudySizes.of(extreme_pattern(cell, -1)), order) or (
         f"the expansion gives Q a {moment} that is not positive, as the studies are too small"
     )

@@ -14,7 +14,7 @@ from ..text import text
 
 PANEL = "panel"  # the label of the axes that show the measure
 _SCALES = ("x", "y", "xy")
-_ALLOWED = {"nested": ("ylim", "ylabel", "log y"), "heatmap": ()}
+_ALLOWED = {"nested": ("ylim", "ylabel", "log y"), "heatmap": (), "zip": ("xlim", "xlabel")}
 
 
 @dataclass(frozen=True)

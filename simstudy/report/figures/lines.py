@@ -1,6 +1,6 @@
 """Line panels with Monte Carlo intervals: the pieces of `plot` and of the paper's figures."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
 from ...methods.catalogue import TESTS
+from ...models.factors import I2
 from ...system.errors import InputError
 from .. import labels
 from ..rows.selection import Selection
@@ -25,7 +26,11 @@ CROSS_ROW = 4  # points between rows of crosses
 _LANES = 4
 _RING: Look = {"color": "0.4", "marker": "o", "markersize": 7, "mfc": "none", "mew": 0.4, "ls": ""}
 _MOST_MARKERS = 25  # on one line; with more points, intervals become a band
-_SLOTS = {name: place for place, name in enumerate(TESTS)} | {"expansion": 2, "exact": 4}
+_WITH_OWN_LOOK = 7  # the first tests of the catalogue
+_SLOTS = {name: place for place, name in enumerate([*TESTS][:_WITH_OWN_LOOK])} | {
+    "expansion": 2,
+    "exact": 4,
+}
 _METHOD_DASHES = (DASHES[0], "-", *DASHES[1:4], *DASHES[5:])
 
 
@@ -39,22 +44,27 @@ def _look(k: int, dashes: Any, filled: bool) -> dict[str, Any]:
     }
 
 
-def look_of_method(method: str, others: Sequence[str] = (), first: int = len(TESTS)) -> Look:
-    """A built-in test looks the same in every figure. `others` take the looks from `first` on."""
-    k = first + others.index(method) if method in others else _SLOTS[method]
+def look_of_method(method: str, slots: Mapping[str, int] = _SLOTS) -> Look:
+    k = slots[method]
     return _look(k, DASHES[k % len(DASHES)], k % 2 == 0)
 
 
-def _unslotted(chosen: Selection) -> tuple[list[str], int]:
-    """The methods that have no look of their own, and the first look that is free for them.
+def _slots(chosen: Selection) -> dict[str, int]:
+    """Each method's look. The first tests look the same in every figure, and others take the rest.
 
     An estimator keeps its look over the figures of its target, while there are looks enough.
     """
-    if chosen.view.table != "estimates":
-        return [name for name in chosen.names if name not in _SLOTS], len(TESTS)
-    family = chosen.frame["family"].unique()
-    fits = len(family) == 1 and len(family[0]) <= len(MARKERS)
-    return list(family[0]) if fits else chosen.levels(METHOD), 0
+    methods = chosen.levels(METHOD)
+    if chosen.view.table == "estimates":
+        family = chosen.frame["family"].unique()
+        fits = len(family) == 1 and len(family[0]) <= len(MARKERS)
+        return {name: k for k, name in enumerate(family[0] if fits else methods)}
+    methods = list(chosen.names) if len(chosen.names) <= len(MARKERS) else methods
+    taken = {_SLOTS[name] for name in methods if name in _SLOTS}
+    free = [
+        k for k in (*range(_WITH_OWN_LOOK, len(MARKERS)), *range(_WITH_OWN_LOOK)) if k not in taken
+    ]
+    return _SLOTS | dict(zip((name for name in methods if name not in _SLOTS), free, strict=False))
 
 
 class Series:
@@ -78,10 +88,12 @@ class Series:
 
     def style(self, level: Any, method: str | None = None) -> dict[str, Any]:
         if self.color == METHOD:
-            return look_of_method(level, *_unslotted(self._chosen))
+            return look_of_method(level, _slots(self._chosen))
         if method and self._methods[1:]:
             j = self._methods.index(method)
-            return _look(self._levels.index(level), _METHOD_DASHES[j % len(DASHES)], j % 2 == 1)
+            return _look(
+                self._levels.index(level), _METHOD_DASHES[j % len(_METHOD_DASHES)], j % 2 == 1
+            )
         return _look(self._levels.index(level), "-", True)
 
     def colour_entries(self, **changes: Any) -> Entries:
@@ -108,6 +120,11 @@ def _rough(points: Any, chosen: Selection) -> Any:
     return (points["value"].notna() & points["mcse"].isna()).to_numpy()
 
 
+def _has_skipped(points: Any) -> Any:
+    """Which points have a value although their method failed in some replicates."""
+    return (points["value"].notna() & (points.get("undefined", 0) > 0)).to_numpy()
+
+
 def guide_entries(chosen: Selection) -> Entries:
     """The legend's entries for the ideal value and for doubtful points, where there are any."""
     entries: Entries = []
@@ -116,6 +133,10 @@ def guide_entries(chosen: Selection) -> Entries:
     if chosen.frame["value"].isna().any():
         meaning = "Undefined, or may not exist" if chosen.view.table == "estimates" else "Undefined"
         entries.append((Line2D([], [], color="0.3", marker="x", ls="none"), text(meaning)))
+    if (skipped := chosen.frame[_has_skipped(chosen.frame)]).size:
+        most = (skipped["undefined"] / skipped["replicates"]).max()
+        meaning = f"Failures left out (up to {100 * most:.2g}% of replicates)"
+        entries.append((Line2D([], [], color="0.3", marker="+", ls="none"), text(meaning)))
     if _rough(chosen.frame, chosen).any():
         entries.append((Line2D([], [], **_RING), text("Standard error may not exist")))
     return entries
@@ -136,13 +157,19 @@ def _ideal_by_place(chosen: Selection, x: "Abscissa") -> Any:
     return np.array([(x.place[level], ideal) for level, ideal in pairs.itertuples(index=False)])
 
 
-def mark_undefined(ax: Axes, positions: Any, lane: int, colour: str) -> None:
-    """Crosses above the panel, where they cannot be read as values, in a row for each series."""
-    if len(positions):
-        lift = CROSS_ROW * (1 + lane % _LANES)
-        top = np.ones(len(positions))
-        above = offset_copy(ax.get_xaxis_transform(), ax.get_figure(True), y=lift, units="points")
-        ax.plot(positions, top, "x", color=colour, transform=above, clip_on=False)
+def mark_failures(ax: Axes, positions: Any, points: Any, lane: int, colour: str) -> bool:
+    """Marks above the panel, where they cannot be read as values, in a row for each series.
+
+    A cross is for a point without a value, and a plus for one with failures. True if there is any.
+    """
+    marks = {"x": points["value"].isna().to_numpy(), "+": _has_skipped(points)}
+    lift = CROSS_ROW * (1 + lane % _LANES)
+    above = offset_copy(ax.get_xaxis_transform(), ax.get_figure(True), y=lift, units="points")
+    for marker, marked in marks.items():
+        if marked.any():
+            top = np.ones(marked.sum())
+            ax.plot(positions[marked], top, marker, color=colour, transform=above, clip_on=False)
+    return any(marked.any() for marked in marks.values())
 
 
 class Abscissa:
@@ -219,7 +246,11 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
     """
     if x.factor == "alpha" and chosen.view.name != "level_error":
         ax.plot(list(x.place), list(x.place), **TARGET)
-    elif x.factor == "tau2" and len(ideals := _ideal_by_place(chosen, x)) and np.ptp(ideals[:, 1]):
+    elif (
+        x.factor in ("tau2", I2)
+        and len(ideals := _ideal_by_place(chosen, x))
+        and np.ptp(ideals[:, 1])
+    ):
         ax.plot(*ideals.T, drawstyle="steps-mid", **TARGET)
     else:
         draw_ideals(ax, chosen)
@@ -243,7 +274,7 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
         ax.plot(at, value, **style)
         if (rough := _rough(line, chosen)).any():
             ax.plot(at[rough], value[rough], **_RING)
-        mark_undefined(ax, at[np.isnan(value)], lane, style["color"])
-        lane += bool(np.isnan(value).any())
+        if mark_failures(ax, at, line, lane, style["color"]):
+            lane += 1
     x.apply(ax, width)
     return min(lane, _LANES)

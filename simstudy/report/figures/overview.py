@@ -21,7 +21,7 @@ from .lines import (
     Series,
     draw_ideals,
     guide_entries,
-    mark_undefined,
+    mark_failures,
 )
 from .style import TARGET, add_legend, inches, new_figure
 
@@ -60,8 +60,8 @@ def nested_loop(chosen: Selection, inner: str | None, width: float) -> Figure:
         (x, y, low, high) = _flat_steps(edges, value, low, high)
         ax.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
         ax.plot(x, y, color=style["color"], linestyle=style["linestyle"], linewidth=0.8)
-        mark_undefined(ax, np.flatnonzero(np.isnan(value)) + 0.5, lane, style["color"])
-        lane += bool(np.isnan(value).any())
+        if mark_failures(ax, place[mine] + 0.5, chosen.frame[mine], lane, style["color"]):
+            lane += 1
     ax.set(label=PANEL, ylabel=chosen.label.figure, xticks=[], xlim=(0, count))
     for k, factor in enumerate(scenarios):
         levels = chosen.levels(factor)

@@ -10,17 +10,18 @@ from matplotlib.figure import Figure
 from ...models.factors import SPELLINGS
 from ...system.errors import InputError, listed
 from ..rows.points import caveats
-from ..rows.selection import Selection, Source, Where, check_choices, select
+from ..rows.selection import Selection, Source, Where, as_results, check_choices, select
 from ..rows.views import METHOD, TARGET, VIEWS
 from ..text import text
 from .axes import AxisOptions
 from .facets import facet_grid, most_columns
 from .overview import heat_map, nested_loop
 from .style import WIDTHS, journal_style, wrapped
+from .zip_plot import zip_plot
 
-_KINDS = ("auto", "lines", "nested", "heatmap")
+_KINDS = ("auto", "lines", "nested", "heatmap", "zip")
 # Of factors with equally many values, the x axis goes to the lowest here. Further ones count as 0.
-_X_RANK = {"tau2": -3, "N": -2, "I": -1, "delta": 1, "q": 2}
+_X_RANK = {"I2": -3, "tau2": -3, "N": -2, "I": -1, "delta": 1, "q": 2}
 _DEFAULT_ROWS = 5
 
 
@@ -46,12 +47,15 @@ def plot(
     """A Matplotlib figure of a run, of the run in a folder, or of some rows of one of its tables.
 
     `y` is "rate", "level", "power", "level_error", "mean_error", "second_error" or
-    "variance_error"; or for estimators, "bias", "mse", "coverage", "width", "below" or "above".
+    "variance_error"; or for estimators, "bias", "mse", "coverage", "rmse", "empirical_se", "width",
+    "below", "above" or "excludes_zero". With `keep`, it can also be "median", "median_bias" or
+    "adjusted_power".
     The default is the rate, or without tests, the bias.
 
     `x`, `color`, `row` and `col` name factors, and `where` keeps some of their
-    values, like {"I": [5, 10]}. `kind` is "lines", "nested" or "heatmap"; "auto" draws lines if
-    they can show the whole grid. `width` is "single" or "double" column. The default `title`
+    values, like {"I": [5, 10]}. `kind` is "lines", "nested", "heatmap" or, with `keep`, "zip";
+    "auto" draws lines if they can show the whole grid.
+    `width` is "single" or "double" column. The default `title`
     lists the settings that are fixed.
 
     `xlim` and `ylim` are pairs of limits, and `log` is "x", "y" or "xy". `xlabel` and `ylabel`
@@ -59,8 +63,12 @@ def plot(
     """
     axes = AxisOptions(xlim, ylim, log, xlabel, ylabel)
     check_choices((y or "rate", VIEWS), (kind, _KINDS), (width, WIDTHS))
+    if kind == "zip" and (y or x or color or col):
+        raise InputError("A 'zip' plot has the methods across. Drop y, x, color and col.")
     if kind in ("nested", "heatmap") and (color or row or col):
         raise InputError(f"A '{kind}' plot shows every factor. Drop color, row and col.")
+    if kind == "zip":
+        results, y = as_results(results), "coverage"
     chosen = select(results, y, where).renamed(names)
     inches = WIDTHS[width]
     x, color, row, col = chosen.placed([x, color, row, col])
@@ -69,7 +77,8 @@ def plot(
     if "alpha" not in (*placed, *where) and (levels := chosen.levels("alpha")):
         chosen = chosen.at({"alpha": 0.05 if 0.05 in levels else levels[0]})
     chosen = _one_target(chosen, placed, where)
-    if chosen.view.table == "estimates" and METHOD not in where:
+    chosen = chosen.without_implied(placed)
+    if chosen.view.table == "estimates" and METHOD not in where and kind != "zip":
         chosen = _merge_equals(chosen)
 
     if kind in ("auto", "lines"):
@@ -91,6 +100,8 @@ def plot(
     with journal_style():
         if kind == "nested":
             figure = nested_loop(chosen, x, inches)
+        elif kind == "zip":
+            chosen, figure = zip_plot(as_results(results), chosen, row, inches)
         elif kind == "heatmap":
             figure = heat_map(chosen, x, inches)
         else:

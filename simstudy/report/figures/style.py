@@ -20,9 +20,9 @@ WIDTHS = {"single": 85 / 25.4, "double": 175 / 25.4}  # inches
 FORMATS = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": {}}  # no dates
 FONT = 9
 _DPI = 300
-# Okabe and Ito's colours, then four of Paul Tol's. Each series also has its own marker or dashes.
+# Okabe and Ito's colours, then four of Paul Tol's. Each series also has its own marker and dashes.
 COLOURS = (
-    *("#000000", "#0072B2", "#D55E00", "#CC79A7", "#009E73", "#E69F00", "#56B4E9", "#777777"),
+    *("#000000", "#0072B2", "#D55E00", "#CC79A7", "#009E73", "#E69F00", "#56B4E9", "#AA4499"),
     *("#882255", "#332288", "#999933", "#44AA99"),
 )
 MARKERS = ("o", "s", "^", "v", "D", "P", "<", ">", "h", "*", "p", "d")
@@ -34,6 +34,11 @@ DASHES: tuple[Any, ...] = (
     "-",
     (0, (8, 2)),
     (0, (2, 2.5)),
+    (0, (7, 1.5, 3, 1.5)),
+    (0, (1, 3)),
+    (0, (3, 1.2, 3, 1.2, 1, 1.2)),
+    (0, (12, 1.5, 1, 1.5)),
+    (0, (1, 1, 1, 3)),
 )
 TARGET: dict[str, Any] = {"color": "0.62", "linewidth": 1.0, "zorder": 1}
 _SETTINGS: dict[Any, Any] = {

@@ -32,9 +32,12 @@ class _Shown(NamedTuple):
 
 def run_report(results: Results, name: str) -> str:
     """The page, as HTML."""
-    null = results.summary["tau2"] == 0
+    null = results.summary["null_true"]
     rates = [name for name, rows in (("level", null), ("power", ~null)) if rows.any()]
+    rates += ["rate"] if null.isna().any() else []
     of_estimates = _of_estimates(results)
+    if results._kept and null.any() and (~null).any():
+        rates.append("adjusted_power")
     tables = [*(_Shown(measure, {}) for measure in rates), *of_estimates, _Shown("moments", {})]
     figures = [*_figures_of_tests(results, rates), *of_estimates]
     sections: dict[str, list[Item]] = {
@@ -93,7 +96,7 @@ def _figures_of_tests(results: Results, rates: list[str]) -> list[_Shown]:
         if len(select(results, measure).varying(results._design.factors)) > 1:
             usual = 0.05 if 0.05 in levels else levels[0]
             wanted.append(_Shown(measure, {"alpha": usual}, "heatmap"))
-    if "level" in rates:
+    if "level" in rates and (results.moments["tau2"] == 0).any():
         wanted += [_Shown("mean_error", {}), _Shown("second_error", {})]
     return wanted
 
@@ -126,9 +129,11 @@ def _undefined(results: Results) -> Item:
     factors = [
         factor
         for name, factor in design.factors.items()
-        if name in ("I", "N") or every[name].nunique() > 1
+        if name not in design.derived and (name in ("I", "N") or every[name].nunique() > 1)
     ]
     caption = "A measure is not given if its method was undefined in any replicate."
+    if results.metadata["config"].get("failures") == "skip":
+        caption = "Each method is judged on the replicates in which it was defined."
     if len(rows) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS:,} of {len(rows):,} such cases."
         rows = rows[:_MOST_ROWS]

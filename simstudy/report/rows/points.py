@@ -11,10 +11,20 @@ import numpy as np
 import pandas as pd
 
 from ...methods.catalogue import ESTIMATORS
-from ...methods.measures import BIAS, CAVEAT, COVERAGE, MEASURES, MSE, TARGETS, Mean, Share
+from ...methods.measures import (
+    BIAS,
+    CAVEAT,
+    COVERAGE,
+    EXCLUDES_ZERO,
+    MEASURES,
+    TARGETS,
+    Mean,
+    Share,
+)
 from ...store.results import Results
 from .. import labels
 from ..text import Text, math
+from .of_kept import KeptResults
 from .views import METHOD, MOMENTS, View
 
 Z = 1.959964  # for 95% intervals
@@ -42,12 +52,31 @@ def points_of(results: Results, view: View) -> Points:
     """The points of the view, in the cells that it covers."""
     table = getattr(results, view.table)
     if view.null is not None:
-        table = table[(table["tau2"] == 0) == view.null]
+        table = (
+            table[(table["null_true"] == view.null).fillna(False)]
+            if "null_true" in table
+            else table[table["tau2"] == 0]
+        )
+    if view.is_of_kept:
+        return _of_kept(results, table, view)
     if view.table == "summary":
         return _rates(table, view, results._design.own_methods)
     if view.table == "estimates":
         return _estimates(table, MEASURES[view.name], results._design.own_methods)
     return _moments(table) if view is MOMENTS else _errors(table, _ERRORS[view.name])
+
+
+def _of_kept(results: Results, table: pd.DataFrame, view: View) -> Points:
+    kept, own = KeptResults(results), results._design.own_methods
+    if view.table == "summary":
+        found = kept.adjusted_powers(table)
+        frame, names = _rates(table, view, own)
+    else:
+        found = kept.medians(is_of_errors=view.name == "median_bias")
+        frame, names = _estimates(table, BIAS, own)
+    value, mcse = np.array(found, float).reshape(-1, 2).T
+    frame = frame.assign(value=value, mcse=mcse, low=value - Z * mcse, high=value + Z * mcse)
+    return Points(frame if view.starred else frame.assign(ideal=np.nan), names)
 
 
 def _wilson(share: pd.Series, n: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -61,13 +90,13 @@ def _wilson(share: pd.Series, n: pd.Series) -> tuple[pd.Series, pd.Series]:
 
 
 def _rates(summary: pd.DataFrame, view: View, own: frozenset[str]) -> Points:
-    low, high = _wilson(summary["rate"], summary["replicates"])
+    low, high = _wilson(summary["rate"], summary["replicates"] - summary["undefined"])
     shift = summary["alpha"] if view.name == "level_error" else 0
     frame = summary.rename(columns={"test": METHOD}).assign(
         value=summary["rate"] - shift,
         low=low - shift,
         high=high - shift,
-        ideal=(summary["alpha"] - shift).where(summary["tau2"] == 0),
+        ideal=(summary["alpha"] - shift).where(summary["null_true"].fillna(False)),
     )
     return Points(frame, {name: labels.method(name, own) for name in frame[METHOD].unique()})
 
@@ -86,9 +115,12 @@ def _estimates(estimates: pd.DataFrame, measure: Mean | Share, own: frozenset[st
     )
     family = {t: tuple(m for (_, aim), m in methods.items() if aim == t) for t in TARGETS}
     frame["family"] = [family[target] for target in estimates["target"]]  # all with that target
-    if measure not in (BIAS, MSE):
+    if isinstance(measure, Share) or measure.quantity == "width":
+        lacks_all = frame[EXCLUDES_ZERO.name].isna()
         pointed = [name for name in names if name not in own and _lacks_interval(name)]
-        pointed += [*frame.loc[frame[COVERAGE.name].isna() & (frame["undefined"] == 0), METHOD]]
+        pointed += [
+            *frame.loc[frame[COVERAGE.name].isna() & lacks_all & (frame["undefined"] == 0), METHOD]
+        ]
         frame = frame[~frame[METHOD].isin(pointed)]
     return Points(measured(frame, measure), names)
 
@@ -98,7 +130,7 @@ def measured(frame: pd.DataFrame, measure: Mean | Share) -> pd.DataFrame:
     value, mcse = frame[measure.name], frame[f"{measure.name}_mcse"]
     low, high = value - Z * mcse, value + Z * mcse
     if isinstance(measure, Share):
-        low, high = _wilson(value, frame["replicates"])
+        low, high = _wilson(value, frame["replicates"] - frame["undefined"])
     floors = frame["target"].map({name: target.floor for name, target in TARGETS.items()})
     tail = (1 - frame["confidence"]) / 2
     at_floor = frame["tau2"] == floors.astype(float)

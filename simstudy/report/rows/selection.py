@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...methods.measures import BIAS, TARGETS
 from ...models.cells import Pattern
-from ...models.factors import SIZE, SPELLINGS, Factor
+from ...models.factors import LABEL, SIZE, SPELLINGS, Factor
 from ...store.frames import results_of
 from ...store.results import Results, load
 from ...system.errors import InputError, suggest
@@ -39,6 +39,7 @@ class Selection:
         str, Factor
     ]  # by column: the cells', then the level or target, and last the method
     unremarkable: tuple[str, ...]  # factors that the whole run leaves at a default without saying
+    derived: tuple[str, ...] = ()  # columns that follow from the factors
 
     @property
     def settings(self) -> list[str]:
@@ -50,8 +51,9 @@ class Selection:
         """What the values are. A rate is a level or a power where it is one throughout."""
         view = self.view
         targets = self.levels(TARGET.name)
-        if view.name == "rate" and (self.frame["tau2"] == 0).nunique() == 1:
-            view = VIEWS["power" if self.frame["tau2"].any() else "level"]
+        if view.name == "rate" and self.frame["null_true"].nunique(dropna=False) == 1:
+            is_null = self.frame["null_true"].iloc[0]
+            view = view if pd.isna(is_null) else VIEWS["level" if is_null else "power"]
         if len(targets) == 1:
             return math(f"{view.label} for ") + self.name(TARGET.name, targets[0])
         return math(view.label)
@@ -71,6 +73,21 @@ class Selection:
                 raise InputError(f"These results have no factor '{factor}'. Leave it out.")
             columns.append(column)
         return columns
+
+    def without_implied(self, placed: Collection[str | None]) -> "Selection":
+        """The selection without the factors that follow from others, unless the user placed them.
+
+        Those are the derived columns, and where blocks have labels, whatever a label stands for.
+        """
+        factors = {k: x for k, x in self.factors.items() if k in placed or k not in self.derived}
+        if LABEL.name in factors and self.levels(LABEL.name)[1:]:
+            by_label = self.frame.groupby(LABEL.name, observed=True)
+            own = [f for f in self.varying(factors) if f in self.settings and f != LABEL.name]
+            for name in (*(f for f in own if by_label[f].nunique().max() == 1), LABEL.name):
+                others = [factor for factor in factors if factor != name]
+                if name not in placed and not self.frame.duplicated(others).any():
+                    del factors[name]
+        return replace(self, factors=factors)
 
     def levels(self, factor: str) -> list[Any]:
         """The factor's values here, in order."""
@@ -126,6 +143,7 @@ class Selection:
     def constants(self) -> list[Text]:
         """The settings that all rows share, without those that go without saying."""
         only = {f: values[0] for f in self.factors if len(values := self.levels(f)) == 1}
+        only = {name: x for name, x in only.items() if name not in self.derived and x != ""}
         only.pop(TARGET.name, None)  # the label names it
         return [self.setting(*pair) for pair in only.items() if pair[0] not in self.unremarkable]
 
@@ -149,7 +167,7 @@ def _column_of(factor: str, factors: dict[str, Factor]) -> str:
     return column
 
 
-def _results_of(source: Source) -> Results:
+def as_results(source: Source) -> Results:
     if isinstance(source, pd.DataFrame):
         return results_of(source)
     if not isinstance(source, Results | str | os.PathLike):
@@ -165,11 +183,16 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
 
     The default measure is the rate, or for a run without tests, the bias.
     """
-    results = _results_of(source)
+    results = as_results(source)
     filled = [name for name in _DEFAULTS if len(getattr(results, name))]
     measure = measure or _DEFAULTS[filled[0]]
     view = MOMENTS if measure == MOMENTS.name else VIEWS[measure]
     design = results._design
+    if view.is_of_kept and not results._kept:
+        raise InputError(
+            f"'{measure}' needs each replicate's own results. Add `keep: all` to the config, run "
+            "it again, and give the whole run."
+        )
     if view.table not in filled:
         raise InputError(f"'{measure}' needs {_lacking(results, view)}")
     frame, names = points_of(results, view)
@@ -194,8 +217,9 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
         if not pd.api.types.is_numeric_dtype(frame[name]):
             words = sorted(frame[name].unique(), key=declared.sort_key)
             frame = frame.assign(**{name: pd.Categorical(frame[name], words, ordered=True)})
-    frame = _tell_sizes_apart(frame, design.patterns)
-    return Selection(frame, view, names, factors, unremarkable)
+    if SIZE.name not in design.derived:
+        frame = _tell_sizes_apart(frame, design.patterns)
+    return Selection(frame, view, names, factors, unremarkable, design.derived)
 
 
 def _kept(frame: pd.DataFrame, column: str, wanted: Any, factor: str) -> Any:
@@ -216,7 +240,11 @@ def _lacking(results: Results, view: View) -> str:
         return f"{kind}, and this run has none. Add one under `estimators`, and run it again."
     if getattr(results, view.table).empty:
         return "tests, and this run has none. Use 'bias', 'mse', 'coverage' or 'width'."
-    return f"cells with tau2 {'=' if view.null else '>'} 0, and this run has none. Use 'rate'."
+    return (
+        f"cells where the null hypothesis is {'true' if view.null else 'false'}, as that of "
+        f"homogeneity is with tau2 {'=' if view.null else '>'} 0, and this run has none. Use "
+        f"'rate'."
+    )
 
 
 def _tell_sizes_apart(frame: pd.DataFrame, patterns: dict[str, Pattern]) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...methods.measures import BIAS, MEASURES, SHARES
+from ...methods.measures import BIAS, EXCLUDES_ZERO, MEASURES, SHARES
 from ...models.factors import Factor
 
 
@@ -11,10 +11,13 @@ class View:
     name: str
     label: str  # with LaTeX between dollar signs
     table: str  # which of a run's tables it is taken from
-    null: bool | None = None  # only the cells with τ² = 0, only the others, or all
+    null: bool | None = (
+        None  # only the cells where the null hypothesis is true, only the others, or all
+    )
     digits: int = 4
     ideal: str = ""  # what the line of ideal values is called, if it needs a legend entry
     starred: bool = False  # whether a table marks values that differ from the ideal
+    is_of_kept: bool = False  # whether it is worked out from the replicates' own results
 
 
 _NOMINAL = "Nominal level"
@@ -32,6 +35,20 @@ VIEWS = {
         *(
             View(name, m.label, "estimates", ideal="Ideal", starred=m in (BIAS, *SHARES))
             for name, m in MEASURES.items()
+            if m is not EXCLUDES_ZERO
+        ),
+        View(EXCLUDES_ZERO.name, EXCLUDES_ZERO.label, "estimates"),
+        View("median", "Median", "estimates", is_of_kept=True),
+        View(
+            "median_bias", "Median bias", "estimates", ideal="Ideal", starred=True, is_of_kept=True
+        ),
+        View(
+            "adjusted_power",
+            "Size-adjusted power",
+            "summary",
+            False,
+            ideal=_NOMINAL,
+            is_of_kept=True,
         ),
     )
 }

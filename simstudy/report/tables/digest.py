@@ -1,7 +1,10 @@
 """What `simstudy run` prints: the main tables if they are short, and any method's caveats."""
 
+import pandas as pd
+
 from ...methods.measures import BIAS, COVERAGE
 from ...store.results import Results
+from ...system.errors import counted
 
 _MOST_ROWS = 60
 
@@ -11,9 +14,9 @@ def digest(results: Results) -> str:
     summary, estimates = results.summary, results.estimates
     lines = _tables(results)
     for frame, column in ((summary, "test"), (estimates, "method")):
-        undefined = frame[frame["undefined"] > 0].drop_duplicates(column)
-        for name, reason in zip(undefined[column], undefined["reason"], strict=True):
-            lines.append(f"{name} is undefined in some cells; in the first, {reason}.")
+        once = frame[frame["alpha"] == frame["alpha"].min()] if "alpha" in frame else frame
+        for name, rows in once[once["undefined"] > 0].groupby(column, sort=False):
+            lines.append(_on_failures(results, name, rows))
     if (
         estimates["mse_mcse"].isna() & estimates["reason"].notna() & (estimates["undefined"] == 0)
     ).any():
@@ -23,6 +26,19 @@ def digest(results: Results) -> str:
 
         lines += caveats(estimates)
     return "".join(f"{line}\n" for line in lines)
+
+
+def _on_failures(results: Results, name: str, rows: pd.DataFrame) -> str:
+    """`rows` are the method's, in the cells where it failed."""
+    skips = results.metadata["config"].get("failures") == "skip"
+    outcome = (
+        "It is judged on the others" if skips else "To judge it on the others, add `failures: skip`"
+    )
+    return (
+        f"{name} is undefined in {rows['undefined'].sum():,} of {rows['replicates'].sum():,} "
+        f"replicates of {counted(len(rows), 'cell')}; in the first, {rows['reason'].iloc[0]}. "
+        f"{outcome}."
+    )
 
 
 def _tables(results: Results) -> list[str]:

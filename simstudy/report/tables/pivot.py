@@ -22,7 +22,7 @@ from ..text import Text, join, math, number, text
 from .writers import WRITERS, Column, Table, to_html
 
 _MOST_COLUMNS = 200
-_SHOWN = ["value", "mcse", "differs", BELOW.name, ABOVE.name]
+_SHOWN = ["value", "mcse", "differs", "undefined", BELOW.name, ABOVE.name]
 _MARK = Text("*", "$^{*}$", "*")
 _NO_MARK = Text("", r"\phantom{$^{*}$}", "")
 
@@ -63,6 +63,7 @@ def table(
 
 def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) -> Table:
     """The selection as a table. `rows` and `columns` are factors as the user named them."""
+    chosen = chosen.without_implied(chosen.placed([*(rows or []), *(columns or [])]))
     rows, columns = _layout(chosen, rows, columns)
     order = pd.Categorical(chosen.frame[METHOD], chosen.levels(METHOD), ordered=True)
     frame = chosen.frame.assign(method=order).sort_values([*rows, *columns])
@@ -101,6 +102,8 @@ def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) 
         name = name or chosen.view.name
         name += " (test)" if name in data else ""
         data |= {name: part["value"], f"{name} mcse": part["mcse"]}
+        if _has_failures(frame):
+            data[f"{name} undefined"] = part["undefined"]
         if chosen.view.name == COVERAGE.name:
             data |= {f"{name} {side.name}": part[side.name] for side in (BELOW, ABOVE)}
         if chosen.view.starred and frame["ideal"].notna().any():
@@ -108,6 +111,10 @@ def pivot(chosen: Selection, rows: list[str] | None, columns: list[str] | None) 
                 part[["ideal", "value"]].notna().all(axis=1)
             )
     return Table(_caption(chosen, frame), shown, pd.DataFrame(data), len(rows), blocks(keys))
+
+
+def _has_failures(frame: pd.DataFrame) -> bool:
+    return "undefined" in frame and bool(frame["undefined"].any())
 
 
 def blocks(keys: pd.DataFrame) -> set[int]:
@@ -154,6 +161,8 @@ def _cell(point: Any, view: View, marked: bool) -> Text:
         cell += _MARK if point.differs else _NO_MARK
     if view.name == COVERAGE.name and has_value:
         cell += text(" ↓") + number(point.below, 3) + " ↑" + number(point.above, 3)
+    if failures := getattr(point, "undefined", 0):
+        cell += f" [{failures:,}]"
     return cell
 
 
@@ -170,17 +179,28 @@ def _caption(chosen: Selection, frame: pd.DataFrame) -> Text:
         caption += " A star marks a level whose 95% interval excludes the nominal level."
     if frame["value"].isna().any():
         endings = {"summary": " in some replicates.", "estimates": ", or it may not exist."}
-        caption += " NA: undefined" + endings.get(view.table, ".")
+        is_unpaired = view.name == "adjusted_power"
+        ending = (
+            ", or the grid has no null cell for it."
+            if is_unpaired
+            else endings.get(view.table, ".")
+        )
+        caption += " NA: undefined" + ending
+    if _has_failures(frame):
+        skipped = (frame["value"].notna() & (frame["undefined"] > 0)).any()
+        caption += " Square brackets hold the number of replicates in which a method failed"
+        caption += "; it is judged on the others." if skipped else "."
     return caption
 
 
 def _on_estimates(frame: pd.DataFrame, view: View) -> Text:
     """The sentences that give the ideal value and explain the marks."""
-    at_floor = (frame["tau2"] == 0) & (frame["target"] == "tau2")
+    at_floor = (frame["tau2"] == 0) & frame["target"].isin(["tau2", "i2"])
     usual, *other = frame["ideal"].iloc[at_floor.argsort()].unique()
     words = f" The ideal is {usual:g}"
     words += rf", or {other[0]:g} for $\tau^2$ where it is 0" if other else ""
     words += "; a star marks a 95% interval that excludes it." if frame["differs"].any() else "."
+    words = "" if pd.isna(usual) else words
     if view.name == COVERAGE.name:
         words += " The shares of intervals wholly below (↓) and above (↑) the truth follow."
     if (frame["value"].notna() & frame["mcse"].isna()).any():

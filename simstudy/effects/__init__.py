@@ -1,0 +1,1 @@
+"""Effect measures: one definition of each, for simulated studies and for users' files alike."""

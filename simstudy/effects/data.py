@@ -1,0 +1,35 @@
+"""The data that studies are made from, by name."""
+
+from typing import Any
+
+import numpy as np
+
+SIZES = ("n_t", "n_c")
+SUMMARIES = ("mean_t", "sd_t", "mean_c", "sd_c")
+COUNTS = ("events_t", "events_c")
+DATA_NAMES = ("effects", "variances", *SIZES, *SUMMARIES, *COUNTS)
+
+
+class StudyData(dict[str, Any]):
+    """Arrays with an entry for each study, which broadcast against each other.
+
+    An arm's spread can be given as `sd_t`, or as `squares_t`, the sum of squares (n − 1)s² about
+    its mean. The other follows when it is asked for. With one arm, `n_c` is 0.
+    """
+
+    def __missing__(self, name: str) -> Any:
+        kind, _, arm = name.partition("_")
+        if kind == "sd" and f"squares_{arm}" in self:
+            return np.sqrt(self[f"squares_{arm}"] / np.maximum(self[f"n_{arm}"] - 1, 1))
+        if kind == "squares" and f"sd_{arm}" in self:
+            return (self[f"n_{arm}"] - 1) * self[f"sd_{arm}"] * self[f"sd_{arm}"]
+        raise KeyError(name)
+
+    def has(self, name: str) -> bool:
+        return name in self or (name.startswith("sd_") and f"squares_{name[3:]}" in self)
+
+    def replaced(self, name: str, values: Any) -> "StudyData":
+        """The data with new values for one name. The SDs stay as they are if a size changes."""
+        spreads = {sd: self[sd] for sd in ("sd_t", "sd_c") if self.has(sd)}
+        others = {key: x for key, x in self.items() if not key.startswith("squares")}
+        return StudyData(others | spreads | {name: values})

@@ -1,0 +1,114 @@
+"""Binomial arms: the effects `log_or`, `log_rr` and `rd`.
+
+Each has a link, and the treatment adds θ to the link of the control arm's risk.
+"""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..effects.data import COUNTS, SIZES
+from ..effects.measures import LOG_OR, LOG_RR, RD
+from ..engine.arrays import exp, expit, log, logit
+from ..engine.binomial import draw_binomials
+from ..system.arrays import Array
+from .cells import Cell
+from .draw import Draw
+from .factors import DELTA, EFFECT_DISTRIBUTION, P_CONTROL, SIZE_SPREAD
+from .model import Feature, Objection
+from .possible import RISK
+from .stepwise import Stepwise
+
+_MEND = "Choose a smaller effect or another p_control, or bound it with a formula for p_t."
+
+
+class _Binary(Stepwise):
+    features = Stepwise.features | {Feature.COUNTS}
+    factors = (EFFECT_DISTRIBUTION, SIZE_SPREAD, P_CONTROL)
+    inputs = (*Stepwise.inputs, "p_t", "p_c")
+    observed_from = (*SIZES, "p_t", "p_c")
+    data_names = (*SIZES, *COUNTS)
+
+    @abstractmethod
+    def link(self, risk: Any) -> Any: ...
+
+    @abstractmethod
+    def shifted(self, risk: Any, theta: Any) -> Any:
+        """The risk whose link is θ more."""
+
+    def observe(self, draw: Draw) -> dict[str, Array]:
+        def events(purpose: str, sizes: Array, logits: Array) -> Array:
+            tiles = draw.tiles(sizes), draw.tiles(logits)
+            return draw_binomials(draw.key(purpose), draw.first, *tiles)
+
+        return {
+            "events_t": events("treatment", draw.sizes.n_t, self.treated_logits(draw)),
+            "events_c": events("control", draw.sizes.n_c, logit(draw["p_c"])),
+        }
+
+    def treated_logits(self, draw: Draw) -> Array:
+        return logit(draw["p_t"])
+
+    def treated_risk(self, draw: Draw) -> Array:
+        risk = self.shifted(draw["p_c"], draw["theta"])
+        if "p_t" in self.formulas.defined:  # which may be about to bound it
+            return risk
+        rule = RISK._replace(mend=_MEND)
+        return draw.checked(risk, rule, "the true effect gives the treatment arm a risk of")
+
+    def true_effects(self, draw: Draw) -> Any:
+        if "p_t" not in self.formulas.defined:
+            return draw["theta"]
+        with np.errstate(invalid="ignore"):
+            return self.link(draw["p_t"]) - self.link(draw["p_c"])
+
+    def objection(self, cell: Cell) -> Objection | None:
+        if not self.formulas.defined.keys() & {"p_t", "p_c", "theta"}:
+            risk = float(self.shifted(cell[P_CONTROL], cell.delta))
+            if not 0 <= risk <= 1:
+                return Objection(
+                    DELTA, f"{cell.delta:g} makes the treatment's risk {risk:g}. {_MEND}"
+                )
+        return super().objection(cell)
+
+    def tail_index(self, cell: Cell, least_size: float = np.inf) -> float:
+        return np.inf  # the estimate is bounded
+
+
+class LogOddsRatio(_Binary):
+    name = "log_or"
+    measure = LOG_OR
+
+    def link(self, risk: Any) -> Any:
+        return logit(risk)
+
+    def shifted(self, risk: Any, theta: Any) -> Any:
+        return expit(logit(risk) + theta)
+
+    def treated_logits(self, draw: Draw) -> Array:
+        if "p_t" in self.formulas.defined:
+            return super().treated_logits(draw)
+        return logit(draw["p_c"]) + draw["theta"]
+
+
+class LogRiskRatio(_Binary):
+    name = "log_rr"
+    measure = LOG_RR
+
+    def link(self, risk: Any) -> Any:
+        return log(risk)
+
+    def shifted(self, risk: Any, theta: Any) -> Any:
+        return risk * exp(theta)
+
+
+class RiskDifference(_Binary):
+    name = "rd"
+    measure = RD
+
+    def link(self, risk: Any) -> Any:
+        return risk
+
+    def shifted(self, risk: Any, theta: Any) -> Any:
+        return risk + theta
