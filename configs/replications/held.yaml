@@ -2,7 +2,7 @@
 effect: md
 replicates: 20_000
 tests: []
-estimators: [delta_fixed, delta_dl, delta_reml, delta_reml_hksj]
+estimators: [delta_fixed, delta_dl, delta_reml, delta_reml_hksj, delta_hc]
 studies:
   n_t: 500 if study <= large else 50
   n_c: n_t

@@ -10,13 +10,11 @@ from ..analysis.given import given_batches
 from ..effects.data import DATA_NAMES, StudyData
 from ..effects.given import completed, first_fault, measure_for
 from ..effects.measures import EFFECT_MEASURES
-from ..methods.catalogue import ESTIMATORS, TESTS
+from ..methods.catalogue import ESTIMATORS, METHODS, TESTS, warn_if_misleading
 from ..methods.studies import Options, Studies
 from ..system.arrays import Array
 from ..system.errors import InputError, listed, suggest
 from ..theory.limits import MAX_I
-
-_METHODS = TESTS | ESTIMATORS
 
 
 def evaluate(
@@ -41,8 +39,9 @@ def evaluate(
         [methods] if isinstance(methods, str) or not isinstance(methods, Iterable) else [*methods]
     )
     for name in names:
-        if not isinstance(name, str) or name not in _METHODS:
-            raise InputError(f"Unknown method {name!r}. {suggest(str(name), _METHODS)}")
+        if not isinstance(name, str) or name not in METHODS:
+            raise InputError(f"Unknown method {name!r}. {suggest(str(name), METHODS)}")
+        warn_if_misleading(name)
     if effect is not None and effect not in [*EFFECT_MEASURES]:
         raise InputError(f"Unknown effect {effect!r}. {suggest(str(effect), EFFECT_MEASURES)}")
     if not (isinstance(confidence, Real) and 0.5 <= float(confidence) <= 0.9999):
@@ -63,7 +62,7 @@ def evaluate(
     for batch in given_batches(given, measure):
         studies = Studies(batch, Options(confidence=float(confidence)))
         for name, found in pieces.items():
-            if reason := _METHODS[name].why_not(batch.model.features_in(batch.cell)):
+            if reason := METHODS[name].why_not(batch.model.features_in(batch.cell)):
                 raise InputError(f"{name} cannot serve these data: {reason}.")
             found.append(_results(name, studies))
     return {

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..methods.arguments import missing_arguments, offered_by
+from ..methods.catalogue import warn_if_misleading
 from ..methods.hypothesis_test import HOMOGENEITY, HYPOTHESES
 from ..methods.method import Method
 from ..models.model import Feature, Model
@@ -16,7 +17,7 @@ from ..theory.effects import Effect
 from .fields import Field
 from .recipe import Choice
 
-_MOST_METHODS = 100
+_MOST_METHODS = 200
 _LONGEST_NAME = 60
 # A user's method may share its name with a built-in one that came after the first release, as it
 # may be the older of the two. These are of the first release.
@@ -122,6 +123,14 @@ def read_methods(
         if not (field.is_mapping or field.is_code) and field.text() in built_in:
             if reason := built_in[field.text()].why_not(features):
                 field.fail(f"{field.text()} cannot serve '{model.name}' here: {reason}. Remove it.")
+            effect = getattr(built_in[field.text()], "effect", None)
+            if effect and not model.plugin and effect != model.name:
+                field.fail(
+                    f"{field.text()} cannot serve '{model.name}': it estimates the effect "
+                    f"{effect}, and would be judged against the wrong truth. Remove it."
+                )
+            if isinstance(code, LiveCode):
+                warn_if_misleading(field.text())
             ours.add(field.text())
             continue
         for name, value in _named(field, built_in):

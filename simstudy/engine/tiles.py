@@ -51,7 +51,7 @@ def to_columns(tiles: Array) -> Array:
 
 def filled(values: Any, shape: tuple[int, ...]) -> Array:
     """Whole tiles, as kernels take them, from a number or an array that broadcasts to them."""
-    if np.shape(values) == shape and values.flags.c_contiguous and values.dtype == float:
+    if np.shape(values) == shape and values.flags.carray and values.dtype == float:
         return values
     tiles = aligned(shape)
     tiles[:] = values

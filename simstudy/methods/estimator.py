@@ -32,16 +32,33 @@ def symmetric(centre: Array, half_width: Array) -> Estimate:
     return Estimate(centre, centre - half_width, centre + half_width)
 
 
+def normal_df(studies: Studies) -> float:
+    """A normal quantile is t's with infinite degrees of freedom."""
+    return np.inf
+
+
+def usual_df(studies: Studies) -> float:
+    """I − 1."""
+    return studies.I - 1
+
+
 def _why_no_estimate(model: Model, cell: Cell) -> str:
     return "the search for τ² did not converge, or a study had no finite variance"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimator(Method):
-    """`estimate` aims at one of the targets of measures.py, with NaN where it has no result."""
+    """`estimate` aims at one of the targets of measures.py, with NaN where it has no result.
+
+    For `simstudy test`, an interval of the form estimate ± t × error can state t's `df`, which
+    gives the p-value, and a weighted mean its `weights`, which a forest plot shows.
+    """
 
     target: str
+    effect: str | None = None  # the measure of which it estimates δ, if it serves only one
     estimate: Callable[[Studies], Estimate]
+    df: Callable[[Studies], Array | float] | None = None
+    weights: Callable[[Studies], Array] | None = None
     has_interval: bool = True  # False if it is known to have none
     why_undefined: Callable[[Model, Cell], str] = _why_no_estimate
 

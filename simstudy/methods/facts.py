@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.sums import exact_sum
+from ..engine.tiles import filled
 from ..models.batch import HETEROGENEOUS, SELECTION, Batch
 from ..models.cells import NO_SIZES, Cell
 from ..models.model import Model
@@ -44,10 +45,12 @@ def facts_of(batch: Batch) -> Tally:
     if "prediction" in truths:
         counts["prediction stated"] = batch.count
     if batch.cell.pattern == NO_SIZES and batch.data.has("n_t"):
-        totals = batch.rows(np.add(*batch.size_tiles))
-        sums["N"] = exact_sum(totals.sum(axis=1))
-        sizes, numbers = np.unique(totals[totals <= _SMALL], return_counts=True)
-        counts |= {f"size {size:g}": int(n) for size, n in zip(sizes, numbers, strict=True)}
+        totals = filled(np.add(*batch.size_tiles), batch.effects.shape)
+        sums["N"] = exact_sum(totals.sum(axis=1).ravel()[: batch.count])
+        if totals.min() <= _SMALL:
+            rows = batch.rows(totals)
+            sizes, numbers = np.unique(rows[rows <= _SMALL], return_counts=True)
+            counts |= {f"size {size:g}": int(n) for size, n in zip(sizes, numbers, strict=True)}
     return Tally(0, counts, sums)
 
 

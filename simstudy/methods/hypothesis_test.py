@@ -31,7 +31,6 @@ class Test(Method):
 
     result: Callable[[Studies], TestResult]
     hypothesis: str = HOMOGENEITY
-    is_printed: bool = True
 
     def p_values(self, studies: Studies) -> Array:
         with np.errstate(all="ignore"):  # NaN is counted

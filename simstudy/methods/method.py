@@ -46,7 +46,8 @@ class Method:
     label: str = ""  # for tables and figures, with LaTeX between dollar signs; else the name
     remark: str = ""  # a few words beside its result in `simstudy test`
     source: str = ""  # as docs/bibliography.md lists it
-    is_printed: bool = False  # by `simstudy test`, even if it is not the one to report
+    is_usual: bool = False  # whether `simstudy test` applies it unasked,
+    is_printed: bool = False  # and prints it even if it is not the one to report
     needs: frozenset[Feature] = frozenset()
     reads: tuple[str, ...] = ()  # the options that its results depend on
     reads_only_Q: bool = False  # and the pooled effects: a model then need not keep the studies

@@ -1,6 +1,6 @@
 """From a way to estimate τ², the estimators that rest on it.
 
-`tau2_X` estimates τ². `delta_X` and `delta_X_hksj` pool the studies with the weights
+`tau2_X` estimates τ². `delta_X`, `delta_X_hksj` and `delta_X_mkh` pool the studies with the weights
 w = 1/(v + τ²) at that estimate, and `prediction_X` bounds the true effect of a new study.
 """
 
@@ -13,7 +13,7 @@ from ..models.cells import Cell
 from ..models.model import Feature, Model
 from ..system.arrays import Array
 from ..theory.quantiles import two_sided
-from .estimator import Estimate, Estimator, symmetric
+from .estimator import Estimate, Estimator, normal_df, symmetric, usual_df
 from .method import Cost
 from .solvers.weighted import WeightedSums
 from .studies import Studies
@@ -34,8 +34,10 @@ class Tau2Method:
     source: str
     estimate: Callable[[Studies], Array]
     limits: Callable[[Studies], tuple[Array, Array]] | None = None
+    is_usual: bool = False
     printed: tuple[str, ...] = ()  # the names of those that `simstudy test` always prints
     cost: Cost = Cost(per_replicate=10, per_study=3)  # noqa: RUF009 (it is immutable)
+    limits_cost: Cost | None = None  # that of `tau2_X`, if its interval costs far more
     needs: frozenset[Feature] = frozenset()
     most_sizes: int = Estimator.most_sizes
     revision: int = 1
@@ -51,13 +53,22 @@ class Tau2Method:
         hksj = self._estimator(
             f"delta_{name}_hksj", f"HKSJ, {label}", f"{weights}, Hartung-Knapp", self._hartung_knapp
         )
+        modified = self._estimator(
+            f"delta_{name}_mkh",
+            f"mKH, {label}",
+            f"{weights}, Hartung-Knapp with a floor",
+            self._modified,
+        )
         new = self._estimator(
             f"prediction_{name}", f"Prediction, {label}", f"{weights}, t on I - 2", self._prediction
         )
         return [
-            replace(own, has_interval=self.limits is not None, cost=self.cost),
-            normal,
-            replace(hksj, source="Hartung and Knapp 2001"),
+            replace(own, has_interval=self.limits is not None, cost=self.limits_cost or self.cost),
+            replace(normal, df=normal_df),
+            replace(hksj, source="Hartung and Knapp 2001", df=usual_df),
+            replace(
+                modified, source="Knapp and Hartung 2003", df=usual_df, is_usual=name == "reml"
+            ),
             replace(new, source=_OF_PREDICTION, why_undefined=_why_no_prediction),
         ]
 
@@ -72,8 +83,16 @@ class Tau2Method:
             estimate=estimate,
             is_printed=name in self.printed,
             cost=self.cost._replace(per_study=self.cost.per_study + 1),
-            **{x: getattr(self, x) for x in ("source", "needs", "most_sizes", "revision")},
+            weights=self._weights,
+            source=self.source,
+            needs=self.needs,
+            most_sizes=self.most_sizes,
+            revision=self.revision,
+            is_usual=self.is_usual,
         )
+
+    def _weights(self, studies: Studies) -> Array:
+        return 1 / (studies.variances + studies.once(self.estimate)[:, None])
 
     def _tau2(self, studies: Studies) -> Estimate:
         limits = self.limits(studies) if self.limits else ()
@@ -93,6 +112,13 @@ class Tau2Method:
         df = studies.I - 1
         t = two_sided(studies.options.confidence, df)
         return symmetric(sums.mean, t * np.sqrt(sums.Q / (df * sums.W)))
+
+    def _modified(self, studies: Studies) -> Estimate:
+        """The same with the variance max(1, Q_w/(I − 1))/Σw (Knapp and Hartung 2003)."""
+        sums = studies.once(_sums_at, self.estimate)
+        df = studies.I - 1
+        t = two_sided(studies.options.confidence, df)
+        return symmetric(sums.mean, t * np.sqrt(np.maximum(sums.Q / df, 1) / sums.W))
 
     def _prediction(self, studies: Studies) -> Estimate:
         """The weighted mean ± t √(τ² + 1/Σw), with t on I − 2 degrees of freedom.

@@ -125,6 +125,10 @@ class Studies:
         """One result for each replicate, from a compiled solver of the folder solvers/."""
         return self.once(_solved, solver, *arguments)
 
+    def at(self, solver: Callable[..., Array], tau2: Array) -> Array:
+        """The same for a solver that takes a τ² for each replicate."""
+        return _solved(self, solver, _by_lane(tau2, self.tiled.y))
+
     def with_variance(self, formula: str) -> "Studies":
         """The same studies with another formula for the variances."""
         return self if formula == self.options.variance else self.once(_with_variance, formula)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..effects.data import COUNTS, SIZES
+from ..effects.data import COUNTS, SIZES, StudyData
 from ..effects.measures import LOG_OR, LOG_RR, RD
 from ..engine.arrays import exp, expit, log, logit
 from ..engine.binomial import draw_binomials
@@ -23,12 +23,18 @@ from .stepwise import Stepwise
 _MEND = "Choose a smaller effect or another p_control, or bound it with a formula for p_t."
 
 
-class _Binary(Stepwise):
+class Binary(Stepwise):
     features = Stepwise.features | {Feature.COUNTS}
     factors = (EFFECT_DISTRIBUTION, SIZE_SPREAD, P_CONTROL)
     inputs = (*Stepwise.inputs, "p_t", "p_c")
     observed_from = (*SIZES, "p_t", "p_c")
     data_names = (*SIZES, *COUNTS)
+
+    def features_in(self, cell: Cell) -> frozenset[Feature]:
+        """With one control risk for all, equal effects of any kind are equal odds ratios."""
+        has_own_risks = self.formulas.defined.keys() & {"p_t", "p_c"}
+        is_same_null = self.measure is LOG_OR or not has_own_risks
+        return super().features_in(cell) | ({Feature.ODDS_RATIOS} if is_same_null else set())
 
     @abstractmethod
     def link(self, risk: Any) -> Any: ...
@@ -63,6 +69,14 @@ class _Binary(Stepwise):
         with np.errstate(invalid="ignore"):
             return self.link(draw["p_t"]) - self.link(draw["p_c"])
 
+    def expected_variance(self, cell: Cell) -> float:
+        """The variance of the first study's estimate, were its counts the expected ones."""
+        (n_t, n_c), p_c = cell.pattern[0], cell[P_CONTROL]
+        numbers = n_t, n_c, n_t * self.shifted(p_c, cell.delta), n_c * p_c
+        assert self.measure.estimate
+        data = StudyData(zip((*SIZES, *COUNTS), np.array(numbers, float)[:, None], strict=True))
+        return self.measure.estimate(data)[1].item()
+
     def objection(self, cell: Cell) -> Objection | None:
         if not self.formulas.defined.keys() & {"p_t", "p_c", "theta"}:
             risk = float(self.shifted(cell[P_CONTROL], cell.delta))
@@ -76,7 +90,7 @@ class _Binary(Stepwise):
         return np.inf  # the estimate is bounded
 
 
-class LogOddsRatio(_Binary):
+class LogOddsRatio(Binary):
     name = "log_or"
     measure = LOG_OR
 
@@ -92,7 +106,7 @@ class LogOddsRatio(_Binary):
         return logit(draw["p_c"]) + draw["theta"]
 
 
-class LogRiskRatio(_Binary):
+class LogRiskRatio(Binary):
     name = "log_rr"
     measure = LOG_RR
 
@@ -103,7 +117,7 @@ class LogRiskRatio(_Binary):
         return risk * exp(theta)
 
 
-class RiskDifference(_Binary):
+class RiskDifference(Binary):
     name = "rd"
     measure = RD
 

@@ -43,6 +43,9 @@ class Feature(Enum):
     TRUTH = "the true effect, which only a simulation without a formula for theta knows"
     SUMMARIES = "each arm's mean and SD, as the effect md has them, and smd with `sampler: arms`"
     COUNTS = "each arm's count of events, as the effects log_or, log_rr and rd draw them"
+    ODDS_RATIOS = (
+        "true effects that are equal just when the odds ratios are, as with `effect: log_or`"
+    )
 
 
 class Model(ABC):

@@ -75,7 +75,9 @@ def as_argument(value: Value) -> Any:
 class UserModel(Model):
     """Which data it gives is known only once it has run, so it is taken to offer all."""
 
-    features = frozenset({Feature.SIZES, Feature.TRUTH, Feature.SUMMARIES, Feature.COUNTS})
+    features = frozenset(
+        {Feature.SIZES, Feature.TRUTH, Feature.SUMMARIES, Feature.COUNTS, Feature.ODDS_RATIOS}
+    )
     limits = ANY_SCALE | {SIZE.name: size_limits(2)}
     data_names = DATA_NAMES[2:]
     needs_N = False

@@ -1,3 +1,4 @@
+import functools
 import json
 
 import numpy as np
@@ -20,9 +21,12 @@ from simstudy.methods.solvers.profile import Fit
 from simstudy.methods.solvers.weighted import TiledStudies
 from simstudy.methods.studies import Options, Studies
 from simstudy.models.cells import Cell
+from simstudy.models.model import Feature
 from simstudy.paper.published import DATA as PAPER
 
-GENERAL = [name for name in ESTIMATORS if "exact" not in name]
+FOR_G = [name for name, x in ESTIMATORS.items() if Feature.COUNTS not in x.needs]
+FOR_G.remove("delta_pl")  # which is delta_reml, with a warning
+GENERAL = [name for name in FOR_G if "exact" not in name]
 VALUES = ["estimate", "low", "high"]
 MEASURES = ["bias", "mse", "coverage", "width", "below", "above"]
 # The solvers stop within 1e-8 of τ² + v, and limits of δ inherit that.
@@ -67,7 +71,7 @@ def test_every_estimator_equals_its_twin(pattern, tau2, variance, confidence):
     options = Options(variance=variance, confidence=confidence)
     (batch,) = Recipe().model.draw(Cell(len(pattern), tuple(pattern), None, 0.7, tau2), 0, 6, True)
     nu, n_eff, _, A, B = np.array([twins.constants(study) for study in pattern]).T
-    ours = {name: results_of(batch, name, options) for name in GENERAL}
+    results = functools.cache(lambda name: results_of(batch, name, options))
     for r, g in enumerate(to_rows(batch.effects, batch.count)):
         v = {
             "large_sample": 1 / n_eff + g * g / (2 * (nu + 2)),
@@ -75,7 +79,7 @@ def test_every_estimator_equals_its_twin(pattern, tau2, variance, confidence):
             "paper": A + B * g * g,
         }[variance]
         for name, expected in slow.everything(g, v, n_eff, confidence).items():
-            np.testing.assert_allclose(ours[name][r], expected, err_msg=name, **SOLVED)
+            np.testing.assert_allclose(results(name)[r], expected, err_msg=name, **SOLVED)
 
 
 @pytest.mark.parametrize("restricted", [False, True])
@@ -178,7 +182,7 @@ def test_what_is_undefined_says_why_and_the_rest_runs():
 
 
 def test_estimators_split_and_grow_like_tests(cli, write, simulated):
-    every = config(*ESTIMATORS, "mine.py:both", tests=["chi2_large_sample", "beta_exact"])
+    every = config(*FOR_G, "mine.py:both", tests=["chi2_large_sample", "beta_exact"])
     write("def both(y, v, *sizes):\n    return {'tau2': y.var(1), 'delta': y.mean(1)}", "mine.py")
     whole = simstudy.run(every, jobs=1)
     simstudy.run(every | {"estimators": []}, out="run", replicates=777, jobs=1)

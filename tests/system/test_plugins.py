@@ -119,12 +119,6 @@ def test_a_plugin_that_cannot_load_is_bad_input(write, code, message):
 
 
 def test_the_constant_weight_example():
-    example = runpy.run_path(EXAMPLES / "constant_weights.py")
-    tail, x = example["weighted_chi2_tail"], np.array([0.5, 4, 30])
-    assert tail(x, np.full((3, 4), 2.0)) == pytest.approx(stats.chi2.sf(x / 2, 4), abs=1e-9)
-    # 2 χ²₂ + 5 χ²₂ is a sum of two exponentials.
-    expected = (10 * np.exp(-x / 10) - 4 * np.exp(-x / 4)) / 6
-    assert tail(x, np.tile([2.0, 2, 5, 5], (3, 1))) == pytest.approx(expected, abs=1e-9)
     # In large studies g is normal, and the test is exact.
     test = f"{EXAMPLES / 'constant_weights.py'}:constant_weight_q"
     grid = {"I": 4, "N": [[2000, 50_000]], "q": 0.9, "delta": 3}

@@ -31,6 +31,7 @@ def _root(studies: Studies, which: int) -> Array:
 
 EXACT = Tau2Method(
     suffix="exact",
+    is_usual=True,
     label="Exact",
     remark="exact moments; not peer reviewed",
     source=OURS,

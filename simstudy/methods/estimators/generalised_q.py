@@ -17,6 +17,11 @@ def paule_mandel(studies: Studies) -> Array:
     return studies.solve(q_root, studies.I - 1.0)
 
 
+def median_paule_mandel(studies: Studies) -> Array:
+    """The τ² at which Q(τ²) is the median of χ², or 0 if Q(0) is smaller (Viechtbauer 2021)."""
+    return studies.solve(q_root, chi2_exceeded_with(0.5, studies.I - 1))
+
+
 def q_profile(studies: Studies) -> tuple[Array, Array]:
     """The limits at which Q(τ²) is χ²'s upper and its lower quantile (Viechtbauer 2007).
 
@@ -30,6 +35,7 @@ def q_profile(studies: Studies) -> tuple[Array, Array]:
 
 PM = Tau2Method(
     suffix="pm",
+    is_usual=True,
     label="PM",
     remark="Paule-Mandel",
     source="Paule and Mandel 1982",
@@ -38,6 +44,7 @@ PM = Tau2Method(
 )
 QP = Tau2Method(
     suffix="qp",
+    is_usual=True,
     label="QP",
     remark="Paule-Mandel, Q-profile interval",
     source="Viechtbauer 2007",
@@ -45,4 +52,12 @@ QP = Tau2Method(
     limits=q_profile,
     printed=("tau2_qp",),
     cost=Cost(per_replicate=30, per_study=7),
+)
+PMM = Tau2Method(
+    suffix="pmm",
+    label="PMM",
+    remark="median-unbiased Paule-Mandel",
+    source="Viechtbauer 2021",
+    estimate=median_paule_mandel,
+    cost=PM.cost,
 )

@@ -31,12 +31,13 @@ def profile_interval(studies: Studies) -> tuple[Array, Array]:
 
     z is the two-sided normal quantile (Viechtbauer 2007).
     """
-    low, high = studies.solve(profile_limits, two_sided(studies.options.confidence))
+    low, high = studies.solve(profile_limits, "reml", two_sided(studies.options.confidence))
     return low, high
 
 
 ML = Tau2Method(
     suffix="ml",
+    is_usual=True,
     label="ML",
     remark="maximum likelihood",
     source="Hardy and Thompson 1996",
@@ -45,6 +46,7 @@ ML = Tau2Method(
 )
 REML = Tau2Method(
     suffix="reml",
+    is_usual=True,
     label="REML",
     remark="restricted ML",
     source="Viechtbauer 2005",
@@ -54,6 +56,7 @@ REML = Tau2Method(
 )
 PL = Tau2Method(
     suffix="pl",
+    is_usual=True,
     label="PL",
     remark="restricted ML, profile interval",
     source="Viechtbauer 2007",

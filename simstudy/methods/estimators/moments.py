@@ -1,5 +1,8 @@
 """Estimators of τ² in closed form. Each function gives one estimate for each replicate."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ...models.model import Feature
@@ -64,16 +67,63 @@ def size_weighted_moments(studies: Studies) -> Array:
     return np.maximum((p * gaps * gaps - k * studies.variances).sum(axis=1) / k.sum(axis=-1), 0)
 
 
+def generalised_Q(studies: Studies, a: Array) -> Array:
+    """Q_a = Σa(y − ȳ_a)², where ȳ_a = Σay/Σa, for any weights a."""
+    mean = (a * studies.effects).sum(axis=1) / a.sum(axis=-1)
+    gaps = studies.effects - mean[:, None]
+    return (a * gaps * gaps).sum(axis=1)
+
+
+def moment_estimate(studies: Studies, a: Array) -> Array:
+    """The τ² at which Q_a equals its mean (DerSimonian and Kacker 2007).
+
+    M(a) = (Q_a − Σkv)/Σk,  with k = a − a²/Σa,  cut at 0
+    """
+    k = a - a * a / a.sum(axis=-1, keepdims=True)
+    expected = (k * studies.variances).sum(axis=1)
+    return np.maximum((generalised_Q(studies, a) - expected) / k.sum(axis=-1), 0)
+
+
+def two_step(first: Callable[[Studies], Array], studies: Studies) -> Array:
+    """M(w), with w = 1/(v + τ²) at a first estimate (DerSimonian and Kacker 2007)."""
+    return moment_estimate(studies, 1 / (studies.variances + studies.once(first)[:, None]))
+
+
+def hunter_schmidt(studies: Studies) -> Array:
+    """τ² = (Q − I)/Σw, with w = 1/v, cut at 0 (Hunter and Schmidt 1990)."""
+    sums = studies.weighted()
+    return np.maximum((sums.Q - studies.I) / sums.W, 0)
+
+
+def hartung_makambi(studies: Studies) -> Array:
+    """τ² = Q²/(c(Q + 2(I − 1))), with c = Σw − Σw²/Σw and w = 1/v (Hartung and Makambi 2003)."""
+    sums = studies.weighted()
+    return sums.Q * sums.Q / (sums.trace * (sums.Q + 2 * (studies.I - 1)))
+
+
+def sidik_jonkman_from_hedges(studies: Studies) -> Array:
+    """τ² = s Q_w/(I − 1), with w = 1/(v + s) (Sidik and Jonkman 2007).
+
+    The first guess s is Hedges' estimate, or 0.01 if that is less. So it depends on the unit of y.
+    """
+    first_guess = np.maximum(studies.once(hedges), 0.01)
+    return first_guess * studies.weighted(first_guess).Q / (studies.I - 1)
+
+
 DL = Tau2Method(
     suffix="dl",
+    is_usual=True,
     label="DL",
     remark="DerSimonian-Laird",
     source="DerSimonian and Laird 1986",
     estimate=dersimonian_laird,
 )
-HE = Tau2Method(suffix="he", label="HE", remark="Hedges", source="Hedges 1983", estimate=hedges)
+HE = Tau2Method(
+    suffix="he", is_usual=True, label="HE", remark="Hedges", source="Hedges 1983", estimate=hedges
+)
 SJ = Tau2Method(
     suffix="sj",
+    is_usual=True,
     label="SJ",
     remark="Sidik-Jonkman",
     source="Sidik and Jonkman 2005",
@@ -81,9 +131,45 @@ SJ = Tau2Method(
 )
 SSC = Tau2Method(
     suffix="ssc",
+    is_usual=True,
     label="SSC",
     remark="moments with weights by size",
     source="Kulinskaya et al. 2021",
     estimate=size_weighted_moments,
     needs=frozenset({Feature.SIZES}),
+)
+HS = Tau2Method(
+    suffix="hs",
+    label="HS",
+    remark="Hunter-Schmidt",
+    source="Hunter and Schmidt 1990",
+    estimate=hunter_schmidt,
+)
+DL2 = Tau2Method(
+    suffix="dl2",
+    label="DL2",
+    remark="two-step DerSimonian-Laird",
+    source="DerSimonian and Kacker 2007",
+    estimate=partial(two_step, dersimonian_laird),
+)
+HE2 = Tau2Method(
+    suffix="he2",
+    label="HE2",
+    remark="two-step Hedges",
+    source="DerSimonian and Kacker 2007",
+    estimate=partial(two_step, hedges),
+)
+HM = Tau2Method(
+    suffix="hm",
+    label="HM",
+    remark="Hartung-Makambi",
+    source="Hartung and Makambi 2003",
+    estimate=hartung_makambi,
+)
+SJ_HE = Tau2Method(
+    suffix="sj_he",
+    label="SJ-HE",
+    remark="Sidik-Jonkman from Hedges' estimate",
+    source="Sidik and Jonkman 2007",
+    estimate=sidik_jonkman_from_hedges,
 )

@@ -1,13 +1,14 @@
-"""Estimators of the overall effect whose weights need no estimate of τ²."""
+"""Estimators of the overall effect in closed form, beside those of random_effects.py."""
 
 import numpy as np
 
 from ...models.model import Feature
-from ...theory.quantiles import two_sided
-from ..estimator import Estimate, Estimator, symmetric
+from ...theory.quantiles import two_sided, two_sided_t
+from ..estimator import Estimate, Estimator, normal_df, symmetric, usual_df
 from ..method import Cost
 from ..studies import Studies
-from .moments import size_shares, size_weighted_mean, size_weighted_moments
+from .likelihood import restricted_ml
+from .moments import dersimonian_laird, size_shares, size_weighted_mean, size_weighted_moments
 
 _COST = Cost(per_replicate=10, per_study=3)
 
@@ -32,6 +33,41 @@ def size_weighted_effect(studies: Studies) -> Estimate:
     return symmetric(studies.once(size_weighted_mean), t * np.sqrt(variance))
 
 
+def inverse_variance_heterogeneity(studies: Studies) -> Estimate:
+    """The common-effect mean ± z √(Σw²(v + τ²))/Σw, with w = 1/v (Doi et al. 2015).
+
+    τ² is DerSimonian and Laird's. The variance is (1 + τ² Σw²/Σw)/Σw.
+    """
+    sums = studies.weighted()
+    variance = (1 + studies.once(dersimonian_laird) * (sums.W - sums.trace)) / sums.W
+    return symmetric(sums.mean, two_sided(studies.options.confidence) * np.sqrt(variance))
+
+
+def unrestricted_least_squares(studies: Studies) -> Estimate:
+    """The common-effect mean ± t √(Q/((I − 1)Σw)), with w = 1/v (Stanley and Doucouliagos 2015)."""
+    sums, df = studies.weighted(), studies.I - 1
+    t = two_sided(studies.options.confidence, df)
+    return symmetric(sums.mean, t * np.sqrt(sums.Q / (df * sums.W)))
+
+
+def kenward_roger(studies: Studies) -> Estimate:
+    """The REML mean ± t √V, with Kenward and Roger's correction (Partlett and Riley 2017).
+
+    With S_j = Σwʲ, the information on τ² is F = S₂/2 − S₃/S₁ + (S₂/S₁)²/2, and
+
+        V = (1 + 2(S₃/S₁ − (S₂/S₁)²)/F)/S₁,  with t on 2F/(VS₂)² degrees of freedom
+
+    Those can be so near 0 that the interval is infinite.
+    """
+    tau2 = studies.once(restricted_ml)
+    w = 1 / (studies.variances + tau2[:, None])
+    S1, S2, S3 = (x.sum(axis=1) for x in (w, w * w, w * w * w))
+    F = S2 / 2 - S3 / S1 + (S2 / S1) ** 2 / 2
+    V = (1 + 2 * (S3 / S1 - (S2 / S1) ** 2) / F) / S1
+    t = two_sided_t(studies.options.confidence, 2 * F / (V * S2) ** 2)
+    return symmetric(studies.weighted(tau2).mean, np.where(F <= 0, np.inf, t * np.sqrt(V)))
+
+
 FIXED = Estimator(
     name="delta_fixed",
     label="Fixed effect",
@@ -39,6 +75,8 @@ FIXED = Estimator(
     source="Cochran 1954",
     target="delta",
     estimate=common_effect,
+    df=normal_df,
+    is_usual=True,
     is_printed=True,
     cost=_COST,
 )
@@ -49,6 +87,38 @@ SSW = Estimator(
     source="Bakbergenuly, Hoaglin and Kulinskaya 2020",
     target="delta",
     estimate=size_weighted_effect,
+    df=usual_df,
+    weights=size_shares,
+    is_usual=True,
     needs=frozenset({Feature.SIZES}),
     cost=_COST,
+)
+IVHET = Estimator(
+    name="delta_ivhet",
+    label="IVhet",
+    remark="inverse variances, with DL's τ² in the variance",
+    source="Doi et al. 2015",
+    target="delta",
+    estimate=inverse_variance_heterogeneity,
+    df=normal_df,
+    cost=_COST,
+)
+UWLS = Estimator(
+    name="delta_uwls",
+    label="UWLS",
+    remark="unrestricted weighted least squares",
+    source="Stanley and Doucouliagos 2015",
+    target="delta",
+    estimate=unrestricted_least_squares,
+    df=usual_df,
+    cost=_COST,
+)
+KENWARD_ROGER = Estimator(
+    name="delta_reml_kr",
+    label="KR, REML",
+    remark="REML weights, Kenward-Roger",
+    source="Partlett and Riley 2017",
+    target="delta",
+    estimate=kenward_roger,
+    cost=Cost(per_replicate=400, per_study=10),
 )

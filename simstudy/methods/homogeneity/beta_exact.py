@@ -38,6 +38,7 @@ def _quick_curve(sizes: StudySizes, theta: Array, options: Options) -> Curve:
 
 BETA_EXACT = CurveTest(
     name="beta_exact",
+    is_usual=True,
     label="Exact beta",
     remark="three exact moments; not peer reviewed",
     source=OURS,

@@ -26,6 +26,7 @@ def _large_sample_Q(studies: Studies) -> Array:
 
 CHI2 = CurveTest(
     name="chi2",
+    is_usual=True,
     label=r"Standard $\chi^2$",
     remark="the paper's uncorrected test",
     source="Cochran 1954",
@@ -35,6 +36,7 @@ CHI2 = CurveTest(
 )
 LARGE_SAMPLE = CurveTest(
     name="chi2_large_sample",
+    is_usual=True,
     label=r"Large-sample $\chi^2$",
     remark="the test in metafor and most software",
     source="Cochran 1954",

@@ -63,6 +63,7 @@ _why_no_gamma = partial(_why_undefined, ORDER_FOR_SECOND, "variance (or mean)")
 
 FRACTIONAL = CurveTest(
     name="chi2_fractional",
+    is_usual=True,
     label=r"Fractional $\chi^2$",
     remark="the paper's recommendation",
     source=_SOURCE,
@@ -75,6 +76,7 @@ FRACTIONAL = CurveTest(
 )
 GAMMA = CurveTest(
     name="gamma",
+    is_usual=True,
     label="Gamma",
     remark="the paper's two-moment test",
     source=_SOURCE,

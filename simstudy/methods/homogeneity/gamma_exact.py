@@ -22,7 +22,7 @@ def _unbiased_effect(studies: Studies) -> Array:
     return studies.unbiased_effect
 
 
-def _moments(sizes: StudySizes, deltas: Array) -> Array:
+def null_moments(sizes: StudySizes, deltas: Array) -> Array:
     """Rows of the null mean and variance of Q, with a column for each δ."""
     kinds = [*map(hedges, sizes.sizes)]
     mean, second = moments_at(kinds, sizes.counts, deltas.tolist(), 0.0, order=2).T
@@ -30,15 +30,16 @@ def _moments(sizes: StudySizes, deltas: Array) -> Array:
 
 
 def _curve(sizes: StudySizes, theta: Array, options: Options) -> Curve:
-    return Curve(*_moments(sizes, theta))
+    return Curve(*null_moments(sizes, theta))
 
 
 def _quick_curve(sizes: StudySizes, theta: Array, options: Options) -> Curve:
-    return Curve(*interpolated(_moments, sizes, theta))
+    return Curve(*interpolated(null_moments, sizes, theta))
 
 
 GAMMA_EXACT = CurveTest(
     name="gamma_exact",
+    is_usual=True,
     label="Exact gamma",
     remark="two exact moments; not peer reviewed",
     source=OURS,

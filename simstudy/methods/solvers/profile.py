@@ -42,12 +42,13 @@ def _deviance(
             results[block, lane] = work[_DEVIANCE + lane]
 
 
-@kernel(f"void({STUDIES}, f8, f8, {', '.join([LANE_ARRAY] * 6)})")
+@kernel(f"void({STUDIES}, b1, f8, f8, {', '.join([LANE_ARRAY] * 6)})")
 def _limit(
     work: Array,
     y: Array,
     v: Array,
     centre: Array,
+    restricted: bool,
     side: float,
     z: float,
     scale: Array,
@@ -67,7 +68,7 @@ def _limit(
         for step in range(MOST_STEPS):
             if not any_active(work, lanes):
                 break
-            _fill_deviance(work, y[block], v[block], True)
+            _fill_deviance(work, y[block], v[block], restricted)
             for lane in range(lanes):
                 root = np.sqrt(abs(work[_DEVIANCE + lane] - least[lane]))
                 guess = work[TAU2 + lane] + relative_step * (work[TAU2 + lane] + work[SCALE + lane])
@@ -80,9 +81,14 @@ def likeliest(data: TiledStudies, kind: str) -> Array:
     return _fit(data, kind).estimate
 
 
-def profile_limits(data: TiledStudies, z: float) -> Array:
-    """The lower and the upper limit from the restricted likelihood, down the first axis."""
-    return np.array(_fit(data, "reml").profile_limits(z))
+def profile_limits(data: TiledStudies, kind: str, z: float) -> Array:
+    """The lower and the upper limit of τ² from the likelihood of that kind, down the first axis."""
+    return np.array(_fit(data, kind).profile_limits(z))
+
+
+def deviance(data: TiledStudies, tau2: Array) -> Array:
+    """−2 log likelihood at each τ², with δ at its best value and up to a constant."""
+    return _fit(data, "ml")._deviance(tau2)
 
 
 def _fit(data: TiledStudies, kind: str) -> "Fit":
@@ -108,7 +114,7 @@ class Fit:
         return np.take_along_axis(self._maxima, highest[None], axis=0)[0]
 
     def profile_limits(self, z: float) -> tuple[Array, Array]:
-        """The least and greatest τ² whose restricted deviance is within z² of the lowest."""
+        """The least and greatest τ² whose deviance is within z² of the lowest."""
         data = self.data
         least = self._deviances.min(axis=0)
         inside = np.where(self._deviances <= least + z * z, self._maxima, np.nan)
@@ -118,8 +124,12 @@ class Fit:
         reaches_zero = self._deviance(zero) <= least + z * z
         lower, upper = np.empty((2, *least.shape))
         start = np.where(reaches_zero, np.nan, first)
-        data.run(_limit, -1.0, z, data.least_variance, least, start, zero, first, lower)
-        data.run(_limit, 1.0, z, data.least_variance, least, last, last, infinity, upper)
+        data.run(
+            _limit, self.restricted, -1.0, z, data.least_variance, least, start, zero, first, lower
+        )
+        data.run(
+            _limit, self.restricted, 1.0, z, data.least_variance, least, last, last, infinity, upper
+        )
         return np.where(reaches_zero, 0.0, lower), upper
 
     @cached_property
