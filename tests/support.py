@@ -1,12 +1,18 @@
 """What several test files share."""
 
+import csv
+import io
 import os
+import re
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 from pandas.testing import assert_frame_equal
+
+from simstudy import homogeneity_test
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -64,3 +70,28 @@ def python(code, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+# The ways in which a table of text cells is saved.
+FILE_FORMS = {
+    "as it is": lambda rows, mark: joined(rows, mark).encode(),
+    "utf-16": lambda rows, mark: joined(rows, mark).encode("utf-16"),
+    "windows": lambda rows, mark: joined(rows, mark).replace("\n", "\r\n").encode("cp1252"),
+    "tabs": lambda rows, mark: joined(rows, "\t").encode("utf-8-sig"),
+    "semicolons": lambda rows, mark: re.sub(r"(\d)\.(\d)", r"\1,\2", joined(rows, ";")).encode(),
+    "upper case": lambda rows, mark: joined(rows, mark).upper().encode(),
+    "lower case": lambda rows, mark: joined(rows, mark).lower().encode(),
+    "blank rows": lambda rows, mark: joined([x for r in rows for x in ([], r)], mark).encode(),
+}
+
+
+def joined(rows, delimiter):
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def quietly(data, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return homogeneity_test(data, **options)

@@ -25,8 +25,8 @@ class _Reported(Model):
 
     def draw(self, cell: Cell, start: int, stop: int, keep: bool = False) -> Iterator[Batch]:
         raise InputError(
-            "A bootstrap needs standardized mean differences with the arm sizes. Give them, or "
-            "leave out --bootstrap."
+            "A bootstrap is for standardized mean differences, and needs the arm sizes, with "
+            "variances that follow from them. Give those, or leave out --bootstrap."
         )
 
     def cost(self, cell: Cell) -> int:
@@ -68,6 +68,7 @@ def _model_for(
         Feature.FIXED_SIZES: arms > 0,
         Feature.SUMMARIES: all(map(data.has, SUMMARIES)),
         Feature.COUNTS: all(map(data.has, COUNTS)),
+        Feature.ODDS_RATIOS: all(map(data.has, COUNTS)),
         Feature.TRUTH: False,
     }
     model.features = frozenset(x for x in Feature if offered.get(x, x in model.features))

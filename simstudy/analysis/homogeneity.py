@@ -1,33 +1,34 @@
-"""Every built-in method that can serve them, applied to a user's studies."""
+"""A user's studies, analysed by the usual methods and by any others that are asked for."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..effects.data import StudyData
-from ..effects.measures import GENERIC, SMD
-from ..methods.catalogue import ESTIMATORS, TESTS
-from ..methods.curve_test import CurveTest
-from ..methods.estimator import Estimate, Estimator
+from ..effects.data import COUNTS, SUMMARIES, StudyData
+from ..effects.measures import LOG_OR, SMD, EffectMeasure
+from ..methods.catalogue import ESTIMATORS, METHODS, warn_if_misleading
+from ..methods.homogeneity.f_robust import sd_scatter
+from ..methods.hypothesis_test import Test
 from ..methods.method import Method
 from ..methods.studies import Options, Studies
-from ..models.batch import Batch
 from ..models.model import Feature
-from ..reading.load import MetaAnalysis
-from ..system.arrays import Array
-from ..theory.curves import BetaCurve, Curve
+from ..reading.options import as_names
+from ..reading.studies.study import Study
+from ..reading.table import MetaAnalysis
+from ..system.errors import InputError, suggest
 from .bootstrap import Bootstrap
+from .findings import OF_OTHER_DATA, Findings, Interval
 from .given import given_batches
 
-Interval = dict[str, float | None]  # estimate, low and high
-
-# For each thing to report, the first of these that has a result. docs/exact.md has the evidence.
+ALL = "all"
+# For each thing to report, the first of these that has a result. docs/own-data.md has the evidence.
 _PREFERRED = {
-    "test": ("beta_exact", "chi2_fractional", "chi2_large_sample"),
+    "test": ("gamma_conditional", "beta_exact", "chi2_fractional", "chi2_large_sample"),
     "tau2": ("tau2_exact", "tau2_qp"),
-    "delta": ("delta_ssw", "delta_reml_hksj"),
+    "delta": ("delta_effective", "delta_reml_hksj", "delta_reml_mkh"),
     "prediction": ("prediction_exact", "prediction_reml"),
 }
 
@@ -55,94 +56,57 @@ class Analysis:
     left_out: dict[str, str] = field(repr=False)
     columns: dict[str, str]
     notes: list[str]
+    effect: str
+    statistics: dict[str, float | None] = field(repr=False)
+    effect_p_values: dict[str, float] = field(repr=False)
+    variances: list[float] = field(repr=False)
+    shares: list[float] = field(repr=False)
+    asked: list[str] = field(repr=False)
 
 
-@dataclass
-class _Findings:
-    """The results of the methods, as they are applied one by one."""
-
-    studies: Studies
-    p_values: dict[str, float | None] = field(default_factory=dict)
-    p_bounds: list[str] = field(default_factory=list)
-    moments: dict[str, dict[str, float | None]] = field(default_factory=dict)
-    undefined: dict[str, str] = field(default_factory=dict)
-    third_moments: dict[str, float] = field(default_factory=dict)
-    estimates: dict[str, Interval] = field(default_factory=dict)
-    left_out: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def batch(self) -> Batch:
-        return self.studies.batch
-
-    def add_test(self, test: Any) -> None:
-        name, p, curve = test.name, None, None
-        if not (reason := self._why_not(test)) and isinstance(test, CurveTest):
-            curve = test.curve_of(self.studies)
-            tail, is_bound = curve.reported_tail(test.statistic(self.studies))
-            p = _number(tail)
-            self.p_bounds += [name] if is_bound else []
-        elif not reason:
-            p = _number(test.p_values(self.studies))
-        self.p_values[name] = p
-        self.moments[name] = _moments(curve)
-        if isinstance(curve, BetaCurve):
-            self.third_moments[name] = curve.third.item()
-        if p is None:
-            self.undefined[name] = reason or test.why_undefined(self.batch.model, self.batch.cell)
-
-    def add_estimator(self, estimator: Estimator) -> None:
-        found: Interval = dict.fromkeys(("estimate", "low", "high"))
-        if not (reason := self._why_not(estimator)):
-            (estimate,) = estimator.estimates(self.studies).values()
-            if all(np.isfinite(x).all() for x in estimate if x is not None):
-                found = _interval(estimate)
-            else:
-                reason = estimator.why_undefined(self.batch.model, self.batch.cell)
-        self.estimates[estimator.name] = found
-        if reason:
-            self.left_out[estimator.name] = reason
-
-    def _why_not(self, method: Method) -> str | None:
-        if method.needs and Feature.SIZES not in self.batch.model.features:
-            return "it needs the arm sizes"
-        sizes = self.batch.cell.pattern.distinct
-        if sizes > method.most_sizes:
-            return f"it would take too long for more than {method.most_sizes:,} distinct sizes"
-        return method.why_not(self.batch.model.features)
-
-    def recommended(self) -> dict[str, str]:
-        """The method to report for each thing. Where none has a result, the last is named."""
-        lacking = {*self.undefined, *self.left_out}
-        if self.batch.cell.I == 2:  # its interval is then so wide that it never misses
-            lacking.add("delta_ssw")
-        return {
-            what: next((name for name in names if name not in lacking), names[-1])
-            for what, names in _PREFERRED.items()
-        }
+def checked_methods(methods: str | Sequence[str] | None) -> list[str]:
+    """The names in the option `methods`, each of which may be several with commas."""
+    names = [name.strip() for text in as_names(methods) for name in text.split(",")]
+    usable = [name for name, method in METHODS.items() if Feature.TRUTH not in method.needs]
+    for name in names:
+        if name not in (*usable, ALL):
+            hint = suggest(name, [ALL, *usable]).partition("Choose from")[0]
+            raise InputError(
+                f"No method '{name}' serves data. {hint}`simstudy methods` lists them."
+            )
+        warn_if_misleading(name)
+    return names
 
 
-def analyse(data: MetaAnalysis, bootstrap: Bootstrap | None = None) -> Analysis:
+def analyse(
+    data: MetaAnalysis, bootstrap: Bootstrap | None = None, asked: Sequence[str] = ()
+) -> Analysis:
     """Test the studies for homogeneity, and estimate their heterogeneity and overall effect."""
-    is_sized = bool(data.studies[0].n_t)
-    fields = {"n_t": "n_t", "n_c": "n_c"} if is_sized else {"variances": "variance"}
-    given = StudyData(
-        (name, np.array([[getattr(study, field) for study in data.studies]], float))
-        for name, field in (fields | {"effects": "g"}).items()
-    )
-    (batch,) = given_batches(given, SMD if is_sized else GENERIC)
-    found = _Findings(Studies(batch, Options()))
-    for test in TESTS.values():
-        if Feature.TRUTH not in test.needs:
-            found.add_test(test)
-    for estimator in ESTIMATORS.values():
-        found.add_estimator(estimator)
+    (batch,) = given_batches(_arrays_of(data), data.measure)
+    studies = Studies(batch, Options())
+    found = Findings(studies, _why_not_g(data))
+    features = batch.model.features
+    further = [
+        name
+        for name, method in METHODS.items()
+        if name in asked or (ALL in asked and _suits(method, data.measure, features))
+    ]
+    for name, method in METHODS.items():
+        if name in further or (method.is_usual and _suits(method, data.measure, features)):
+            if isinstance(method, Test):
+                found.add_test(method)
+            elif method.effect in (None, data.measure.name):
+                found.add_estimator(method)
+            else:
+                raise InputError(f"{name} is for --effect {method.effect}. Add that, or drop it.")
+    if found.p_values.get("f_robust") is not None:
+        found.statistics["rho"] = studies.once(sd_scatter).item()
     resampled = None
     if bootstrap:
         p = found.p_values["bootstrap"] = bootstrap.p_value(batch)
         resampled = vars(bootstrap) | {"mcse": math.sqrt(p * (1 - p) / bootstrap.replicates)}
-    recommended = found.recommended()
-    usual = found.studies.weighted()
-    typical_variance = found.studies.typical_variance.item()
+    recommended = _recommended(found, data.measure)
+    typical_variance = studies.typical_variance.item()
     tau2 = found.estimates[recommended["tau2"]]
     weights = batch.model.weights(batch).ravel().tolist()
     return Analysis(
@@ -154,11 +118,8 @@ def analyse(data: MetaAnalysis, bootstrap: Bootstrap | None = None) -> Analysis:
         moments=found.moments,
         undefined=found.undefined,
         bootstrap=resampled,
-        metafor_Q=usual.Q.item(),
-        studies=[
-            {"study": s.label, "n_t": s.n_t, "n_c": s.n_c, "g": s.g, "weight": weight}
-            for s, weight in zip(data.studies, weights, strict=True)
-        ],
+        metafor_Q=studies.weighted().Q.item(),
+        studies=[*map(_described, data.studies, weights)],
         warnings=data.warnings,
         p_bounds=found.p_bounds,
         third_moments=found.third_moments,
@@ -168,18 +129,80 @@ def analyse(data: MetaAnalysis, bootstrap: Bootstrap | None = None) -> Analysis:
         left_out=found.left_out,
         columns=data.columns,
         notes=data.notes,
+        effect=data.measure.name,
+        statistics=found.statistics,
+        effect_p_values=found.effect_p_values,
+        variances=studies.variances[0].tolist(),
+        shares=_shares(studies, recommended["delta"]),
+        asked=further,
     )
 
 
-def _number(value: Array | None) -> float | None:
-    """The one entry of an array, or None if it is no finite number."""
-    return value.item() if value is not None and np.isfinite(value).all() else None
+def _arrays_of(data: MetaAnalysis) -> StudyData:
+    """The studies as one replicate. The variances of g are left to follow from its sizes."""
+    first, studies = data.studies[0], data.studies
+    columns: dict[str, Any] = {"effects": [s.effect for s in studies]}
+    if not (data.measure is SMD and first.n_t):
+        columns["variances"] = [s.variance for s in studies]
+    if first.n_t:
+        columns |= {"n_t": [s.n_t for s in studies], "n_c": [s.n_c or 0 for s in studies]}
+    if first.arms:
+        summaries = np.array([s.arms for s in studies])[:, :, 1:].reshape(-1, 4)
+        columns |= zip(SUMMARIES, summaries.T, strict=True)
+    if first.events:
+        columns |= zip(COUNTS, np.array([s.events for s in studies]).T, strict=True)
+    return StudyData((name, np.array([values], float)) for name, values in columns.items())
 
 
-def _moments(curve: Curve | None) -> dict[str, float | None]:
-    return {name: _number(getattr(curve, name, None)) for name in ("mean", "variance")}
+def _why_not_g(data: MetaAnalysis) -> str | None:
+    if data.has_own_variances:
+        return "it needs the arm sizes, from which the file's own variances do not follow"
+    if not data.studies[0].n_t:
+        return "it needs the arm sizes"
+    return None if data.measure is SMD else "it is for standardized mean differences"
 
 
-def _interval(estimate: Estimate) -> Interval:
-    value, low, high = map(_number, estimate)
-    return {"estimate": value, "low": low, "high": high}
+def _suits(method: Method, measure: EffectMeasure, features: frozenset[Feature]) -> bool:
+    """Whether the method is meant for this kind of data, though it may still have no result."""
+    is_of_other_data = method.needs & OF_OTHER_DATA and method.why_not(features)
+    effect = getattr(method, "effect", None)
+    return (
+        not is_of_other_data
+        and Feature.TRUTH not in method.needs
+        and effect in (None, measure.name)
+    )
+
+
+def _recommended(found: Findings, measure: EffectMeasure) -> dict[str, str]:
+    """The method to report for each thing. Where none has a result, the last is named."""
+    usable = {*found.p_values, *found.estimates} - {*found.undefined, *found.left_out}
+    if measure is not LOG_OR:  # equal odds ratios are another hypothesis
+        usable.discard("gamma_conditional")
+    if found.studies.I == 2:  # its interval is then so wide that it never misses
+        usable.discard("delta_effective")
+    if is_too_narrow(found.estimates, "delta_reml_hksj"):
+        usable.discard("delta_reml_hksj")
+    return {
+        what: next((name for name in names if name in usable), names[-1])
+        for what, names in _PREFERRED.items()
+    }
+
+
+def is_too_narrow(estimates: dict[str, Interval], name: str) -> bool:
+    """Whether an interval is narrower than the common-effect one, as Hartung and Knapp's can be."""
+    own, common = (np.array([*estimates[x].values()], float) for x in (name, "delta_fixed"))
+    return bool(own[2] - own[1] < common[2] - common[1])
+
+
+def _shares(studies: Studies, name: str) -> list[float]:
+    """Each study's share of the weight in this overall effect."""
+    weights_of = ESTIMATORS[name].weights
+    assert weights_of
+    weights = np.nan_to_num(weights_of(studies).ravel(), nan=1.0)
+    return (weights / weights.sum()).tolist()
+
+
+def _described(study: Study, weight: float) -> dict[str, Any]:
+    events = dict(zip(COUNTS, study.events or (), strict=False))
+    sizes = {"n_t": study.n_t, "n_c": study.n_c}
+    return {"study": study.label, **sizes, "g": study.effect, "weight": weight, **events}

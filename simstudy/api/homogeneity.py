@@ -6,9 +6,10 @@ from contextlib import closing
 from typing import Any
 
 from ..analysis.bootstrap import checked_bootstrap
-from ..analysis.homogeneity import Analysis, analyse
+from ..analysis.homogeneity import Analysis, analyse, checked_methods
 from ..design.recipe import DEFAULT_SEED
-from ..reading.load import ReadOptions, read_contents
+from ..reading.load import read_contents
+from ..reading.options import ReadOptions
 from ..report.printed.listing import listing
 from ..report.printed.notebook import analysis_html, listing_html
 from ..report.printed.printout import printout
@@ -59,12 +60,18 @@ def homogeneity_test(
     equal_arms: bool = False,
     control: str | Sequence[str] | None = None,
     analysis: str | None = None,
+    effect: str | None = None,
+    methods: str | Sequence[str] | None = None,
 ) -> Any:
     """Test whether studies share one effect, and estimate that effect and their heterogeneity.
 
     `data` is a data frame, or the path of a CSV, TSV, workbook, Parquet or Stata file. The result
     has `Q`, `p_values`, `estimates` and more, and prints as a report. With `by`, one or more
     columns, or for a review with several analyses, it is a list of those; `analysis` picks one.
+
+    `effect` is the measure: "smd", "md", "log_or", "log_rr", "rd", "log_hr", "log_ratio",
+    "fisher_z" or "generic". By default it is inferred. `methods` names further methods to apply
+    and print, or is "all".
 
     `bootstrap` is a number of replicates, `seed` their seed, and `distribution` the shape of their
     data, like "exponential". `sheet` picks one of a workbook's.
@@ -73,6 +80,7 @@ def homogeneity_test(
     size, and `drop_small` leaves out studies with N < 5.
     """
     resampling = checked_bootstrap(bootstrap, seed, distribution)
+    asked = checked_methods(methods)
     options = ReadOptions(
         by=by,
         columns=columns,
@@ -83,12 +91,13 @@ def homogeneity_test(
         equal_arms=equal_arms,
         control=control,
         analysis=analysis,
+        effect=effect,
     )
     contents = read_contents(data, options)
     results = []
     is_long = sys.stderr and len(contents.analyses) > 20
     with closing(Progress("analyses" if is_long else None, len(contents.analyses))) as progress:
         for each in contents.analyses:
-            results.append(Homogeneity(**vars(analyse(each, resampling))))
+            results.append(Homogeneity(**vars(analyse(each, resampling, asked))))
             progress.advance(1)
     return Homogeneities(results, contents.skipped) if contents.is_split else results[0]

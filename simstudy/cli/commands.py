@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shlex
 import sys
 from argparse import Namespace
@@ -144,18 +145,29 @@ def test(arguments: Namespace) -> None:
 
         check_figure_path(arguments.plot)
     reading = ("by", "sheet", "decimal", "encoding", "drop_small", "equal_arms", "control")
-    names = (*reading, "analysis", "bootstrap", "seed", "distribution")
+    names = (*reading, "analysis", "effect", "methods", "bootstrap", "seed", "distribution")
     options = {name: getattr(arguments, name) for name in names}
     found = homogeneity_test(arguments.file, columns=dict(arguments.column), **options)
     results = found if isinstance(found, list) else [found]
     if arguments.json:
         objects = [asdict(result) for result in results]
-        print(json.dumps(objects if results is found else objects[0], indent=2, allow_nan=False))
+        print(_as_json(objects if results is found else objects[0]))
     else:
         print(found)
     if arguments.plot:
         save_figure(forest_plot(results), arguments.plot)
         say(f"Wrote {arguments.plot}")
+
+
+def _as_json(value: object) -> str:
+    """JSON has no infinity, so an infinite limit is 1e999, which its readers take for one."""
+    return re.sub(r"Infinity(?=,?$)", "1e999", json.dumps(value, indent=2), flags=re.MULTILINE)
+
+
+def methods(arguments: Namespace) -> None:
+    from ..report.printed.catalogue import catalogue
+
+    print(catalogue())
 
 
 def power(arguments: Namespace) -> None:
@@ -165,7 +177,7 @@ def power(arguments: Namespace) -> None:
         from ..report.figures.style import check_figure_path, save_figure
 
         check_figure_path(arguments.plot)
-    names = ("I", "N", "tau2", "power", "delta", "q", "test", "alpha")
+    names = ("I", "N", "tau2", "power", "delta", "q", "test", "alpha", "effect", "p_control")
     plan = power(**{name: getattr(arguments, name) for name in names})
     print(json.dumps(asdict(plan), indent=2) if arguments.json else plan)
     if arguments.plot:

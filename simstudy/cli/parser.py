@@ -66,6 +66,7 @@ def build_parser() -> argparse.ArgumentParser:
     _reporting(command)
     _testing(command("test", "test your own meta-analysis for homogeneity"))
     _planning(command("power", "find the I, N, tau2 or power that is left out, by simulation"))
+    command("methods", "list the built-in tests and estimators")
     return parser
 
 
@@ -142,6 +143,9 @@ def _reporting(command: Any) -> None:
 
 def _testing(add: Any) -> None:
     add("file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or dta; - for standard input")
+    measures = "smd, md, log_or, log_rr, rd, log_hr, log_ratio, fisher_z or generic"
+    add("--effect", metavar="MEASURE", help=f"{measures} (default: inferred from the columns)")
+    add("--methods", action="append", metavar="A,B", help="further methods to print, or all")
     add("--json", action="store_true", help="print JSON")
     add("--bootstrap", type=_count, metavar="R", help="add a bootstrap p-value from R replicates")
     add("--distribution", metavar="NAME", help="the data's shape in the bootstrap, like 't(5)'")
@@ -166,7 +170,10 @@ def _planning(add: Any) -> None:
     add("--power", type=float, metavar="P", help="like 0.8")
     add("--delta", type=float, default=0.0, metavar="D", help="mean effect (default: 0)")
     add("--q", default="1/2", help="share in the control arm (default: 1/2)")
-    add("--test", default="beta_exact", metavar="NAME", help="default: beta_exact")
+    add("--effect", default="smd", metavar="MEASURE", help="smd (default), log_or, log_rr or rd")
+    add("--p-control", type=float, metavar="P", help="for counts, the control risk (default: 0.2)")
+    tests = "default: beta_exact; gamma_conditional for log_or; chi2_large_sample for log_rr and rd"
+    add("--test", metavar="NAME", help=tests)
     add("--alpha", type=float, default=0.05, metavar="A", help="default: 0.05")
     add("--json", action="store_true", help="print JSON")
     add("--plot", type=Path, metavar="FILE", help="the power curve: .pdf, .svg or .png")

@@ -4,7 +4,7 @@ Every function takes the studies' data, and returns two arrays with an entry for
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -84,9 +84,7 @@ def _table(data: StudyData) -> tuple[Array, Array, Array, Array]:
 
 
 def log_risk_ratio(data: StudyData) -> tuple[Array, Array]:
-    """y = log(p_T/p_C) and v = (1 − p_T)/a + (1 − p_C)/c, for p_T = a/(a + b) (Katz et al.
-    1978).
-    """
+    """y = log(p_T/p_C) and v = (1 − p_T)/a + (1 − p_C)/c (Katz et al. 1978)."""
     a, b, c, d = _table(data)
     return log(a * (c + d) / (c * (a + b))), b / (a * (a + b)) + d / (c * (c + d))
 
@@ -106,7 +104,10 @@ def fisher_z(data: StudyData) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class EffectMeasure:
-    """`estimate` gives y and v from the data that it `needs`. Without one, they are given."""
+    """`estimate` gives y and v from the data that it `needs`. Without one, they are given.
+
+    A measure that is pooled on another scale is shown as `shown_as`, through the function `back`.
+    """
 
     name: str
     label: str
@@ -114,17 +115,31 @@ class EffectMeasure:
     estimate: Callable[[StudyData], tuple[Array, Array]] | None = None
     least_arm: int = 1
     least_total: int = 2
+    shown_as: str = ""
+    back: Callable[[Any], Any] = np.asarray
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.back is np.exp
+
+
+def _ratio(name: str, shown_as: str, *rest: Any) -> EffectMeasure:
+    return replace(EffectMeasure(name, f"log {shown_as}", *rest), shown_as=shown_as, back=np.exp)
 
 
 SMD = EffectMeasure("smd", "Hedges' g", (*SIZES, *SUMMARIES), standardized_difference, 1, 5)
 PAIRED = EffectMeasure("paired", "Hedges' g", ("n_t", "mean_t", "sd_t"), standardized_mean, 5, 5)
 MD = EffectMeasure("md", "mean difference", (*SIZES, *SUMMARIES), mean_difference, 2, 4)
-LOG_OR = EffectMeasure("log_or", "log odds ratio", (*SIZES, *COUNTS), log_odds_ratio)
-LOG_RR = EffectMeasure("log_rr", "log risk ratio", (*SIZES, *COUNTS), log_risk_ratio)
+LOG_OR = _ratio("log_or", "odds ratio", (*SIZES, *COUNTS), log_odds_ratio)
+LOG_RR = _ratio("log_rr", "risk ratio", (*SIZES, *COUNTS), log_risk_ratio)
 RD = EffectMeasure("rd", "risk difference", (*SIZES, *COUNTS), risk_difference)
-FISHER_Z = EffectMeasure("fisher_z", "Fisher's z", ("n_t", "correlations"), fisher_z, 4, 4)
-LOG_HR = EffectMeasure("log_hr", "log hazard ratio")
+FISHER_Z = EffectMeasure(
+    "fisher_z", "Fisher's z", ("n_t", "correlations"), fisher_z, 4, 4, "correlation", np.tanh
+)
+LOG_HR = _ratio("log_hr", "hazard ratio")
+LOG_RATIO = _ratio("log_ratio", "ratio")  # of another kind, or of one that a file does not name
 GENERIC = EffectMeasure("generic", "effect")
+OF_COUNTS = (LOG_OR, LOG_RR, RD)
 EFFECT_MEASURES = {
-    x.name: x for x in (SMD, PAIRED, MD, LOG_OR, LOG_RR, RD, LOG_HR, FISHER_Z, GENERIC)
+    x.name: x for x in (SMD, PAIRED, MD, *OF_COUNTS, LOG_HR, LOG_RATIO, FISHER_Z, GENERIC)
 }

@@ -6,8 +6,10 @@ from typing import Any
 from scipy.special import chdtrc, chdtri
 
 from ..design.config import Config, read_config
+from ..effects.measures import SMD
 from ..methods.measures import Result, rate
 from ..methods.tally import Tally
+from ..models.binary import Binary
 from ..system.errors import InputError
 from ..tasks.blocks import Block, simulate_block
 
@@ -25,11 +27,17 @@ class Design:
     q: Any
     test: Any
     alpha: float
+    effect: str = SMD.name
+    p_control: float | None = None
 
     def config(self) -> Config:
         """The design as a grid of one cell, which also checks it."""
         grid = {"I": self.I, "N": self.N, "q": self.q, "delta": self.delta, "tau2": self.tau2}
-        settings = {"sampler": "pooled", "tests": [self.test], "alpha": self.alpha, "grid": grid}
+        settings = {"effect": self.effect, "tests": [self.test], "alpha": self.alpha, "grid": grid}
+        if self.effect == SMD.name:
+            settings["sampler"] = "pooled"
+        if self.p_control is not None:
+            grid["p_control"] = self.p_control
         try:
             config = read_config(settings, replicates=1)
         except InputError as error:
@@ -42,12 +50,14 @@ class Design:
         """P(χ² > c/(1 + τ²/v)), with c the critical value of χ² on I − 1 degrees of freedom.
 
         With known and equal variances v, Q is (1 + τ²/v) times that χ² (Hedges and Pigott 2001).
-        Here v = 1/n_T + 1/n_C + δ²/(2N).
+        For g, v = 1/n_T + 1/n_C + δ²/(2N), and for counts it is that of the expected table.
         """
         config = self.config()
         (cell,), (alpha,) = config.cells, config.recipe.options.alpha
         n_t, n_c = cell.pattern[0]
         v = 1 / n_t + 1 / n_c + cell.delta**2 / (2 * cell.N)
+        if isinstance(model := config.recipe.model, Binary):
+            v = model.expected_variance(cell)
         return float(chdtrc(cell.I - 1, chdtri(cell.I - 1, alpha) / (1 + cell.tau2 / v)))
 
 

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..effects.measures import SMD
 from ..methods.measures import Result
+from ..models.factors import P_CONTROL
 from ..system.errors import InputError
 from .design import Design, Simulation
 from .search import by_simulation, by_textbook, scale_of
@@ -36,6 +38,8 @@ class Plan:
     q: float
     test: str
     alpha: float
+    effect: str
+    p_control: float | None
 
 
 class CurvePoint(NamedTuple):
@@ -87,6 +91,8 @@ def solve(given: dict[str, Any], **settings: Any) -> tuple[Plan, Design]:
         q=cell.q or 0.0,
         test=check.test.name,
         alpha=alpha,
+        effect=design.effect,
+        p_control=None if design.effect == SMD.name else cell[P_CONTROL],
     )
     return plan, design
 

@@ -12,40 +12,19 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import DATA
+from support import DATA, FILE_FORMS, quietly
 
 from simstudy import InputError, homogeneity_test
-from simstudy.reading.load import ReadOptions, read_contents
+from simstudy.reading.load import read_contents
+from simstudy.reading.options import ReadOptions
 
 INPUTS = DATA / "inputs"
 CLEAN = pd.read_csv(INPUTS / "clean.csv")
 Q, USUAL_Q, TRAPS_Q = 7.77149, 8.170256, 10.6590
 AS_CLEAN = "arm_numbers arm_suffixes arm_variances clean mean_sd_cells notes_over_lines row_per_arm"
-FORMS = {
-    "as it is": lambda rows, mark: joined(rows, mark).encode(),
-    "utf-16": lambda rows, mark: joined(rows, mark).encode("utf-16"),
-    "windows": lambda rows, mark: joined(rows, mark).replace("\n", "\r\n").encode("cp1252"),
-    "tabs": lambda rows, mark: joined(rows, "\t").encode("utf-8-sig"),
-    "semicolons": lambda rows, mark: re.sub(r"(\d)\.(\d)", r"\1,\2", joined(rows, ";")).encode(),
-    "upper case": lambda rows, mark: joined(rows, mark).upper().encode(),
-    "lower case": lambda rows, mark: joined(rows, mark).lower().encode(),
-    "blank rows": lambda rows, mark: joined([x for r in rows for x in ([], r)], mark).encode(),
-}
 
 
-def joined(rows, delimiter):
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
-    return text.getvalue()
-
-
-def quietly(data, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return homogeneity_test(data, **options)
-
-
-@pytest.fixture(params=FORMS)
+@pytest.fixture(params=FILE_FORMS)
 def read(request, write):
     """Test one of the inputs, saved in one of the forms."""
 
@@ -53,7 +32,7 @@ def read(request, write):
         text = (INPUTS / name).read_text(encoding="utf-8")
         delimiter = max(",;\t", key=text.split("\n")[0].count)
         rows = list(csv.reader(io.StringIO(text), delimiter=delimiter))
-        return quietly(write(FORMS[request.param](rows, delimiter), "saved.txt"))
+        return quietly(write(FILE_FORMS[request.param](rows, delimiter), "saved.txt"))
 
     return test
 
@@ -178,8 +157,9 @@ def test_sizes_are_never_guessed():
 
 
 def test_the_files_own_variances_can_be_used_in_place_of_the_sizes(cli):
-    pd.read_csv(INPUTS / "effect_variance.csv").assign(n1i=30, n2i=30).to_csv("a.csv")
-    flags = shlex.split(cli("test", "a.csv").err.split("Q = 8.1703: ")[1])
+    frame = pd.read_csv(INPUTS / "effect_variance.csv").assign(n1i=CLEAN.n_t + 1, n2i=CLEAN.n_c)
+    frame.to_csv("a.csv")
+    flags = shlex.split(cli("test", "a.csv").err.split("To use it instead: ")[1])
     assert json.loads(cli("test", "a.csv", "--json", *flags).out)["Q"] == pytest.approx(USUAL_Q)
 
 
@@ -287,7 +267,7 @@ def test_an_old_stata_file_whose_unused_byte_is_set(write):
 
 
 def test_a_repeated_fragment_is_not_taken_for_a_header():
-    found = homogeneity_test(INPUTS / "semicolon_title.csv")
+    found = homogeneity_test(INPUTS / "measures/semicolon_title.csv")
     assert found.metafor_Q == pytest.approx(12.8994, abs=5e-5)
 
 

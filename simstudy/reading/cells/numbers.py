@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -21,6 +22,13 @@ def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PAIR = re.compile(r"(.+?) ?(?:[(\[] ?(?:SD|SE|±)?[ =:]*(.+?) ?[)\]]|(?:±|\+/?-) ?(.+))")
+_FRACTION = re.compile(r"(\d[\d,. ]*?) ?/ ?(\d[\d,. ]*)")
+_LIMIT = r"[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?"
+_INTERVAL = re.compile(
+    rf"(?:({_LIMIT})[,;]? ?(?=[(\[]))?[(\[]? ?(?:9\d ?% ?CI[:,]? ?)?"
+    rf"({_LIMIT}) ?(?:(?i:to)|[-;,]) ?({_LIMIT}) ?[)\]]?"
+)
+_MANGLED = re.compile(r"(-?\d{1,3})([.,])(\d{3}(?:\2\d{3})+)")
 
 
 def has_value(cell: Any) -> bool:
@@ -31,6 +39,35 @@ def mean_and_spread(cell: Any) -> tuple[str, str] | None:
     """The two numbers of a cell like `21.4 (5.2)` or `18.1 ± 4.9`, as text."""
     match = _PAIR.fullmatch(as_text(cell)[:100])
     return (match[1], match[2] or match[3]) if match and readings(match[1]) else None
+
+
+def events_and_total(cell: Any) -> tuple[str, str] | None:
+    """The two numbers of a cell like `12/84`, as text."""
+    match = _FRACTION.fullmatch(as_text(cell)[:100])
+    return (match[1], match[2]) if match else None
+
+
+def estimate_and_limits(cell: Any) -> tuple[str, str, str] | None:
+    """The numbers of a cell like `0.72 (0.55-0.94)`, as text. In `0.55 to 0.94` the first is ""."""
+    match = _INTERVAL.fullmatch(as_text(cell)[:100].translate(_PLAIN))
+    return (match[1] or "", match[2], match[3]) if match and not readings(cell) else None
+
+
+def has_numbers(cell: Any) -> bool:
+    """Whether the cell is one number, or several in one of the forms above."""
+    return any(f(cell) for f in (readings, mean_and_spread, events_and_total, estimate_and_limits))
+
+
+def unmangled(cell: Any, mark: str) -> str | None:
+    """1.204518733 for 1.204.518.733, which a spreadsheet made of it under the other mark."""
+    match = _MANGLED.fullmatch(as_text(cell).translate(_PLAIN))
+    return match[1] + mark + match[3].replace(mark, "") if match and match[2] == mark else None
+
+
+def rounding_of(values: Iterable[float]) -> float:
+    """Half a unit in the last decimal place that any of the values uses."""
+    places = (-int(Decimal(f"{x:.12g}").as_tuple().exponent) for x in values)
+    return 0.5 * 10.0 ** -max(places, default=0)
 
 
 def readings(cell: Any) -> dict[str, float] | None:

@@ -5,15 +5,16 @@ import csv
 from collections import Counter
 from itertools import islice
 
-from .numbers import mean_and_spread, readings
+from .numbers import has_numbers
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 _MOST_CELLS = 20_000  # that are looked at
 
 
 def likeliest_first(lines: list[str]) -> list[str]:
-    """The separators, in the order of how well they make a table of these lines."""
-    return sorted(SEPARATORS, key=lambda separator: -_merit(lines, separator))
+    """The separators that make a table of these lines, the best first; or all, if none does."""
+    merits = {separator: _merit(lines, separator) for separator in SEPARATORS}
+    return sorted(filter(merits.get, merits), key=lambda x: -merits[x]) or [*SEPARATORS]
 
 
 def _merit(lines: list[str], separator: str) -> float:
@@ -31,7 +32,7 @@ def _merit(lines: list[str], separator: str) -> float:
     with contextlib.suppress(csv.Error):
         records = csv.reader(top[: max(room, 10)], delimiter=separator, skipinitialspace=True)
         for cells in records:
-            values = [x for x in cells[:_MOST_CELLS] if readings(x) or mean_and_spread(x)]
+            values = [x for x in cells[:_MOST_CELLS] if has_numbers(x)]
             rows.append((len(cells), sum(map(str.isdigit, "".join(values)))))
     widths = Counter(width for width, digits in rows if digits and width > 1)
     if not widths:

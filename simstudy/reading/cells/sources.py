@@ -68,11 +68,21 @@ def open_sheets(data: Any, sheet: str | int | None, encoding: str | None) -> lis
         )
     if (cells := max(map(text.count, SEPARATORS[:-1]))) > MOST_CELLS:
         check_size(name, len(lines), -(-cells // len(lines)))
+    lines = _without_outer_quotes(lines)
     quoted = frozenset(k for k, line in enumerate(lines, 1) if line.startswith('"'))
     return [
         Sheet(name, _text_rows(lines, delimiter, name), None, delimiter, guessed, quoted)
         for delimiter in (declared.groups() if declared else likeliest_first(lines))
     ]
+
+
+def _without_outer_quotes(lines: list[str]) -> list[str]:
+    """A spreadsheet that took each whole line for one cell saves it in one pair of quotes."""
+    inner = [line.strip()[1:-1] for line in lines]
+    for line, text in zip(lines, inner, strict=True):
+        if line.strip() not in ("", f'"{text}"') or '"' in text.replace('""', ""):
+            return lines
+    return [text.replace('""', '"') for text in inner]
 
 
 def _refuse_other_programs(raw: bytes, name: str) -> None:

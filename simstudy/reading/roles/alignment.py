@@ -1,7 +1,7 @@
 """Lining up the rows of a text file with its header, so that no value is read one column off."""
 
 from ...system.errors import InputError
-from ..cells.numbers import mean_and_spread, readings
+from ..cells.numbers import has_numbers, has_value, readings
 from ..cells.sources import Row
 from ..cells.text import as_text
 from .header import Header
@@ -51,8 +51,7 @@ def _has_row_names(header: Header, rows: list[Row]) -> bool:
         return False
     numeric = [k for role, k in header.layouts[0].columns.items() if role != "arm"]
     if any(
-        all(readings(cells[k]) == {} and not mean_and_spread(cells[k]) for _, cells in rows)
-        for k in numeric
+        all(has_value(cells[k]) and not has_numbers(cells[k]) for _, cells in rows) for k in numeric
     ):
         return True
     quoted = header.sheet.quoted_starts

@@ -6,7 +6,7 @@ from itertools import combinations
 from .columns import Names
 from .names import SPREADS, Label
 from .precisions import Columns
-from .sides import first_is_control, is_side_word
+from .sides import are_two_times, first_is_control, is_side_word
 
 _MOST_ARMS = 40
 
@@ -24,9 +24,20 @@ def arm_pairs(names: Names) -> Iterator[tuple[Columns, bool]]:
         columns |= {f"{name}_c": k for name, k in second.items()}
         turned = other_way_round(columns)
         is_turned = first_is_control(a, b)
+        if are_two_times(a, b) and not names.mapped.keys() >= {"mean_t", "mean_c"}:
+            continue
         if names.mapped.items() & {*columns.items(), *turned.items()}:
             is_turned = bool(names.mapped.items() & turned.items())
         yield turned if is_turned else columns, is_turned is not None
+
+
+def before_and_after(names: Names) -> list[int]:
+    """The columns of two means that are of one group at two times, if there are such."""
+    arms = [*names.arms().items()][:_MOST_ARMS]
+    pairs = (
+        [x["mean"], y["mean"]] for (a, x), (b, y) in combinations(arms, 2) if are_two_times(a, b)
+    )
+    return next(pairs, [])
 
 
 def other_way_round(columns: Columns) -> Columns:

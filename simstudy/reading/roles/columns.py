@@ -1,15 +1,23 @@
 """What a header's names offer: the columns that could hold each role, and each arm's columns."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from itertools import chain, islice, product
 
-from .names import SPREADS, Label, parts_of, standard_role, suggested_role, words_of
-from .precisions import Columns, Options, precisions_of
-from .sides import first_is_control
+from .measure_names import (
+    holds_limits,
+    is_only_limits,
+    measure_named,
+    without_limits,
+    without_measure,
+)
+from .names import SPREADS, Label, Part, parts_of, standard_role, suggested_role, words_of
+from .precisions import Columns, Options, is_effect, precisions_of
+from .sides import control_weight, first_is_control
 
 SIZES = ("n_t", "n_c")
 _MOST_ARMS = 400
+_OF_PRECISION = {"variance", "se", "low", "high"}
 
 
 def choices(options: Mapping[str, list[int]], roles: tuple[str, ...]) -> Iterator[Columns]:
@@ -22,23 +30,25 @@ class Names:
     """A header's names, with the columns that the user has mapped by hand.
 
     `standard` holds the columns whose names settle a role, and `suggested` those that hint at one.
+    An effect that is used as it is given has the role g, whatever its measure; `mapped_as` is the
+    role that the user gave it.
     """
 
     def __init__(self, names: list[str], mapped: Options, equal_arms: bool) -> None:
-        self._names = names
+        self.names = names
         self.equal_arms = equal_arms
+        self.mapped_as = next((role for role in ("effect", "ratio") if role in mapped), None)
+        mapped = {"g" if role == self.mapped_as else role: x for role, x in mapped.items()}
         self.mapped = {role: found[0] for role, found in mapped.items()}
         taken = set(chain(*mapped.values()))
         self.standard: Options = {}
         self.suggested: Options = {}
-        self._parts: dict[str, dict[Label, int]] = {name: {} for name in ("n", "mean", *SPREADS)}
+        self.turns: list[set[str]] = []  # these tell the arms apart in N, Mean, SD, N, Mean, SD
         uses = Counter(names)
         seen = Counter[str]()
         for k, name in enumerate(names):
             seen[name] += 1
-            turn = {f"#{seen[name]}"} if uses[name] > 1 else set()  # as in N, Mean, SD, N, Mean, SD
-            for statistic, label in parts_of(name[:80]):
-                self._parts[statistic].setdefault(label | turn, k)
+            self.turns.append({f"#{seen[name]}"} if uses[name] > 1 else set())
             for role, options in (
                 (standard_role(name), self.standard),
                 (suggested_role(name), self.suggested),
@@ -47,6 +57,21 @@ class Names:
                     options.setdefault(role, []).append(k)
         self.standard |= mapped
         self.suggested |= mapped
+        self._parts: dict[str, dict[Label, int]] = {name: {} for name in ("n", "mean", *SPREADS)}
+        self._whole = set[tuple[str, int]]()
+        for k, name in enumerate(names):
+            for part in parts_of(name[:80]):
+                self._add(part, k)
+
+    def _add(self, part: Part, column: int) -> None:
+        """The first column for a statistic of an arm holds, unless a later one names it plainly."""
+        columns, label = self._parts[part.statistic], part.label | self.turns[column]
+        if part.is_whole:
+            self._whole.add((part.statistic, column))
+        if label not in columns or (
+            part.is_whole and (part.statistic, columns[label]) not in self._whole
+        ):
+            columns[label] = column
 
     def sizes(self) -> Iterator[Columns]:
         """The columns of the arms' sizes, or of a total that is to be split."""
@@ -59,29 +84,34 @@ class Names:
         arms = {}
         for label, mean in islice(self._parts["mean"].items(), _MOST_ARMS):
             arm = {"mean": mean}
-            spreads = (s for s in SPREADS if label in self._parts[s])
-            if spread := next(spreads, None):
-                arm[spread] = self._parts[spread][label]
-            # One size can serve several outcomes: n_t for both mean_pre_t and mean_post_t.
-            sizes = [own for own in self._parts["n"] if own <= label and (own or not label)]
-            if sizes:
-                arm["n"] = self._parts["n"][max(sizes, key=len)]
+            spreads = [(s, self._parts[s][label]) for s in SPREADS if label in self._parts[s]]
+            arm |= ([x for x in spreads if x in self._whole] or spreads)[:1]
+            if (n := self.size_of(label)) is not None:
+                arm["n"] = n
             if len(arm) > 1:
                 arms[label] = arm
         return arms
+
+    def size_of(self, label: Label, but: Container[int] = ()) -> int | None:
+        """An arm's size. One can serve several outcomes: n_t for mean_pre_t and mean_post_t."""
+        sizes = {own: k for own, k in self._parts["n"].items() if k not in but}
+        fitting = [own for own in sizes if own <= label and (own or not label)]
+        return sizes[max(fitting, key=len)] if fitting else None
 
     def summaries(self) -> list[int]:
         """Every column that is plainly named as a mean or a spread of something."""
         return [
             k
-            for k, name in enumerate(self._names)
+            for k, name in enumerate(self.names)
             if {"mean", "sd"} & self._words(k) and not suggested_role(name)
         ]
 
     def size_pairs(self) -> list[tuple[Columns, bool]]:
         """Two columns that look like the arms' sizes, if just two do, and if their names say so."""
         whole = {k: own for own, k in self._parts["n"].items() if own and own <= self._words(k)}
-        whole = {k: own for k, own in whole.items() if suggested_role(self._names[k]) != "n"}
+        whole = {k: own for k, own in whole.items() if suggested_role(self.names[k]) != "n"}
+        if len(whole) > 2:  # then others may count something else
+            whole = {k: own for k, own in whole.items() if control_weight(own)}
         if len(whole) != 2:
             return []
         (i, a), (j, b) = whole.items()
@@ -91,17 +121,44 @@ class Names:
         ]
 
     def _words(self, column: int) -> set[str]:
-        return set(words_of(self._names[column]))
+        return set(words_of(self.names[column]))
 
     def precisions(self, effect: Columns) -> list[Columns]:
         """The columns of an effect's own variance, standard error or limits."""
+        (column,) = effect.values()
         options = self.suggested | (
             {"variance": self.standard["vi"]} if "vi" in self.mapped else {}
         )
-        (column,) = effect.values()
-        return precisions_of(column, self._names, options, self.mapped)
+        others = self.other_effects()
+        if column in others:  # whose limits can bear its name, as in or.lb
+            options = {role: [*found] for role, found in options.items()}
+            for k, name in enumerate(self.names):
+                for role in _OF_PRECISION.intersection(map(suggested_role, without_measure(name))):
+                    if role not in self.mapped and k not in options.setdefault(role, []):
+                        options[role].append(k)
+        rivals = others if column in others else []
+        found = precisions_of(column, self.names, options, self.mapped, rivals)
+        own = [column] if holds_limits(self.names[column]) else []
+        beside = [k for k in range(column + 1, len(self.names)) if is_only_limits(self.names[k])]
+        return found or [{"low": k, "high": k} for k in own or beside[:1]]
 
     def effects(self) -> list[Columns]:
         """The columns that could be the effect. One with a standard name hides the others."""
         named = [*choices(self.standard, ("g",)), *choices(self.standard, ("d",))]
         return named or [*choices(self.suggested, ("g",))]
+
+    def other_effects(self) -> list[int]:
+        """The columns named for another measure than g, or for an effect with its limits."""
+        return [
+            k
+            for k, name in enumerate(self.names)
+            if (
+                self.is_other_measure(k) or (holds_limits(name) and is_effect(without_limits(name)))
+            )
+        ]
+
+    def is_other_measure(self, column: int) -> bool:
+        """Whether its name, or the role that the user gave it, rules out that a column holds g."""
+        named = measure_named(self.names[column])
+        is_mapped_so = bool(self.mapped_as) and column == self.mapped["g"]
+        return is_mapped_so or bool(named and named.effect != "smd")

@@ -1,20 +1,22 @@
 """Finding the header among a sheet's first rows."""
 
 import re
+import shlex
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from ...system.errors import InputError, listed, suggest
-from ..cells.numbers import mean_and_spread
 from ..cells.sources import Row, Sheet
 from ..cells.text import as_text, fold
 from .columns import Names
-from .layouts import Layout, lacking, layouts_of
-from .names import ARM_SUMMARIES, ROLES, SPREADS, STANDARD
+from .layouts import Layout, layouts_of
+from .measure_names import CORRELATION, measure_named
+from .names import ROLES, SPREADS, STANDARD
 
 _HEADER_WITHIN = 50  # rows
+_OF_EFFECT = ("g", "d", "effect", "ratio", "r")
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,29 @@ class Header:
         name = self.names[column]
         return name if name and self.names.count(name) == 1 else f"#{column + 1}"
 
+    def flags_for(self, columns: Mapping[str, int]) -> str:
+        """The options that ask for these columns, ready for a shell.
+
+        An effect is asked for as g only beside sizes, or if its name says so.
+        """
+        is_g = columns.keys() & {"n", "n_t"} or not columns.keys() & {"variance", "se", "low"}
+        flags = []
+        for role, k in columns.items():
+            named = measure_named(self.names[k])
+            if role == "g" and not is_g:
+                role = "ratio" if named and named.is_natural and named != CORRELATION else "effect"
+            flags.append(f"--column {role}={shlex.quote(self.reference(k))}")
+        return " ".join(flags)
+
+    def without(self, columns: Container[int], effect: str | None) -> "Header":
+        """The header as it would be if these columns had no names."""
+        names = ["" if k in columns else name for k, name in enumerate(self.names)]
+        mapped = {role: [k] for role, k in self.roles.mapped.items()}
+        if self.roles.mapped_as:
+            mapped[self.roles.mapped_as] = mapped.pop("g")
+        roles = Names(names, mapped, self.roles.equal_arms)
+        return replace(self, roles=roles, layouts=layouts_of(roles, effect))
+
     def label_columns(self) -> list[int]:
         """The columns that could name a study, the likeliest first."""
         rank = {name: k for k, name in enumerate(STANDARD["study"])}
@@ -65,7 +90,9 @@ def _matches(name: str, names: list[str]) -> list[int]:
     return exact or [k for k, other in enumerate(names) if fold(name) and fold(other) == fold(name)]
 
 
-def _best_header(sheet: Sheet, mapping: Mapping[str, str], equal_arms: bool) -> Header:
+def _best_header(
+    sheet: Sheet, mapping: Mapping[str, str], equal_arms: bool, effect: str | None
+) -> Header:
     """The first row that names every column needed, or failing that the one that names most."""
     top = list(islice((r for r in sheet.rows if any(map(as_text, r[1]))), _HEADER_WITHIN))
     best = Header(sheet, 1, [], Names([], {}, equal_arms), [], iter(()))
@@ -76,7 +103,7 @@ def _best_header(sheet: Sheet, mapping: Mapping[str, str], equal_arms: bool) -> 
             mapped = {role: found for role, x in mapping.items() if (found := _matches(x, names))}
             roles = Names(names, mapped, equal_arms)
             body = chain(top[k + 1 :], sheet.rows)
-            layouts = layouts_of(roles) if len(mapped) == len(mapping) else []
+            layouts = layouts_of(roles, effect) if len(mapped) == len(mapping) else []
             header = Header(sheet, row, names, roles, layouts, body)
             best = max(best, header, key=_score)
             if header.is_standard:
@@ -90,7 +117,8 @@ def _best_header(sheet: Sheet, mapping: Mapping[str, str], equal_arms: bool) -> 
 def _score(header: Header) -> tuple[int, ...]:
     """How well a row serves as the header. Both arms in a row are the best that it can offer."""
     if header.layouts:
-        return 2 + header.is_standard, header.layouts[0].kind == "arms", len(set(header.names))
+        first = header.layouts[0]
+        return 2 + header.is_standard, -first.rank, first.kind == "arms", len(set(header.names))
     known = len({*header.roles.standard, *header.roles.suggested}) + len(header.roles.arms())
     return 0, known, len(set(header.names))
 
@@ -107,13 +135,15 @@ def _under(above: list[str], names: list[str]) -> list[str]:
     return joined
 
 
-def find_header(sheets: list[Sheet], mapping: Mapping[str, str], equal_arms: bool) -> Header:
-    """The header of the one sheet that holds studies."""
+def find_header(
+    sheets: list[Sheet], mapping: Mapping[str, str], equal_arms: bool, effect: str | None
+) -> Header:
+    """The header of the one sheet that holds studies; or the likeliest, without any layout."""
     _check_mapping(mapping)
     headers, errors = [], []
     for sheet in sheets:
         try:
-            headers.append(_best_header(sheet, mapping, equal_arms))
+            headers.append(_best_header(sheet, mapping, equal_arms, effect))
         except InputError as error:  # the wrong delimiter can make sound quotes look broken
             errors.append(error)
             continue
@@ -121,6 +151,8 @@ def find_header(sheets: list[Sheet], mapping: Mapping[str, str], equal_arms: boo
             break
     complete = [header for header in headers if header.is_standard]
     complete = complete or [header for header in headers if header.layouts]
+    best_rank = min((header.layouts[0].rank for header in complete), default=0)
+    complete = [header for header in complete if header.layouts[0].rank == best_rank]
     if len(complete) > 1:
         raise InputError(
             f"{complete[0].sheet.name} is one of several sheets with studies: "
@@ -134,34 +166,20 @@ def find_header(sheets: list[Sheet], mapping: Mapping[str, str], equal_arms: boo
         raise InputError(f"{header.sheet.name} is empty. It needs a header and a row per study.")
     for name in mapping.values():
         header.named(name)
-    if not complete:
-        raise InputError(_what_is_lacking(header))
     return header
 
 
 def _check_mapping(mapping: Mapping[str, str]) -> None:
-    """One column can hold a mean with its spread, as in 21.4 (5.2), but nothing else twice."""
+    """A column has one role, unless its cells are like 21.4 (5.2), 12/84 or 0.7 (0.5-0.9)."""
     uses: dict[str, set[str]] = {}
     for role, name in mapping.items():
         if role not in ROLES:
             raise InputError(f"Cannot map '{name}' to '{role}'. {suggest(role, ROLES)}")
         uses.setdefault(name if name.startswith("#") else fold(name), set()).add(role)
     pairs = [{f"mean{arm}", f"{s}{arm}"} for s in SPREADS for arm in ("_t", "_c", "")]
+    pairs += [{f"events{arm}", f"n{arm}"} for arm in ("_t", "_c", "")]
+    pairs += [{"low", "high"}, *({role, "low", "high"} for role in _OF_EFFECT)]
+    if len(effects := [role for role in _OF_EFFECT if role in mapping]) > 1:
+        raise InputError(f"Both {effects[0]} and {effects[1]} are mapped. Map only one effect.")
     if any(len(roles) > 1 and roles not in pairs for roles in uses.values()):
         raise InputError(f"One column is mapped twice: {dict(mapping)}. Give each its own.")
-
-
-def _what_is_lacking(header: Header) -> str:
-    roles = lacking(header.roles)
-    message = (
-        f"{header.place}: no column for {listed(roles)} among: "
-        f"{listed((name[:40] for name in header.names), 20)}. Map a column like --column "
-        f"{roles[0]}=NAME. A header needs {listed(ARM_SUMMARIES)}; or an effect with n_t and "
-        "n_c, or with its variance, se or limits; or a row per arm with arm, n, mean and sd."
-    )
-    if "n_t" in roles and "n" in header.roles.suggested:
-        message += " If the arms are of equal size, --equal-arms splits the total."
-    _, cells = next(header.body, (0, []))
-    if any(map(mean_and_spread, cells)):
-        message += " For cells like 21.4 (5.2), map their column as both mean_t and sd_t (or se_t)."
-    return message

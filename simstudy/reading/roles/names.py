@@ -8,7 +8,7 @@ from ..cells.text import fold
 
 SPREADS = ("sd", "var", "se")  # in order of preference
 ARM_SUMMARIES = ("n_t", "mean_t", "sd_t", "n_c", "mean_c", "sd_c")
-_UNIT = re.compile(r"\[[^][]*\]$")  # as in RevMan's Mean [kg]
+_UNIT = re.compile(r"\[[^][]*\]$|\b(?i:y(es)? ?/ ?no?)\b")  # as in Mean [kg] or Blinded (y/n)
 
 
 def _arm_names(words: str, arm: str, metafor: str) -> list[str]:
@@ -59,6 +59,8 @@ ROLES = (
     *("var_t", "var_c", "se_t", "se_c"),
     *("variance", "se", "low", "high", "n"),
     *("arm", "mean", "sd", "var"),
+    *("events_t", "events_c", "nonevents_t", "nonevents_c", "events"),
+    *("effect", "ratio", "r"),
 )
 _STANDARD_ROLE = {name: role for role, names in STANDARD.items() for name in names}
 _SUGGESTED_ROLE = {name: role for role, names in SUGGESTIVE.items() for name in names}
@@ -81,6 +83,7 @@ class Part(NamedTuple):
 
     statistic: str
     label: Label
+    is_whole: bool = True  # False if the two are run together, as in sdt, but also in Sex
 
 
 def standard_role(name: str) -> str | None:
@@ -126,5 +129,5 @@ def parts_of(name: str) -> tuple[Part, ...]:
             if word.startswith(short) or (word.endswith(short) and len(short) > 1):
                 rest = word.removeprefix(short) if word.startswith(short) else word[: -len(short)]
                 if not rest or word not in _STATISTIC_OF or word == "se":
-                    parts.append(Part(statistic, frozenset([*without(k), rest]) - {""}))
+                    parts.append(Part(statistic, frozenset([*without(k), rest]) - {""}, not rest))
     return tuple(parts)

@@ -10,7 +10,28 @@ _FILLERS = frozenset(["group", "arm", "condition", "care", "list", "as", "only",
 # How surely a word marks the control arm, or if negative, the treatment.
 _WEIGHTS = dict.fromkeys(_CONTROL.split(), 3) | dict.fromkeys(_TREATED.split(), -2)
 _WEIGHTS |= {"0": 2, "c": 1, "2": 1, "t": -1, "e": -1, "1": -1}
+_WEIGHTS |= {"ci": 1, "ti": -1, "ei": -1}  # as in metafor's nci and nti
 SURE = 3
+_TIMES = frozenset(
+    [
+        "pre",
+        "post",
+        "before",
+        "after",
+        "baseline",
+        "base",
+        "bl",
+        "follow",
+        "followup",
+        "up",
+        "fu",
+        "end",
+        "endpoint",
+        "final",
+        "pretest",
+        "posttest",
+    ]
+)
 
 
 def is_side_word(word: str) -> bool:
@@ -35,3 +56,8 @@ def first_is_control(first: Set[str], second: Set[str]) -> bool | None:
     if a == b:  # as for `TAU` beside `CBT + TAU`
         a, b = control_weight(first), control_weight(second)
     return None if a == b else a > b
+
+
+def are_two_times(first: Set[str], second: Set[str]) -> bool:
+    """Whether two names differ only as `before` does from `after`, and so are of one group."""
+    return all(own and own <= _TIMES for own in (first - second, second - first))

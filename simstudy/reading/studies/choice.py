@@ -1,6 +1,5 @@
 """Choosing among the readings of a header, by the data under it, or else asking the user."""
 
-import shlex
 from itertools import islice
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ from ..cells.numbers import has_value, readings
 from ..cells.sources import Row
 from ..roles.header import Header
 from ..roles.layouts import Layout
-from ..roles.precisions import Columns
+from ..roles.measure_names import measure_named
 from .study import agree
 
 _MOST_OFFERED = 8
@@ -19,25 +18,20 @@ _SAMPLE = 200  # rows
 class Choice(NamedTuple):
     layout: Layout
     warnings: list[str]
-
-
-def flags_for(header: Header, columns: Columns) -> str:
-    """The options that ask for these columns, ready for a shell."""
-    return " ".join(
-        f"--column {role}={shlex.quote(header.reference(k))}" for role, k in columns.items()
-    )
+    unused: list[Layout]  # of a later rank, like counts beside means
 
 
 def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> Choice:
     """The one plausible reading. A standard one needs no question, as its names leave no doubt."""
-    filled = [each for each in header.layouts if _is_filled(each, rows)] or header.layouts[:1]
+    every = [each for each in header.layouts if _is_filled(each, rows)]
+    filled = _of_best_rank(header, every) or header.layouts[:1]
     plausible = [each for each in filled if not _is_a_code(header, each, rows)]
     if not plausible:
-        (column,) = _effect_columns(filled[0])
+        column = filled[0].effect_column or 0
         raise InputError(
             f"{header.place}: the column '{header.names[column]}' holds only 0 and 1, so it looks "
             "like a grouping and not an effect. Map the arms' summaries, like --column "
-            f"mean_t=NAME, or if it is the effect, add {flags_for(header, filled[0].columns)}."
+            f"mean_t=NAME, or if it is the effect, add {header.flags_for(filled[0].columns)}."
         )
     standard = [each for each in plausible if each.is_standard]
     first, *others = standard or plausible
@@ -48,7 +42,7 @@ def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> Choic
         others = [each for each in others if each.kind != "effect" or not standard]
     rivals = [each for each in others if not agree(header, first, each, rows[:_SAMPLE], decimal)]
     if rivals and not standard:
-        offers = [f"  {flags_for(header, each.columns)}" for each in (first, *rivals)]
+        offers = [f"  {header.flags_for(each.columns)}" for each in (first, *rivals)]
         more = len(offers) - _MOST_OFFERED
         raise InputError(
             f"{header.place}: the columns can be read in {len(offers)} ways. Choose one, by adding "
@@ -58,18 +52,35 @@ def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> Choic
         )
     warnings = [
         f"other columns give other effects, and are not used. To use them: "
-        f"{flags_for(header, each.columns)}"
+        f"{header.flags_for(each.columns)}"
         for each in rivals[:1]
         if not header.roles.mapped
     ]
-    return Choice(first, warnings + _about_leftovers(header, first, filled, rows))
+    unused = [each for each in every if each.rank > first.rank]
+    return Choice(first, warnings + _about_leftovers(header, first, filled, rows), unused)
+
+
+def _of_best_rank(header: Header, layouts: list[Layout]) -> list[Layout]:
+    """Beside counts, an effect that only has sizes is no g, unless the user has mapped it."""
+    if any(each.has_counts for each in layouts) and not header.roles.mapped:
+        layouts = [
+            each
+            for each in layouts
+            if not (each.kind == "effect" and each.has_sizes and is_unnamed(header, each))
+        ]
+    return [each for each in layouts if each.rank == layouts[0].rank]
+
+
+def is_unnamed(header: Header, layout: Layout) -> bool:
+    """Whether the name of the layout's effect leaves its measure open, as `yi` does."""
+    return not measure_named(header.names[layout.effect_column or 0])
 
 
 def _about_leftovers(
     header: Header, layout: Layout, filled: list[Layout], rows: list[Row]
 ) -> list[str]:
     """Means and SDs that no `filled` layout uses may be a third arm, or the real outcome."""
-    if layout.is_standard or layout.kind != "arms" or header.roles.mapped:
+    if layout.is_standard or layout.kind != "arms" or layout.has_counts or header.roles.mapped:
         return []
     known = {k for each in filled for k in each.columns.values()}
     others = (k for k in header.roles.summaries() if k not in known)
@@ -82,7 +93,16 @@ def _about_leftovers(
 
 
 def _is_filled(layout: Layout, rows: list[Row]) -> bool:
-    """Whether at least two rows have all of the layout's values."""
+    """Whether at least two rows have all of the layout's values.
+
+    A column named r can hold correlations or counts, and only its values tell which.
+    """
+    if "r" in layout.columns:
+        found = [
+            min(map(abs, x.values())) for _, c in rows if (x := readings(c[layout.columns["r"]]))
+        ]
+        if all(value.is_integer() for value in found):
+            return False
     whole = (
         row for row, cells in rows if all(has_value(cells[k]) for k in layout.columns.values())
     )
@@ -97,7 +117,7 @@ def _is_a_code(header: Header, layout: Layout, rows: list[Row]) -> bool:
     """Whether an effect that nobody mapped holds the codes of groups."""
     for column in set(_effect_columns(layout)) - set(header.roles.mapped.values()):
         found = [min(x.values()) for _, cells in rows if (x := readings(cells[column]))]
-        has_rival = any(each.kind != "effect" for each in header.layouts)
+        has_rival = any(each.kind != "effect" and not each.rank for each in header.layouts)
         if has_rival and all(value.is_integer() for value in found):
             return True
         return len(found) > 3 and set(found) == {0, 1}
@@ -113,5 +133,5 @@ def _refuse_twins(header: Header, first: Layout, others: list[Layout]) -> None:
             raise InputError(
                 f"{header.place}: the columns "
                 f"{listed(f'{k + 1} ({header.names[k]!r})' for k in columns)} could each be "
-                f"{role}. Choose with {' or '.join(flags_for(header, {role: k}) for k in columns)}."
+                f"{role}. Choose with {' or '.join(header.flags_for({role: k}) for k in columns)}."
             )

@@ -4,9 +4,10 @@ import math
 import re
 import shlex
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from ...effects.measures import SMD
 from ...system.errors import InputError, counted, listed
 from ...theory.limits import MIN_N
 from ..cells.numbers import readings
@@ -16,7 +17,7 @@ from ..roles.header import Header
 from ..roles.layouts import Layout
 from ..roles.names import words_of
 from ..roles.sides import SURE, control_weight, first_is_control
-from .study import Numbers, Study, arms_in, check, effect_in, pooled_sd, sizes_in, variance_in
+from .study import Numbers, Scale, Study, arms_in, sizes_in, study_of
 from .values import Values
 
 FEW = 5  # rows that a warning names
@@ -67,23 +68,16 @@ class Reader:
         rows: list[Row],
         by: list[int],
         decimal: str | None,
-        is_review: bool,
     ) -> None:
-        self._header, self._layout = header, layout
+        self._header, self.layout = header, layout
         self.values = Values(header, layout.columns, rows, decimal)
         used = (*layout.columns.values(), *by)
         self._labels = _label_columns(header, rows, used)
         self._years = [k for k, name in enumerate(header.names) if fold(name) == "year"]
-        is_sized = layout.columns.keys() & {"n", "n_t"} and layout.kind != "rows"
-        # The file's own variances of the effects, where the sizes are used in their place.
-        effect = {role: k for role, k in layout.columns.items() if role in ("g", "d")}
-        self.effect = effect or next(iter(header.roles.effects()), {})
-        has_own = is_sized and self.effect and not is_review  # a review's are of its own measure
-        self.unused = next(iter(header.roles.precisions(self.effect)), {}) if has_own else {}
 
     def controls(self, rows: list[Row], wanted: list[str]) -> tuple[list[str], bool]:
         """With a row per arm, the names that mean a control, and whether that is only assumed."""
-        column = self._layout.columns["arm"]
+        column = self.layout.columns["arm"]
         names = [
             name for name in dict.fromkeys(as_text(cells[column]) for _, cells in rows) if name
         ]
@@ -110,25 +104,30 @@ class Reader:
             )
         return [name for name in names if fold(name) in found], is_assumed
 
-    def read(self, rows: list[Row], controls: list[str], drop_small: bool, lenient: bool) -> Group:
+    def read(
+        self, rows: list[Row], scale: Scale, controls: list[str], drop_small: bool, lenient: bool
+    ) -> Group:
         """The group of these rows. If `lenient`, a row without any spread is only left out."""
         group = Group()
         entries = self._entries(rows, group)
         for entry in self._paired(entries, controls, group) if controls else entries:
             x = entry.numbers
-            sizes = sizes_in(entry.numbers)
-            if sizes and sum(sizes) < MIN_N:
+            sizes = sizes_in(x)
+            if scale.measure is SMD and sizes and sum(sizes) < MIN_N:
                 if not drop_small:
                     raise InputError(
                         f"{self._header.sheet.name}, {entry.named}: N = {sum(sizes)}, and g has no "
                         f"variance for N < {MIN_N}. Leave such studies out with --drop-small."
                     )
                 group.leave_out(f"with N < {MIN_N}, for which g has no variance", entry.named)
-            elif (arms := arms_in(x)) and not pooled_sd(arms) and (lenient or _is_blank(arms)):
+            elif drop_small and "r" in x and x["n"] < MIN_N:
+                group.leave_out(f"with N < {MIN_N}", entry.named)
+            elif (arms := arms_in(x)) and not _has_spread(arms) and (lenient or _is_blank(arms)):
                 group.leave_out("with SDs of zero", entry.named)
             else:
-                check(x, entry.row, self.values)
-                group.studies.append(self._study(entry))
+                study = study_of(x, entry.row, self.values, scale)
+                label = entry.label or f"Row {entry.row}"
+                group.studies.append(replace(study, label=label, identity=entry.identity))
         return group
 
     def _entries(self, rows: list[Row], group: Group) -> Iterator[_Entry]:
@@ -139,7 +138,7 @@ class Reader:
             label = "".join(labels[:1])
             years = (as_text(cells[k]) for k in self._years)
             entry = _Entry(row, cells, label, label and " ".join([label.casefold(), *years]), {})
-            if not label and self._layout.kind == "rows":  # a second arm often leaves it out
+            if not label and self.layout.kind == "rows":  # a second arm often leaves it out
                 entry = above._replace(row=row, cells=cells)
             above = entry
             if any(_TOTAL.fullmatch(fold(text)) for text in labels):
@@ -161,9 +160,7 @@ class Reader:
         for arm in arms:
             by_study.setdefault(arm.identity, []).append(arm)
         for own in by_study.values():
-            is_control = [
-                as_text(arm.cells[self._layout.columns["arm"]]) in controls for arm in own
-            ]
+            is_control = [as_text(arm.cells[self.layout.columns["arm"]]) in controls for arm in own]
             if sum(is_control) > 1:
                 rows = listed((arm.row for arm, x in zip(own, is_control, strict=True) if x), FEW)
                 study = repr(own[0].label) if own[0].label else "a study with no name"
@@ -184,16 +181,9 @@ class Reader:
                 numbers |= {f"{role}_c": x for role, x in control.numbers.items()}
                 yield arm._replace(numbers=numbers)
 
-    def _study(self, entry: _Entry) -> Study:
-        x = entry.numbers
-        (n_t, n_c) = sizes_in(entry.numbers) or (None, None)
-        variance = variance_in(x, self.values)
-        if self.unused:
-            given = {role: self.values.other(entry.cells[k]) for role, k in self.unused.items()}
-            variance = variance_in(given, self.values)
-        label = entry.label or f"Row {entry.row}"
-        identity = entry.identity
-        return Study(label, entry.row, n_t, n_c, effect_in(x), variance, arms_in(x), identity)
+
+def _has_spread(arms: Any) -> bool:
+    return any(sd and n > 1 for n, _, sd in arms)
 
 
 def _is_blank(arms: Any) -> bool:
@@ -202,12 +192,18 @@ def _is_blank(arms: Any) -> bool:
 
 
 def _label_columns(header: Header, rows: list[Row], used: tuple[int, ...]) -> list[int]:
-    """The columns that name a study, those with words first; or else the first one with words."""
+    """The columns that name a study; or else the first one with words.
+
+    Those with words come first, but one with few values, like `source`, comes last.
+    """
 
     def has_words(k: int) -> bool:
         return 2 * sum(readings(cells[k]) == {} for _, cells in rows[:100]) > len(rows[:100])
 
     if named := header.label_columns():
-        return sorted(named, key=lambda k: not has_words(k))
+        variety = {k: len({as_text(cells[k]) for _, cells in rows[:100]}) for k in named}
+        return sorted(
+            named, key=lambda k: (3 * variety[k] < max(variety.values()), not has_words(k))
+        )
     width = len(rows[0][1]) if rows else 0
     return next(([k] for k in range(width) if k not in used and has_words(k)), [])

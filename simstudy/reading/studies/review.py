@@ -13,7 +13,10 @@ _NUMBERINGS = (
     ("analysisgroup", "analysisnumber"),
     ("comparisonnumber", "outcomenumber"),
 )
-_KINDS = {"dic": "binary", "iv": "generic", "ipd": "time-to-event", "oth": "not numerical"}
+_KINDS = {"con": "continuous", "dic": "binary", "iv": "generic", "ipd": "time-to-event"}
+_KINDS |= {"oth": "not numerical"}
+_TELLING = {"continuous": ("sd",), "binary": ("cases", "events"), "generic": ("givse",)}  # names
+_MENDS = {"binary": "; add --effect log_or", "continuous": "; add --effect smd"}
 
 
 @dataclass
@@ -54,19 +57,21 @@ class Review:
             )
             if is_heading:
                 section.name = section.name or self._text(cells, "name")
-                if kind := _KINDS.get(fold(self._text(cells, "datatype"))):
-                    section.skipped = f"its outcome is {kind}"
+                kind = _KINDS.get(fold(self._text(cells, "datatype")))
+                if kind and kind != _kind_of(layout):
+                    section.skipped = _other_kind(kind)
             elif fold(self._text(cells, "applicability")) == unwanted:
                 section.subgroup_rows += not by_subgroup
             else:
                 section.rows.append((row, cells))
         for section in sections.values():
-            section.skipped = section.skipped or self._why_not_continuous(section, layout)
+            section.skipped = section.skipped or self._why_no_data(section, layout)
         return list(sections.values())
 
     def _numbered(self, rows: list[Row], layout: Layout) -> Iterator[tuple[str, bool, Row]]:
         """Each row of an analysis, with its number and whether it is a heading with totals."""
         is_revman = "outcomenumber" in self.numbering
+        has_headings = any(self._text(cells, "datatype") for _, cells in rows)
         seen = set()
         for row, cells in rows:
             outer, inner = (self._text(cells, name) for name in self.numbering)
@@ -76,21 +81,31 @@ class Review:
             part = number, self._text(cells, "subgroupnumber")
             is_first = part not in seen
             seen.add(part)
-            is_heading = is_revman and is_first and not _has_data(cells, layout)
+            # A binary outcome's heading holds the totals of its events.
+            has_data = not has_headings if layout.has_counts else _has_data(cells, layout)
+            is_heading = is_revman and is_first and not has_data
             if number or _has_data(cells, layout):
                 yield number or "?", is_heading, (row, cells)
 
-    def _why_not_continuous(self, section: Section, layout: Layout) -> str | None:
+    def _why_no_data(self, section: Section, layout: Layout) -> str | None:
         if any(_has_data(cells, layout) for _, cells in section.rows):
             return None
         if not section.rows:
             only = "its rows are for subgroups only; add --by Subgroup"
             return only if section.subgroup_rows else "none of its rows counts here"
-        for words, kind in ((("cases", "events"), "binary"), (("givse",), "generic")):
+        for kind, words in _TELLING.items():
             columns = [k for name, k in self._column.items() if any(w in name for w in words)]
             if any(_is_nonzero(cells[k]) for _, cells in section.rows for k in columns):
-                return f"its outcome is {kind}"
-        return "it has no means and SDs"
+                return _other_kind(kind)
+        return "it has no events" if layout.has_counts else "it has no means and SDs"
+
+
+def _kind_of(layout: Layout) -> str:
+    return "binary" if layout.has_counts else "generic" if layout.kind == "effect" else "continuous"
+
+
+def _other_kind(kind: str) -> str:
+    return f"its outcome is {kind}{_MENDS.get(kind, '')}"
 
 
 def _is_nonzero(cell: object) -> bool:

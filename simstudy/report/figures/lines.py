@@ -117,7 +117,7 @@ def _rough(points: Any, chosen: Selection) -> Any:
     """Which points of estimators have a value but no standard error."""
     if chosen.view.table != "estimates":
         return np.zeros(len(points), bool)
-    return (points["value"].notna() & points["mcse"].isna()).to_numpy()
+    return np.isfinite(points["value"].to_numpy(float)) & points["mcse"].isna().to_numpy()
 
 
 def _has_skipped(points: Any) -> Any:
@@ -133,6 +133,8 @@ def guide_entries(chosen: Selection) -> Entries:
     if chosen.frame["value"].isna().any():
         meaning = "Undefined, or may not exist" if chosen.view.table == "estimates" else "Undefined"
         entries.append((Line2D([], [], color="0.3", marker="x", ls="none"), text(meaning)))
+    if np.isinf(chosen.frame["value"].to_numpy(float)).any():
+        entries.append((Line2D([], [], color="0.3", marker="^", ls="none"), text("Infinite")))
     if (skipped := chosen.frame[_has_skipped(chosen.frame)]).size:
         most = (skipped["undefined"] / skipped["replicates"]).max()
         meaning = f"Failures left out (up to {100 * most:.2g}% of replicates)"
@@ -160,9 +162,11 @@ def _ideal_by_place(chosen: Selection, x: "Abscissa") -> Any:
 def mark_failures(ax: Axes, positions: Any, points: Any, lane: int, colour: str) -> bool:
     """Marks above the panel, where they cannot be read as values, in a row for each series.
 
-    A cross is for a point without a value, and a plus for one with failures. True if there is any.
+    A cross is for a point without a value, a plus for one with failures, and a triangle for an
+    infinite one. True if there is any.
     """
     marks = {"x": points["value"].isna().to_numpy(), "+": _has_skipped(points)}
+    marks["^"] = np.isinf(points["value"].to_numpy(float))
     lift = CROSS_ROW * (1 + lane % _LANES)
     above = offset_copy(ax.get_xaxis_transform(), ax.get_figure(True), y=lift, units="points")
     for marker, marked in marks.items():

@@ -15,6 +15,7 @@ def power_curve(plan: Plan, factor: str, points: list[CurvePoint]) -> Figure:
     x, textbook = [point.x for point in points], [point.textbook for point in points]
     power, mcse = np.array([point.simulated for point in points]).T
     fixed = [name for name in ("I", "N", "tau2", "delta", "q") if name != factor]
+    fixed += [] if plan.p_control is None else ["p_control"]
     settings = [
         f"{FACTORS[name].symbol} = {labels.level(getattr(plan, name)).figure}" for name in fixed
     ]

@@ -1,40 +1,140 @@
-"""How far an analysis can be trusted. The figures are those of the studies in docs/exact.md."""
+"""How far an analysis can be trusted, by the studies in docs/exact.md and docs/hard-cases.md."""
+
+from itertools import accumulate
 
 from ...analysis.homogeneity import Analysis
-from ...system.errors import listed
+from ...effects.measures import GENERIC, LOG_OR, SMD
+from ...system.errors import counted, listed
+from ...theory.quantiles import chi2_exceeded_with
+from .numbers import format_p
 
 _SHAPE_MATTERS_FROM = 0.4  # overall effect
+_LEVEL = 0.05
+_MOST_OF_THE_WEIGHT = 0.75
+_FEW_EVENTS = 15
 _NO_SIZES = (
     "Without arm sizes the corrected tests are undefined. With small studies this test rejects too "
     "rarely, and these intervals can miss too often."
 )
 
 
+def has_corrected_tests(result: Analysis) -> bool:
+    return result.effect == SMD.name and bool(result.studies[0]["n_t"])
+
+
 def is_sensitive_to_shape(result: Analysis) -> bool:
-    """Whether the standardized effect is so large that data which are not normal mislead."""
-    return bool(result.studies[0]["n_t"]) and abs(result.pooled_effect) >= _SHAPE_MATTERS_FROM
+    """Whether data that are not normal may be behind the result of the test.
+
+    With the arms' SDs, that is so if they scatter more than normal data allow and the robust test
+    disagrees. Without them, a large effect is the only sign.
+    """
+    if not has_corrected_tests(result):
+        return False
+    robust, own = result.p_values.get("f_robust"), result.p_values[result.recommended["test"]]
+    if robust is None or own is None:
+        return abs(result.pooled_effect) >= _SHAPE_MATTERS_FROM
+    df = result.I - 1
+    is_scattered = df * (result.statistics["rho"] or 0) > chi2_exceeded_with(_LEVEL, df)
+    return is_scattered and own < _LEVEL <= robust
 
 
 def caution(result: Analysis) -> str:
-    """The assumption behind the tests, as a warning where the effect makes it matter."""
-    assumption = "The tests and intervals assume normal data, with equal variances in the two arms."
-    if not result.studies[0]["n_t"]:
+    """The assumption behind the tests, as a warning where the data make it matter."""
+    if "events_t" in result.studies[0]:
+        return _on_zero_cells(result)
+    if not has_corrected_tests(result):
         return "The tests and intervals assume normal effects with known variances."
+    assumption = "The tests and intervals assume normal data, with equal variances in the two arms."
+    has_robust_test = result.p_values.get("f_robust") is not None
     if not is_sensitive_to_shape(result):
-        return assumption
+        return assumption + (
+            " f_robust allows another shape, if both arms share it." if has_robust_test else ""
+        )
     check = "See whether your conclusion survives --bootstrap 100000 --distribution exponential."
     if (run := result.bootstrap) and run["distribution"] != "normal":
         check = f"With {run['distribution']} data, p = {result.p_values['bootstrap']:.2g}."
+    if has_robust_test:
+        return (
+            "CAUTION. The heterogeneity may come from the data's shape. The ratio of the arms' SDs "
+            f"scatters {result.statistics['rho']:.1f} times as much as normal data would make it "
+            f"(ρ), and f_robust, which allows for that, has p = {format_p(result, 'f_robust')}. "
+            f"{check}"
+        )
     return (
-        f"CAUTION. {assumption} With an effect as large as {result.pooled_effect:.2f}, that "
-        "matters more than the choice of test: with skewed data, every test here finds "
-        f"heterogeneity that is not there far too often. {check}"
+        f"CAUTION. {assumption} With an effect as large as {result.pooled_effect:.2f}, skewed data "
+        "make every test here find heterogeneity that is not there. With each arm's mean and SD, "
+        f"f_robust could check that. {check}"
     )
+
+
+def _on_zero_cells(result: Analysis) -> str:
+    with_zero = uninformative = 0
+    for study in result.studies:
+        a, c, n_t, n_c = (study[name] for name in ("events_t", "events_c", "n_t", "n_c"))
+        with_zero += a in (0, n_t) or c in (0, n_c)
+        uninformative += a + c in (0, n_t + n_c)
+    if not with_zero:
+        return "No table has a zero cell, so nothing is added to any."
+    note = (
+        f"Zero cells: {counted(with_zero, 'study', 'studies')} of {result.I:,}. There ½ is added "
+        "to all four cells for Q, τ² and the inverse-variance effects, as in metafor. "
+        "Mantel-Haenszel and the tests for odds ratios add nothing."
+    )
+    if uninformative:
+        note += (
+            f" Those tests leave out {counted(uninformative, 'study', 'studies')} in which nobody "
+            "or everybody had the event, and the rest keep all."
+        )
+    return note
 
 
 def advice(result: Analysis) -> list[str]:
     """Paragraphs on the choice of method, and on any that gave no result."""
-    return [_on_size(result), *_on_missing(result)] if result.studies[0]["n_t"] else [_NO_SIZES]
+    notes = [*_on_weights(result)]
+    if has_corrected_tests(result):
+        notes.append(_on_size(result))
+    elif "events_t" in result.studies[0]:
+        notes += _on_counts(result)
+    elif "own variances" in result.undefined["beta_exact"]:
+        notes.append(
+            "The file's own variances are used, as they do not follow from its sizes. The "
+            "corrected tests rest on the sizes, and so do not apply."
+        )
+    elif result.effect in (SMD.name, GENERIC.name):
+        notes.append(_NO_SIZES)
+    return [*notes, *_on_missing(result)]
+
+
+def _on_weights(result: Analysis) -> list[str]:
+    """A caution if up to three studies, and at most a third of all, hold most of the precision."""
+    weights = sorted((study["weight"] for study in result.studies), reverse=True)
+    total = sum(weights)
+    for count, held in enumerate(accumulate(weights[: min(3, result.I // 3)]), 1):
+        if held / total >= _MOST_OF_THE_WEIGHT:
+            few = ("one study, which holds", "two studies, which hold", "three studies, which hold")
+            return [
+                f"CAUTION. The overall effect rests on {few[count - 1]} {held / total:.0%} of the "
+                "common-effect weight. An interval on I - 1 degrees of freedom can then be too "
+                "narrow. delta_effective takes fewer, but it too can miss more often than it "
+                "should."
+            ]
+    return []
+
+
+def _on_counts(result: Analysis) -> list[str]:
+    events = sum(study["events_t"] + study["events_c"] for study in result.studies)
+    people = sum(study["n_t"] + study["n_c"] for study in result.studies)
+    notes = []
+    if result.effect != LOG_OR.name:
+        notes.append("The tests for odds ratios below ask another question than Q does here.")
+    if min(events, people - events) < _FEW_EVENTS:
+        notes.append("With so few events every test rejects too rarely, and says little.")
+    if sum(min(s["events_t"], s["events_c"]) < 5 for s in result.studies) > result.I / 2:
+        notes.append(
+            "With events this rare, Q hardly ever rejects, τ² is too small, and the "
+            "inverse-variance effects are pulled towards no effect. Report Mantel-Haenszel's too."
+        )
+    return [" ".join(notes)] if notes else []
 
 
 def _on_size(result: Analysis) -> str:
@@ -62,6 +162,9 @@ def _on_missing(result: Analysis) -> list[str]:
     exact = {name: why for name, why in result.left_out.items() if name == "tau2_exact"}
     by_reason: dict[str, list[str]] = {}
     for name, reason in (result.undefined | exact).items():
+        is_for_g = name in result.moments or name in exact
+        if is_for_g and not has_corrected_tests(result) and name not in result.asked:
+            continue
         by_reason.setdefault(reason, []).append(name)
     return [
         f"{listed(names)} {'are each' if names[1:] else 'is'} undefined: {reason}."

@@ -5,8 +5,11 @@ import textwrap
 from collections.abc import Sequence
 
 from ...analysis.homogeneity import Analysis
-from .advice import is_sensitive_to_shape
-from .printout import format_interval, format_p, how_read
+from ...methods.catalogue import METHODS
+from ...methods.method import OURS
+from .advice import has_corrected_tests, is_sensitive_to_shape
+from .numbers import format_estimate, format_p, measure_of
+from .printout import how_read
 
 _LONGEST_TITLE = 44
 HEADINGS = ("Analysis", "I", "Q", "p", "τ²", "I²", "Overall effect", "")
@@ -20,9 +23,9 @@ def line_of(result: Analysis) -> tuple[str, ...]:
         f"{result.I:,}",
         f"{result.Q:.2f}",
         format_p(result, chosen["test"]),
-        format_interval(result.estimates[chosen["tau2"]], "z.2f"),
+        format_estimate(result, chosen["tau2"], 2),
         f"{result.I2['estimate']:.0%}" if result.I2["estimate"] is not None else "",
-        format_interval(result.estimates[chosen["delta"]], "z.2f"),
+        format_estimate(result, chosen["delta"], 2),
         ("!" if _own_warnings(result) else "") + ("s" if is_sensitive_to_shape(result) else ""),
     )
 
@@ -37,11 +40,17 @@ def key_to(results: Sequence[Analysis]) -> str:
         " or ".join(dict.fromkeys(result.recommended[what] for result in results))
         for what in ("test", "tau2", "delta")
     )
-    ours = " The exact methods are not peer reviewed." if "exact" in p + tau2 else ""
+    used = {name for result in results for name in result.recommended.values()}
+    ours = sorted(
+        name for name in used if METHODS[name].source == OURS and "prediction" not in name
+    )
+    doubt = f" Ours, and not peer reviewed: {', '.join(ours)}." if ours else ""
+    measures = dict.fromkeys(x.shown_as or x.label for x in map(measure_of, results))
+    shape = " The methods assume normal data; s marks an analysis where that may matter."
     return (
-        f"p by {p}, τ² and I² by {tau2}, the effect by {delta}, with 95% intervals.{ours} "
-        "! marks an analysis with warnings. The methods assume normal data; s marks an effect "
-        "large enough for that to matter."
+        f"p by {p}, τ² and I² by {tau2}, the effect ({' or '.join(measures)}) by {delta}, with 95% "
+        f"intervals.{doubt} ! marks an analysis with warnings."
+        + (shape if any(map(has_corrected_tests, results)) else "")
     )
 
 

@@ -1,11 +1,22 @@
 """An analysis as a short report in plain text: first what to report, and then the rest."""
 
 import textwrap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ...analysis.homogeneity import Analysis, Interval
+from ...analysis.homogeneity import Analysis, is_too_narrow
+from ...effects.measures import SMD
 from ...methods.catalogue import ESTIMATORS, TESTS
-from .advice import advice, caution
+from .advice import advice, caution, has_corrected_tests
+from .numbers import (
+    format_estimate,
+    format_for,
+    format_p,
+    format_probability,
+    format_share,
+    measure_of,
+    p_equals,
+    shown,
+)
 
 _MOST_STUDIES = 100
 _WIDTH = 92
@@ -17,54 +28,46 @@ class Headline(NamedTuple):
     method: str
 
 
-def format_p(result: Analysis, test: str) -> str:
-    """A test's p-value as text. One that is only a bound starts with <."""
-    p = result.p_values[test]
-    if p is None:
-        return "undefined"
-    shown = f"{p:.4f}" if p >= 1e-4 else f"{max(p, 1e-300):.1e}"
-    return f"<{shown}" if test in result.p_bounds or p <= 1e-300 else shown
-
-
-def p_equals(result: Analysis, test: str) -> str:
-    """What follows p in a sentence, like `= 0.0485` or `< 0.0001`."""
-    shown = format_p(result, test)
-    return f"< {shown[1:]}" if shown.startswith("<") else f"= {shown}"
-
-
-def format_interval(interval: Interval, form: str = "z.3f") -> str:
-    """An estimate with its limits, if it has any."""
-    estimate, low, high = interval.values()
-    if estimate is None:
-        return "undefined"
-    return f"{estimate:{form}}" + ("" if low is None else f" ({low:{form}} to {high:{form}})")
-
-
 def headlines(result: Analysis) -> list[Headline]:
     """The results to report, each with its method."""
     test, tau2, delta, prediction = result.recommended.values()
-    Q = result.metafor_Q if test == "chi2_large_sample" else result.Q
+
+    def tested(what: str, name: str, symbol: str) -> Headline:
+        value = f"{symbol} = {result.statistics[name]:.2f}, p {p_equals(result, name)}"
+        return Headline(what, value, f"{name}: {TESTS[name].remark}")
 
     def estimated(what: str, name: str) -> Headline:
         method = f"{name}: {result.left_out.get(name, ESTIMATORS[name].remark)}"
-        return Headline(what, format_interval(result.estimates[name]), method)
+        return Headline(what, format_estimate(result, name), method)
 
-    return [
-        Headline(
-            "Homogeneity",
-            f"Q = {Q:.2f}, p {p_equals(result, test)}",
-            f"{test}: {TESTS[test].remark}",
-        ),
+    lines = [tested("Homogeneity", test, "Q" if test in result.moments else "X")]
+    if result.p_values.get("f_robust") is not None:
+        lines.append(tested("", "f_robust", "F"))
+    elif test == "gamma_conditional":
+        lines.append(tested("", "chi2_large_sample", "Q"))
+    overall = (measure_of(result).shown_as or "overall effect").capitalize()
+    lines += [
         estimated("τ²", tau2),
-        Headline("I²", format_interval(result.I2, ".0%"), f"from {tau2}"),
-        estimated("Overall effect", delta),
-        estimated("A new study", prediction),
+        Headline("I²", format_share(result.I2), f"from {tau2}"),
+        estimated("", "i2_ht"),
+        estimated(overall, delta),
     ]
+    if delta in result.effect_p_values:
+        p = format_probability(result.effect_p_values[delta])
+        lines.append(Headline("", f"p = {p}", "of no effect, by the same method"))
+    return [*lines, estimated("A new study", prediction)]
 
 
 def opening(result: Analysis) -> str:
     title = f"{result.group}: " if result.group else ""
-    return f"{title}{result.I:,} studies. To report, with 95% intervals:"
+    measure = measure_of(result)
+    of = {"generic": "", "smd": " of standardized mean differences"}.get(
+        measure.name, f" of {measure.shown_as or measure.label}s"
+    )
+    pooled = (
+        f", pooled as {'logs' if measure.is_ratio else measure.label}" if measure.shown_as else ""
+    )
+    return f"{title}{result.I:,} studies{of}{pooled}. To report, with 95% intervals:"
 
 
 def printout(result: Analysis) -> str:
@@ -75,18 +78,13 @@ def printout(result: Analysis) -> str:
 
 def details(result: Analysis) -> str:
     """The other tests and some other estimators, the studies, and how they were read."""
-    others = [
-        Headline(name, format_interval(result.estimates[name]), estimator.remark)
-        for name, estimator in ESTIMATORS.items()
-        if estimator.is_printed and name not in result.recommended.values()
-    ]
-    estimates = _aligned(others, indent="") + "\n--json lists every estimator."
-    return "\n\n".join([_tests(result), estimates, _studies(result), how_read(result)])
+    return "\n\n".join([_tests(result), _estimates(result), _studies(result), how_read(result)])
 
 
 def how_read(result: Analysis) -> str:
     """The columns that were used, and any notes on them."""
-    used = ", ".join(f"{role} = '{name}'" for role, name in result.columns.items())
+    roles = {} if result.effect == SMD.name else {"g": "effect", "d": "effect"}
+    used = ", ".join(f"{roles.get(role, role)} = '{name}'" for role, name in result.columns.items())
     return "\n".join([textwrap.fill(f"Columns: {used}.", _WIDTH), *result.notes])
 
 
@@ -95,37 +93,79 @@ def _aligned(lines: list[Headline], indent: str = "  ") -> str:
     return "\n".join(f"{indent}{a:<{first}}  {b:<{second}}  {c}" for a, b, c in lines)
 
 
-def _studies(result: Analysis) -> str:
-    shown = result.studies[:_MOST_STUDIES]
-    width = min(max(5, *(len(study["study"]) for study in shown)), 40)
-    total = sum(study["weight"] for study in result.studies)
-    lines = [f"{'Study':<{width}} {'n_t':>6} {'n_c':>6} {'g':>8} {'weight':>9} {'%':>6}"]
-    lines += [
-        f"{s['study']:<{width}} {s['n_t'] or '-':>6} {s['n_c'] or '-':>6} {s['g']:>z8.3f} "
-        f"{s['weight']:>9.2f} {100 * s['weight'] / total:>6.1f}"
-        for s in shown
-    ]
-    if result.I > len(shown):
-        lines.append(f"... and {result.I - len(shown):,} more, which --json lists.")
-    lines.append(
-        f"With these weights: Q = {result.Q:.4f}, pooled effect = {result.pooled_effect:.4f}."
+def _estimates(result: Analysis) -> str:
+    lines = []
+    for name in result.estimates:
+        estimator = ESTIMATORS[name]
+        if name in result.asked or (
+            estimator.is_printed and name not in result.recommended.values()
+        ):
+            value, remark = (
+                format_estimate(result, name),
+                result.left_out.get(name, estimator.remark),
+            )
+            if name in result.effect_p_values:
+                value += f", p = {format_probability(result.effect_p_values[name])}"
+            if name.endswith("_hksj") and is_too_narrow(result.estimates, name):
+                remark += "; CAUTION: narrower than delta_fixed"
+            lines.append(Headline(name, value, remark))
+    return (
+        _aligned(lines, indent="") + "\n--methods asks for more, and `simstudy methods` lists them."
     )
-    if result.metafor_Q != result.Q:
+
+
+def _studies(result: Analysis) -> str:
+    studies, measure = result.studies[:_MOST_STUDIES], measure_of(result)
+    values = [shown(result, study["g"]) for study in studies]
+    effect = "g" if measure is SMD else measure.shown_as or "effect"
+    columns = {
+        "Study": [study["study"] for study in studies],
+        **_size_columns(studies),
+        effect: [*map(format_for(values), values)],
+        "weight": [format_for([study["weight"]], 2)(study["weight"]) for study in studies],
+        "% of overall": [f"{100 * share:.1f}" for share in result.shares[:_MOST_STUDIES]],
+    }
+    first, *widths = (max(map(len, [name, *cells])) for name, cells in columns.items())
+    lines = [
+        "  ".join([label.ljust(min(first, 40)), *map(str.rjust, rest, widths)])
+        for label, *rest in ([*columns], *zip(*columns.values(), strict=True))
+    ]
+    if result.I > len(studies):
+        lines.append(f"... and {result.I - len(studies):,} more, which --json lists.")
+    pooled = shown(result, result.pooled_effect)
+    lines.append(
+        f"With these weights: Q = {result.Q:.4f}, pooled effect = "
+        f"{format_for([pooled], 4)(pooled)}."
+    )
+    if has_corrected_tests(result):
         lines.append(
             f"With metafor's default variance, 1/n_t + 1/n_c + g²/(2N): Q = {result.metafor_Q:.4f}."
         )
     return "\n".join(lines)
 
 
+def _size_columns(studies: list[dict[str, Any]]) -> dict[str, list[str]]:
+    if "events_t" in studies[0]:
+        arms = {"treated": "t", "controls": "c"}
+        return {x: [f"{s[f'events_{k}']}/{s[f'n_{k}']}" for s in studies] for x, k in arms.items()}
+    names = {"n_t": "n_t", "n_c": "n_c"} if studies[0]["n_c"] else {"n": "n_t"}
+    return {x: [str(s[key]) for s in studies] for x, key in names.items() if studies[0][key]}
+
+
 def _tests(result: Analysis) -> str:
     lines = [f"{'Test':<18}{'p':>10}{'mean of Q':>11}{'variance':>10}"]
-    for test, moments in result.moments.items():
-        mean, variance = (
-            "-" if moments[key] is None else f"{moments[key]:.3f}" for key in ("mean", "variance")
-        )
-        p = format_p(result, test)
+    in_headlines = {line.method.partition(":")[0] for line in headlines(result)}
+    for test in result.statistics:
+        if test not in TESTS or not (
+            test in result.asked or _is_worth_a_line(result, test, in_headlines)
+        ):
+            continue
+        moments = result.moments.get(test, dict.fromkeys(("mean", "variance")))
+        mean, variance = ("-" if x is None else f"{x:.3f}" for x in moments.values())
         remark = TESTS[test].remark
-        lines.append(f"{test:<18}{p:>10} {mean:>10} {variance:>9}  {remark}")
+        if test in result.asked and (statistic := result.statistics[test]) is not None:
+            remark += f"; statistic {statistic:.3f}"
+        lines.append(f"{test:<18}{format_p(result, test):>10} {mean:>10} {variance:>9}  {remark}")
     if run := result.bootstrap:
         lines.append(
             f"{'bootstrap':<18}{format_p(result, 'bootstrap'):>10}  standard error "
@@ -133,3 +173,10 @@ def _tests(result: Analysis) -> str:
             f"seed {run['seed']}"
         )
     return "\n".join(lines)
+
+
+def _is_worth_a_line(result: Analysis, test: str, in_headlines: set[str]) -> bool:
+    """Without g and its sizes, the corrected tests are undefined, and the two χ² tests are one."""
+    if test in result.moments:
+        return has_corrected_tests(result) or test == "chi2_large_sample"
+    return test not in in_headlines

@@ -1,0 +1,84 @@
+"""The effect measure that a column's name, or a cell in a column of measures, stands for."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from ..cells.text import fold
+
+
+class Named(NamedTuple):
+    effect: str  # as `--effect` has it
+    is_natural: bool = False  # a ratio or a correlation itself, and not its log or z
+
+
+CORRELATION = Named("fisher_z", True)
+_RATIOS = {
+    "log_or": "or oddsratio",
+    "log_rr": "rr riskratio relativerisk",
+    "log_hr": "hr hazardratio",
+    "log_ratio": "ratio irr rateratio incidencerateratio prevalenceratio rom ratioofmeans",
+}
+_OTHERS = {
+    Named("smd"): """smd g d hedgesg hedgessg cohensd cohend stdmeandifference stddiffinmeans
+        standardizedmeandifference standardisedmeandifference""",
+    Named("md"): "md wmd meandiff meandifference weightedmeandifference differenceinmeans",
+    Named("rd"): "rd riskdiff riskdifference",
+    Named("fisher_z"): "zcor zr fisherz fishersz",
+    CORRELATION: "r ri cor corr correlation correlationcoefficient pearsonr pearsonsr",
+}
+_NAMED = {word: named for named, words in _OTHERS.items() for word in words.split()}
+for _effect, _words in _RATIOS.items():
+    for _word in _words.split():
+        _NAMED |= dict.fromkeys([f"log{_word}", f"ln{_word}", f"{_word}log"], Named(_effect))
+        _NAMED[_word] = Named(_effect, True)
+_NAMED |= {f"a{word}": _NAMED[word] for word in ("or", "rr", "hr")}  # adjusted
+
+_QUALIFIERS = re.compile(
+    r"^(?:unadjusted|adjusted|adj|crude|raw)|(?:unadjusted|adjusted|adj|crude)$"
+)
+_WITH_LIMITS = re.compile(r"(?:and|with)?(?:9[059])?(?:ci|confidenceinterval)(?:9[059])?$")
+_ANY = "|".join(sorted((word for word in _NAMED if word not in ("g", "d")), key=len, reverse=True))
+_AT_AN_END = re.compile(f"^(?:{_ANY})"), re.compile(f"(?:{_ANY})$")
+MEASURE_COLUMNS = frozenset(
+    [
+        "measure",
+        "effectmeasure",
+        "effectsizemeasure",
+        "esmeasure",
+        "summarymeasure",
+        "sm",
+        "metric",
+        "esmetric",
+        "effecttype",
+        "estype",
+        "effectsizetype",
+        "typeofeffect",
+        "type",
+    ]
+)
+
+
+@lru_cache(maxsize=4096)
+def measure_named(name: str) -> Named | None:
+    """What a name like `HR`, `log(OR)` or `Adjusted RR (95% CI)` stands for."""
+    return _NAMED.get(_QUALIFIERS.sub("", _WITH_LIMITS.sub("", fold(name))))
+
+
+def holds_limits(name: str) -> bool:
+    """Whether the name ends like `RR (95% CI)`."""
+    return bool(_WITH_LIMITS.search(fold(name)))
+
+
+def is_only_limits(name: str) -> bool:
+    """Whether the whole name is like `95% CI`."""
+    return bool(_WITH_LIMITS.fullmatch(fold(name)))
+
+
+def without_limits(name: str) -> str:
+    return _WITH_LIMITS.sub("", fold(name))
+
+
+def without_measure(name: str) -> list[str]:
+    """The ways to take a measure from one end of the name, as `or.lb` and `selnOR` have one."""
+    return [end.sub("", fold(name)) for end in _AT_AN_END]
