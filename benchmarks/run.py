@@ -18,6 +18,7 @@ from pathlib import Path
 import accuracy
 import against_metafor
 import commands
+import each_method
 import estimators
 import formulas
 import kernels
@@ -31,6 +32,7 @@ SECTIONS = {
     "waits-then": release.waits,
     "exact": kernels.exact,
     "estimators": estimators.five_methods,
+    "each-method": each_method.costs,
     "exact-methods": estimators.exact_methods,
     "raw-data": raw_data.compare,
     "formulas": formulas.compare,

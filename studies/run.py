@@ -5,129 +5,15 @@ None of this is in the paper, or peer reviewed. The configs are in configs/studi
 
 import sys
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
+import exact_methods
+import hard_cases
 
 import simstudy
 from simstudy.report.figures.style import save_figure
 
 ROOT = Path(__file__).parents[1]
 TABLES, FIGURES = ROOT / "results" / "studies", ROOT / "figures" / "studies"
-OF_TAU2 = {"target": "tau2", "delta": 1, "N": [10, 40], "I": [2, 6, 50]}
-TESTS = ["gamma_exact", "chi2_large_sample", "beta_exact"]
-OF_LEVEL = {"I": [2, 5, 50], "N": [6, 10, 20], "test": TESTS}
-PANELS = {"x": "tau2", "col": "I", "row": "N"}
-
-# name: (config, options of simstudy.plot)
-PLOTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "level": (
-        "exact_level",
-        {"x": "delta", "col": "I", "row": "N", "where": OF_LEVEL},
-    ),
-    "power": ("exact_power", {"where": {"test": ["chi2_large_sample", "beta_exact"]}, **PANELS}),
-    "tau2_bias": ("exact_estimators", {"y": "bias", "where": OF_TAU2, **PANELS}),
-    "tau2_coverage": ("exact_estimators", {"y": "coverage", "where": OF_TAU2, **PANELS}),
-    "delta_coverage": (
-        "exact_estimators",
-        {"y": "coverage", "where": OF_TAU2 | {"target": "delta"}, **PANELS},
-    ),
-    "robustness": (
-        "robustness",
-        {"x": "delta", "color": "distribution", "col": "I", "where": {"test": "beta_exact"}},
-    ),
-}
-
-
-def design_of(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with a column `sizes` that names each pattern of sizes."""
-    names = {33: "6 and 60", 55: "10 and 100"}
-    order = sorted(frame["N"].unique(), key=lambda N: (N in names, N))
-    labels = [names.get(N, f"{N:g}") for N in order]
-    sizes = pd.Categorical(frame["N"].map(dict(zip(order, labels, strict=True))), labels)
-    return frame.assign(sizes=sizes)
-
-
-def ranges(frame: pd.DataFrame, method: str, value: str, digits: int, caption: str) -> str:
-    """A Markdown table of each method's least and greatest value in each design."""
-    names = list(frame[method].unique())
-    lines = [caption, "", f"| N | I | {' | '.join(names)} |", "| --- " * (len(names) + 2) + "|"]
-    for (sizes, I), design in design_of(frame).groupby(["sizes", "I"], observed=True):
-        values = (design.loc[design[method] == name, value] for name in names)
-        shown = (
-            "NA" if x.isna().any() else f"{x.min():z.{digits}f} to {x.max():z.{digits}f}"
-            for x in values
-        )
-        lines.append(f"| {sizes} | {I} | {' | '.join(shown)} |")
-    return "\n".join([*lines, ""])
-
-
-def relative(estimates: pd.DataFrame, value: str, reference: str) -> pd.DataFrame:
-    """A measure as a ratio to that of one method in the same cell."""
-    keys = ["I", "arms", "delta", "tau2"]
-    base = estimates.loc[estimates["method"] == reference, [*keys, value]]
-    both = estimates.merge(base, on=keys, suffixes=("", "_base"))
-    both["ratio"] = both[value] / both[f"{value}_base"]
-    return both[both["method"] != reference]
-
-
-def summaries(runs: dict[str, Any]) -> dict[str, str]:
-    """The short tables, by name."""
-    levels, every = runs["exact_level"].summary, runs["exact_estimators"].estimates
-    tau2 = every[(every["target"] == "tau2") & (every["tau2"] > 0)]
-    points = tau2[tau2["method"].isin(["tau2_pm", "tau2_reml", "tau2_exact"])]
-    intervals = tau2[tau2["method"].isin(["tau2_qp", "tau2_pl", "tau2_exact"])]
-    over = "over δ from 0 to 2 and τ² from 0.5 to 2, at 100,000 replicates"
-    tables = {
-        "level": "\n".join(
-            ranges(
-                at,
-                "test",
-                "rate",
-                4,
-                f"Level at {alpha:g}, over δ from 0 to 2, at a million replicates.",
-            )
-            for alpha, at in levels.groupby("alpha")
-        ),
-        "coverage": ranges(
-            runs["exact_coverage"].estimates,
-            "method",
-            "coverage",
-            4,
-            "Coverage of τ², over δ from 0 to 2 and τ² from 0.1 to 2, at a million replicates.",
-        ),
-    }
-    tables["tau2"] = "\n".join(
-        [
-            ranges(points, "method", "bias", 2, f"Bias for τ², {over}. It is rough at N = 6."),
-            ranges(
-                relative(points, "mse", "tau2_pm"),
-                "method",
-                "ratio",
-                2,
-                f"Mean squared error over that of tau2_pm, {over}. NA: it may not exist.",
-            ),
-            ranges(intervals, "method", "coverage", 3, f"Coverage of τ², {over}."),
-            ranges(
-                relative(intervals, "width", "tau2_qp"),
-                "method",
-                "ratio",
-                2,
-                f"Mean width over that of tau2_qp, {over}. It is rough at N = 6.",
-            ),
-        ]
-    )
-    tables["delta"] = ranges(
-        every[every["target"] != "tau2"],
-        "method",
-        "coverage",
-        3,
-        "Coverage of δ and of a new study's effect, over δ and τ² from 0 to 2, at 100,000 "
-        "replicates.",
-    )
-    tables["power"] = simstudy.table(runs["exact_power"])
-    tables["robustness"] = simstudy.table(runs["robustness"], columns=["test", "I"])
-    return tables
 
 
 def main() -> None:
@@ -136,15 +22,17 @@ def main() -> None:
         print(config.stem, file=sys.stderr)
         runs[config.stem] = simstudy.run(config, out=ROOT / "results" / "runs" / config.stem)
     TABLES.mkdir(parents=True, exist_ok=True)
-    for name, table in summaries(runs).items():
+    for name, table in (exact_methods.tables(runs) | hard_cases.tables(runs)).items():
         (TABLES / f"{name}.md").write_text(table, encoding="utf-8")
     for name, results in runs.items():
         frame = results.estimates if len(results.estimates) else results.summary
         frame.drop(columns="reason").to_csv(
             TABLES / f"{name}.csv", index=False, float_format="%.5g"
         )
-    for name, (config, options) in PLOTS.items():
-        figure = simstudy.plot(runs[config], **options)
+    figures = {name: draw(runs) for name, draw in hard_cases.FIGURES.items()}
+    for name, (config, options) in (exact_methods.PLOTS | hard_cases.PLOTS).items():
+        figures[name] = simstudy.plot(runs[config], **options)
+    for name, figure in figures.items():
         save_figure(figure, FIGURES / f"{name}.png", FIGURES / f"{name}.pdf")
     print(f"Tables: {TABLES}\nFigures: {FIGURES}")
 

@@ -1,7 +1,7 @@
 # The level of the tests when the data are not normal.
 replicates: 100_000
 alpha: 0.05
-tests: [chi2_large_sample, beta_exact]
+tests: [chi2_large_sample, beta_exact, f_robust]
 grid:
   I: [5, 30]
   N: 40

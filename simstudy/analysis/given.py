@@ -10,9 +10,9 @@ from ..effects.given import completed
 from ..effects.measures import PAIRED, SMD, EffectMeasure
 from ..engine.tiles import to_tiles
 from ..models.batch import Batch
+from ..models.built_in.standardized import StandardizedDifference, StandardizedMean
 from ..models.cells import NO_SIZES, Cell, Pattern
 from ..models.model import Feature, Model, batch_spans
-from ..models.standardized import StandardizedDifference, StandardizedMean
 from ..system.errors import InputError
 
 _BATCH_STUDIES = 2**17

@@ -10,7 +10,7 @@ from ..methods.catalogue import warn_if_misleading
 from ..methods.hypothesis_test import HOMOGENEITY, HYPOTHESES
 from ..methods.method import Method
 from ..models.model import Feature, Model
-from ..models.user_model import Defaults, further_arguments
+from ..models.users.user_model import Defaults, further_arguments
 from ..system.errors import PluginError, suggest
 from ..system.plugins import Plugin, find_plugin, plugin_of
 from ..theory.effects import Effect

@@ -17,8 +17,8 @@ from ..methods.studies import Options
 from ..methods.users import user_estimator, user_test
 from ..models.model import Model
 from ..models.registry import MODELS
-from ..models.user_effect import UserEffect
-from ..models.user_model import Defaults, UserModel
+from ..models.users.user_effect import UserEffect
+from ..models.users.user_model import Defaults, UserModel
 from ..system.plugins import Plugin
 
 M = TypeVar("M", bound=Method)

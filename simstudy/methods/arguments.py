@@ -7,7 +7,7 @@ from typing import Any
 from ..models.batch import Batch
 from ..models.factors import CORE
 from ..models.model import Model
-from ..models.user_model import as_argument
+from ..models.users.user_model import as_argument
 
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 

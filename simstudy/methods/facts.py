@@ -14,7 +14,7 @@ from ..engine.tiles import filled
 from ..models.batch import HETEROGENEOUS, SELECTION, Batch
 from ..models.cells import NO_SIZES, Cell
 from ..models.model import Model
-from ..models.user_model import UserModel
+from ..models.users.user_model import UserModel
 from ..theory.limits import UNIT_BITS
 from .hypothesis_test import HOMOGENEITY, NO_EFFECT, NO_SELECTION
 from .tally import Tally

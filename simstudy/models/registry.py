@@ -1,9 +1,9 @@
 """The built-in models, by the name that a config gives under `effect`."""
 
-from .binary import LogOddsRatio, LogRiskRatio, RiskDifference
-from .continuous import MeanDifference
-from .correlation import Correlation
-from .standardized import StandardizedDifference, StandardizedMean
+from .built_in.binary import LogOddsRatio, LogRiskRatio, RiskDifference
+from .built_in.continuous import MeanDifference
+from .built_in.correlation import Correlation
+from .built_in.standardized import StandardizedDifference, StandardizedMean
 from .stepwise import Stepwise
 
 _MODELS: list[type[Stepwise]] = [

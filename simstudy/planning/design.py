@@ -9,7 +9,7 @@ from ..design.config import Config, read_config
 from ..effects.measures import SMD
 from ..methods.measures import Result, rate
 from ..methods.tally import Tally
-from ..models.binary import Binary
+from ..models.built_in.binary import Binary
 from ..system.errors import InputError
 from ..tasks.blocks import Block, simulate_block
 

@@ -32,7 +32,7 @@ from ..methods.tally import Tally
 from ..models.cells import NO_SIZES, Cell
 from ..models.factors import Value
 from ..models.model import Feature, Model
-from ..models.user_model import UserModel
+from ..models.users.user_model import UserModel
 from ..system.arrays import Array
 from ..theory.effects import StudySizes
 from ..theory.exact import exact_moments
@@ -202,11 +202,11 @@ def _heavy_tails(of: Judging) -> str | None:
 
 def with_newer_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """A table of an earlier format, with the columns that came since, as far as they follow."""
-    if "rate" in frame and "null_true" not in frame:
+    if {"rate", "tau2"} <= {*frame} and "null_true" not in frame:
         is_null = pd.array(frame["tau2"] == 0, dtype="boolean")
         new: dict[str, Any] = {"hypothesis": np.full(len(frame), HOMOGENEITY), "null_true": is_null}
         return _inserted(frame, "mcse", new)
-    if "mse_mcse" in frame and "rmse_mcse" not in frame:
+    if {"mse", "mse_mcse"} <= {*frame} and "rmse_mcse" not in frame:
         roots = [
             root_of(Result(*pair)) for pair in zip(frame["mse"], frame["mse_mcse"], strict=True)
         ]

@@ -65,7 +65,7 @@ def test_a_resolved_config_reads_back_the_same(N, q, tau2):
     ("ending", "line", "message"),
     [
         ("  I: 6", 5, "'I' is given twice"),
-        ("  tau: 1", 5, "Did you mean 'tau2'"),
+        ("  tau: 1", 5, "Give its square"),
         ("sampeler: arms", 5, "Did you mean 'sampler'"),
         ("delta: 1", 5, "Indent it under `grid:`"),
         ("tests: chi2, gamma", 5, "in brackets"),

@@ -69,7 +69,7 @@ def scipy_counts(recipe, cell, draws):
     """Each test's decisions, with a p-value from SciPy for every replicate."""
     Q, studies, options = draws["Q"], StudySizes.of(cell.pattern, cell.repeat), recipe.options
     counts = []
-    for test, _ in recipe.chosen_tests:
+    for test in (choice.name for choice in recipe.chosen_tests):
         if test == "gamma_exact":
             arms = np.array(cell.pattern * cell.repeat).T
             exact = [simstudy.q_moments(*arms, x, "exact") for x in draws["fixed_weights"]]

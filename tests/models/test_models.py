@@ -340,7 +340,7 @@ def test_too_many_raw_observations_are_refused():
 
 def test_no_column_of_a_result_can_be_a_users_factor():
     from simstudy.models.factors import is_reserved
-    from simstudy.models.user_model import further_arguments
+    from simstudy.models.users.user_model import further_arguments
     from simstudy.report.rows.selection import select
 
     grid = {"I": 3, "N": 20}

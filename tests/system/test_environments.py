@@ -58,7 +58,8 @@ def minutes(script):
     return int(re.search(r"--time=(\d+)", script)[1])
 
 
-def test_the_time_limit_is_for_the_heaviest_shard(cli, write):
+def test_the_time_limit_is_for_the_heaviest_shard(cli, write, monkeypatch):
+    monkeypatch.setattr("simstudy.runs.forecast._slowdown", lambda *_: 3.0)  # and not timed twice
     write({"replicates": 1e10, "precision": 1e-6, "grid": {"I": 100, "N": [20, 40]}})
     printed = cli("slurm", "grid.yaml", "--out", "run", "--shards", 100)
     dry = cli("run", "grid.yaml", "--out", "run", "--shard", "0/100", "--dry-run").out
@@ -337,7 +338,8 @@ def test_a_long_pattern_crossed_with_many_values(write, factor, status):
     assert found == status and ("39,001 cells" in text or "past the limit" in text)
 
 
-def test_a_long_pattern_is_not_walked_again_for_every_cell(write, cli):
+def test_a_long_pattern_is_not_walked_again_for_every_cell(write, cli, monkeypatch):
+    monkeypatch.setattr("simstudy.runs.forecast._slowdown", lambda *_: 1.0)  # its trial simulates
     cells, sizes = 1000, 1000
 
     def calls(pattern):

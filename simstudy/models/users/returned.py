@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..effects.data import COUNTS, DATA_NAMES, SUMMARIES, StudyData
-from ..effects.given import completed, first_fault, measure_for
-from ..system.arrays import Array
-from ..system.errors import PluginError, listed, suggest
-from .batch import SELECTION
+from ...effects.data import COUNTS, DATA_NAMES, SUMMARIES, StudyData
+from ...effects.given import completed, first_fault, measure_for
+from ...system.arrays import Array
+from ...system.errors import PluginError, listed, suggest
+from ..batch import SELECTION
 from .user_effect import BLOCK
 
 _TRUTHS = ("delta", "tau2", "i2", "prediction", SELECTION)

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..engine.streams import Words
-from ..engine.tiles import to_rows, to_tiles
-from ..system.arrays import Array
-from ..system.errors import PluginError
-from ..system.plugins import Plugin
-from ..theory.effects import Effect, StudySizes, cochran_q
-from ..theory.hedges import effective_size
-from ..theory.shapes import NORMAL
-from .batch import Batch
-from .cells import Cell
-from .factors import DELTA, EFFECT_DISTRIBUTION, TAU2, within
-from .model import LARGEST_Q, Feature, Model, shares_of
+from ...engine.streams import Words
+from ...engine.tiles import to_rows, to_tiles
+from ...system.arrays import Array
+from ...system.errors import PluginError
+from ...system.plugins import Plugin
+from ...theory.effects import Effect, StudySizes, cochran_q
+from ...theory.hedges import effective_size
+from ...theory.shapes import NORMAL
+from ..batch import Batch
+from ..cells import Cell
+from ..factors import DELTA, EFFECT_DISTRIBUTION, TAU2, within
+from ..model import LARGEST_Q, Feature, Model, shares_of
 
 BLOCK = 1024  # replicates per generator: part of the stored format
 ANY_SCALE = {

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.bits import prefer_wide_vectors
-from ..engine.jit import kernel
-from ..engine.streams import LANES, Words, seed_lanes
-from ..engine.variates import CHI2, NORMAL, WORK_SIZE, normal_and_chi2
-from ..system.arrays import Array
+from ...engine.bits import prefer_wide_vectors
+from ...engine.jit import kernel
+from ...engine.streams import LANES, Words, seed_lanes
+from ...engine.variates import CHI2, NORMAL, WORK_SIZE, normal_and_chi2
+from ...system.arrays import Array
 
 # One study's constants. g = scale × (difference of the means) / √(sum of squares).
 STUDY = np.dtype(

@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..effects.data import SIZES, StudyData
-from ..effects.measures import PAIRED, SMD
-from ..engine.streams import LANES, STATE_SIZE
-from ..engine.tiles import aligned, blocks_for
-from ..formulas.program import NO_FORMULAS, Formulas
-from ..system.arrays import Array
-from ..theory.effects import StudySizes, fixed_weight
-from ..theory.hedges import Hedges, hedges
-from ..theory.varying import DrawnSizes
-from .batch import Batch
-from .cells import NO_SIZES, Cell
-from .continuous import Continuous
-from .draw import Draw
-from .factors import (
+from ...effects.data import SIZES, StudyData
+from ...effects.measures import PAIRED, SMD
+from ...engine.streams import LANES, STATE_SIZE
+from ...engine.tiles import aligned, blocks_for
+from ...formulas.program import NO_FORMULAS, Formulas
+from ...system.arrays import Array
+from ...theory.effects import StudySizes, fixed_weight
+from ...theory.hedges import Hedges, hedges
+from ...theory.varying import DrawnSizes
+from ..batch import Batch
+from ..cells import NO_SIZES, Cell
+from ..draw import Draw
+from ..factors import (
     CONTROL_DISTRIBUTION,
     DISTRIBUTION,
     EFFECT_DISTRIBUTION,
@@ -27,9 +26,10 @@ from .factors import (
     VARIANCE_RATIO,
     Factor,
 )
+from ..model import Feature, Objection, batch_spans, shares_of
+from ..sizes import Sizes, extreme_pattern
+from .continuous import Continuous
 from .hedges_kernel import SCRATCH_SIZE, STUDY, fill_variances, simulate
-from .model import Feature, Objection, batch_spans, shares_of
-from .sizes import Sizes, extreme_pattern
 
 _BATCH_STUDIES = 2**20
 _KEPT_STUDIES = 2**18  # fewer, so that they stay in the processor's cache

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ..effects.measures import FISHER_Z
-from ..engine.arrays import exp
-from ..engine.samples import draw_chi2
-from ..engine.shapes import draw_variates
-from ..system.arrays import Array
-from ..theory.shapes import NORMAL
-from .draw import Draw
-from .factors import EFFECT_DISTRIBUTION, SIZE_SPREAD
-from .possible import Possible
-from .stepwise import Stepwise
+from ...effects.measures import FISHER_Z
+from ...engine.arrays import exp
+from ...engine.samples import draw_chi2
+from ...engine.shapes import draw_variates
+from ...system.arrays import Array
+from ...theory.shapes import NORMAL
+from ..draw import Draw
+from ..factors import EFFECT_DISTRIBUTION, SIZE_SPREAD
+from ..possible import Possible
+from ..stepwise import Stepwise
 
 _TRUE_EFFECT = Possible(
     -8, 8, "Past ±8, a correlation cannot be told from ±1. Use smaller effects."

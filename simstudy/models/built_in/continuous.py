@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from ..effects.data import SIZES, SUMMARIES
-from ..effects.measures import MD
-from ..engine.samples import draw_samples
-from ..system.arrays import Array
-from ..theory.shapes import NORMAL, Shape, read_shape
-from .cells import NO_SIZES, Cell
-from .draw import Draw
-from .factors import (
+from ...effects.data import SIZES, SUMMARIES
+from ...effects.measures import MD
+from ...engine.samples import draw_samples
+from ...system.arrays import Array
+from ...theory.shapes import NORMAL, Shape, read_shape
+from ..cells import NO_SIZES, Cell
+from ..draw import Draw
+from ..factors import (
     CONTROL_DISTRIBUTION,
     DISTRIBUTION,
     EFFECT_DISTRIBUTION,
     SIZE_SPREAD,
     VARIANCE_RATIO,
 )
-from .model import Feature, Objection
-from .possible import Possible
-from .sizes import extreme_pattern
-from .stepwise import Stepwise
+from ..model import Feature, Objection
+from ..possible import Possible
+from ..sizes import extreme_pattern
+from ..stepwise import Stepwise
 
 _MOST_OBSERVATIONS = 10**7  # in one replicate of raw data
 _PER_PAIR = {"uniform": 1, "exponential": 2}  # nanoseconds for two observations; otherwise 4

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ..effects.data import COUNTS, SIZES, StudyData
-from ..effects.measures import LOG_OR, LOG_RR, RD
-from ..engine.arrays import exp, expit, log, logit
-from ..engine.binomial import draw_binomials
-from ..system.arrays import Array
-from .cells import Cell
-from .draw import Draw
-from .factors import DELTA, EFFECT_DISTRIBUTION, P_CONTROL, SIZE_SPREAD
-from .model import Feature, Objection
-from .possible import RISK
-from .stepwise import Stepwise
+from ...effects.data import COUNTS, SIZES, StudyData
+from ...effects.measures import LOG_OR, LOG_RR, RD
+from ...engine.arrays import exp, expit, log, logit
+from ...engine.binomial import draw_binomials
+from ...system.arrays import Array
+from ..cells import Cell
+from ..draw import Draw
+from ..factors import DELTA, EFFECT_DISTRIBUTION, P_CONTROL, SIZE_SPREAD
+from ..model import Feature, Objection
+from ..possible import RISK
+from ..stepwise import Stepwise
 
 _MEND = "Choose a smaller effect or another p_control, or bound it with a formula for p_t."
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..effects.data import DATA_NAMES, StudyData
-from ..engine.tiles import to_rows, to_tiles
-from ..system.errors import PluginError
-from ..system.plugins import Plugin
-from .batch import HETEROGENEOUS, Batch
-from .cells import NO_SIZES, Cell
-from .factors import I2, SIZE, SIZE_SPREAD, Value, is_reserved, own_factor, size_limits
-from .model import LARGEST_Q, Feature, Model, Objection
+from ...effects.data import DATA_NAMES, StudyData
+from ...engine.tiles import to_rows, to_tiles
+from ...system.errors import PluginError
+from ...system.plugins import Plugin
+from ..batch import HETEROGENEOUS, Batch
+from ..cells import NO_SIZES, Cell
+from ..factors import I2, SIZE, SIZE_SPREAD, Value, is_reserved, own_factor, size_limits
+from ..model import LARGEST_Q, Feature, Model, Objection
+from ..sizes import draw_sizes, why_too_small
 from .returned import checked_studies
-from .sizes import draw_sizes, why_too_small
 from .user_effect import ANY_SCALE, BLOCK, seeded_blocks
 
 Defaults = tuple[tuple[str, Value | None], ...]  # each further argument; None if it has no default

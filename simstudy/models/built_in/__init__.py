@@ -1,0 +1,1 @@
+"""The built-in models, one family of effects to a file."""
