@@ -7,7 +7,7 @@ validation:
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
-exclude_docs: hooks.py
+exclude_docs: "*.py"
 not_in_nav: |
   /results/**
   /configs/**
@@ -45,6 +45,7 @@ nav:
   - Reference:
       - configs.md
       - formulas.md
+      - methods.md
       - results.md
       - python.md
       - api.md
@@ -53,5 +54,6 @@ nav:
   - Explanation:
       - method.md
       - exact.md
+      - hard-cases.md
       - reproducibility.md
       - performance.md

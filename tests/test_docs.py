@@ -3,6 +3,7 @@
 import inspect
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -83,6 +84,14 @@ def test_every_methods_source_is_in_the_bibliography():
     page = (ROOT / "docs/bibliography.md").read_text()
     listed = re.findall(r"^(?:\| |- \*\*)([^|*]+ \d{4})", page, re.MULTILINE)
     assert {method.source for method in (TESTS | ESTIMATORS).values()} - {*listed} == {OURS}
+
+
+def test_the_list_of_methods_follows_their_declarations(cli):
+    page = runpy.run_path(ROOT / "docs/catalogue.py")
+    assert page["PAGE"].read_text() == page["current_page"](), "Run docs/catalogue.py."
+    lines = {line.split()[0]: line for line in cli("methods").out.splitlines()[1:]}
+    assert [*lines] == [*TESTS, *ESTIMATORS]
+    assert re.search("no selection +counts .* Peters et al. 2006$", lines["peters"])
 
 
 def test_the_citation_has_this_version():

@@ -61,7 +61,7 @@ grid = {"I": 5, "N": 40, "delta": 1, "reliability": [0.25, 1]}
 results = simstudy.run({"replicates": 999, "tests": ["f_test"], "grid": grid}, out="run", jobs=1)
 simstudy.plot(results, x="reliability")
 print(simstudy.table("run", where={"reliability": 0.25}))
-print(simstudy.homogeneity_test({"n_t": [9, 9], "n_c": [9, 9], "g": [0, 1]}))
+print(simstudy.homogeneity_test({"n_t": [9, 9], "n_c": [9, 9], "g": [0, 1]}, methods="f_test"))
 same = simstudy.run({"replicates": 999, "grid": grid | {"reliability": 1}}).moments
 assert same.mean_Q[0] == results.moments.mean_Q[1] != results.moments.mean_Q[0]
 # Large studies of equal size: Glass's Δ is nearly normal, and the t interval is then exact.

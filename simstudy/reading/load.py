@@ -41,7 +41,7 @@ def read_contents(data: Any, options: ReadOptions) -> Contents:
         raise InputError(what_is_lacking(header, options.effect))
     rows = aligned_rows(header)
     header = _without_empty_precisions(header, rows, options.effect)
-    review = Review(header.names)
+    review = Review(header.names, options.effect)
     if review.numbering:  # its other columns hold the effects in whatever measure it chose
         header = replace(header, layouts=[_layout_of_review(header, rows, options, review)])
     return _contents(header, rows, options, review)

@@ -1,6 +1,7 @@
 """A table whose layout is chosen, from which each meta-analysis is read."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ..effects.measures import EFFECT_MEASURES, GENERIC, SMD, EffectMeasure
 from ..system.errors import InputError, counted, listed
@@ -19,9 +20,9 @@ from .studies.choice import Choice
 from .studies.dependence import about_dependence, multilevel_note
 from .studies.groups import Reader
 from .studies.own_variances import own_layout, own_variances
-from .studies.scales import Inferred, measure_column, scale_of, stated_measure
+from .studies.scales import Inferred, limits_symmetry, measure_column, scale_of, stated_measure
 from .studies.splitting import Portion
-from .studies.study import Scale, Study
+from .studies.study import Numbers, Scale, Study
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,10 @@ class Table:
         options: ReadOptions,
         is_review: bool,
     ) -> None:
-        self._header, self._by, self._options = header, by, options
+        self._header = header
+        self._rows = rows
+        self._by = by
+        self._options = options
         self._is_review = is_review  # its other columns are of whatever measure it chose
         self._unused = [] if is_review else choice.unused
         self._asked = EFFECT_MEASURES.get(options.effect or "")
@@ -64,11 +68,16 @@ class Table:
         if is_assumed:
             self.warnings.append(
                 "the names do not say which arm is the control, so the second is taken. That sets "
-                "only the sign of the effects; to turn it, add --control NAME."
+                "only the sign of the effects; to turn it, add --control "
+                + (
+                    "1."
+                    if any(header.roles.turns[k] for k in self.layout.columns.values())
+                    else "NAME."
+                )
             )
         if not is_review:
             self.warnings += doubts.about_change_columns(header, self.layout, rows)
-            self.warnings += doubts.about_counts(header, self.layout)
+            self.warnings += doubts.about_counts(header, self.layout, self._unused)
 
     def read(self, portion: Portion) -> MetaAnalysis:
         """One meta-analysis. An error if it cannot be tested."""
@@ -120,33 +129,59 @@ class Table:
     def _reading(self, rows: list[Row], stated: Named | None) -> tuple[Reader, Inferred, bool]:
         """How to read these rows, and whether the file's own variances take the sizes' place."""
         header, layout, decimal = self._header, self.layout, self._options.decimal
-        is_g = self._asked in (None, SMD) and not self._is_review
-        own = own_variances(header, layout, rows, decimal) if is_g else None
-        is_other = layout.kind == "effect" and stated is not None and stated.effect != SMD.name
-        if is_other and "r" not in layout.columns and layout.has_sizes and not own:
-            raise InputError(
-                f"{header.sheet.name}: the column of measures says that these effects are no "
-                "standardized mean differences, so sizes do not give their variances. Map those, "
-                "like --column se=NAME."
-            )
-        has_own = bool(own and (own.misfits or is_other))
-        reader = (
-            Reader(header, own.layout, rows, self._by, decimal) if own and has_own else self._reader
-        )
-        numbers = [] if reader.layout.has_sizes else [*reader.values.sound(rows).values()]
-        inferred = scale_of(header, reader.layout, numbers, self._asked, stated)
-        if own and own.misfits and not is_other:
-            if inferred.scale.measure in (SMD, GENERIC) and not (self._asked or stated):
-                inferred = Inferred(Scale(SMD), "most of its variances fit the sizes")
-                if not own.mostly_fit and layout.kind == "effect":
-                    inferred = Inferred(
-                        Scale(GENERIC),
-                        "its variances do not fit the sizes; --effect names its measure",
-                    )
-            inferred = inferred._replace(warnings=(*inferred.warnings, own.why_used()))
-        elif own and own.note and not has_own:
-            inferred = inferred._replace(warnings=(*inferred.warnings, own.note))
-        return reader, inferred, has_own
+        if not layout.has_sizes:
+            return *self._as_given(layout, rows, stated), False
+        inferred = scale_of(header, layout, [], self._asked, stated)
+        measure = inferred.scale.measure
+        own = None if self._is_review else own_variances(header, layout, measure, rows, decimal)
+        if layout.kind == "effect" and stated and stated.effect != measure.name:
+            if not own:
+                raise InputError(
+                    f"{header.sheet.name}: the column of measures says that these effects are no "
+                    "standardized mean differences, so sizes do not give their variances. Map "
+                    "those, like --column se=NAME, or correlations as --column r=NAME."
+                )
+            return *self._as_given(own.layout, rows, stated), True
+        if not (own and own.misfits):
+            notes = [own.note] if own and own.note else []
+            return self._reader, inferred._replace(warnings=(*inferred.warnings, *notes)), False
+        reader, given = self._as_given(own.layout, rows, stated)
+        if layout.kind != "effect" or own.mostly_fit or self._asked or stated:
+            given = Inferred(own.scale, inferred.because)
+        elif not given.scale.measure.is_ratio:
+            because = "its variances do not fit the sizes; --effect names its measure"
+            given = Inferred(Scale(GENERIC), because)
+        return reader, given._replace(warnings=(*given.warnings, own.why_used())), True
+
+    def _as_given(
+        self, layout: Layout, rows: list[Row], stated: Named | None
+    ) -> tuple[Reader, Inferred]:
+        """The reading of effects that come with their own precision."""
+        header, decimal = self._header, self._options.decimal
+        reader = self._reader
+        if layout is not self.layout:
+            reader = Reader(header, layout, rows, self._by, decimal)
+        numbers = [*reader.values.sound(rows).values()]
+        if "low" in layout.columns:
+            if (
+                limits_symmetry(numbers) == "both"
+                and self._measures is None
+                and not self._is_review
+            ):
+                numbers = self._all_numbers or numbers
+        elif not header.roles.mapped.keys() & {"se", "variance"}:
+            # Limits beside a standard error can show that the effects are ratios.
+            effect = dict([next(iter(layout.columns.items()))])
+            for limits in header.roles.limits(*effect.values())[:1]:
+                other = Reader(header, Layout("effect", effect | limits), rows, self._by, decimal)
+                if limits_symmetry(found := [*other.values.sound(rows).values()]) == "log":
+                    reader, numbers = other, found
+        return reader, scale_of(header, reader.layout, numbers, self._asked, stated)
+
+    @cached_property
+    def _all_numbers(self) -> list[Numbers]:
+        """Those of every row, which settle the scale where one group's limits do not."""
+        return [] if self.layout.has_sizes else [*self._reader.values.sound(self._rows).values()]
 
     def _check_number(self, studies: list[Study], portion: Portion, warnings: list[str]) -> None:
         source = self._header.sheet.name
@@ -171,7 +206,7 @@ class Table:
             notes.append(f"The control is {controls}, and any other arm is a treatment.")
         if "n" in names and layout.kind != "rows" and "r" not in names:
             notes.append(f"'{names['n']}' is split into equal arms.")
-        if measure is SMD and not self._is_review and (own := own_layout(header, layout)):
+        if measure is SMD and not self._is_review and (own := own_layout(header, layout, SMD)):
             unused = "/".join(header.names[k] for k in [*own.columns.values()][1:])
             flags = header.flags_for(own.columns)
             notes.append(
@@ -211,11 +246,12 @@ def _about_times(header: Header, layout: Layout) -> list[str]:
     One size for both rules that out.
     """
     means = [layout.columns[role] for role in ("mean_t", "mean_c") if role in layout.columns]
-    if not means or not are_two_times(*({*words_of(header.names[k])} for k in means)):
+    if not means:
         return []
-    if "n" in layout.columns:
+    is_timed = are_two_times(*({*words_of(header.names[k])} for k in means))
+    if "n" in layout.columns and (is_timed or header.roles.correlations()):
         raise InputError(f"{header.place}: {same_people(header, means)}")
-    return [f"going by their names, {same_people(header, means)}"]
+    return [f"going by their names, {same_people(header, means)}"] if is_timed else []
 
 
 def _with_control(header: Header, layout: Layout, wanted: list[str]) -> Layout:
@@ -224,7 +260,8 @@ def _with_control(header: Header, layout: Layout, wanted: list[str]) -> Layout:
         return layout
 
     def bears(column: int) -> bool:
-        return set(words_of(wanted[-1])) <= _labels_of(header.names[column])
+        turns = {turn[1:] for turn in header.roles.turns[column]}  # where both arms have one name
+        return set(words_of(wanted[-1])) <= _labels_of(header.names[column]) | turns
 
     control, treated = f"{layout.outcome}_c", f"{layout.outcome}_t"
     for turned in (layout, layout.swapped()) if layout.kind == "arms" else ():

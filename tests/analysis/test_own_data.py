@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import DATA, Z, python
 
-from simstudy import InputError, homogeneity_test
+from simstudy import InputError, homogeneity_test, plot, run
 from simstudy.paper.published import DATA as PAPER
 from simstudy.reading.cells.numbers import readings
 
@@ -300,3 +300,47 @@ def test_no_numba_without_a_bootstrap():
         f"import sys, simstudy.cli; simstudy.cli.main(['test', {str(PAPER / 'placebo.csv')!r}]); "
     )
     assert python(code + "print('numba' in sys.modules)").endswith("False\n")
+
+
+def test_further_methods_are_applied_and_printed_only_when_asked_for(cli):
+    usual, asked = (
+        cli("test", PAPER / "placebo.csv", *flags).out
+        for flags in ([], ["--methods", "egger,delta_hc"])
+    )
+    assert "egger" not in usual and len(asked.splitlines()) == len(usual.splitlines()) + 2
+    every = homogeneity_test(PAPER / "placebo.csv", methods="all")
+    assert {"q_fixed", "begg"} < every.p_values.keys() and "tarone" not in every.p_values
+    assert not every.left_out and "tau2_bj" in str(every)
+    assert "Did you mean 'egger'" in cli("test", "a.csv", "--methods", "eger", status=2).err
+    assert "tarone is undefined: it needs each arm's count" in str(
+        homogeneity_test(PAPER / "placebo.csv", methods="tarone")
+    )
+
+
+def test_an_infinite_interval_is_printed_stored_and_drawn_as_such(cli):
+    studies = pd.read_csv(DATA / "methods_data.csv").query("dataset == 'two_close'")
+    studies[["g", "v"]].to_csv("a.csv")
+    printed = cli("test", "a.csv", "--methods", "delta_reml_kr", "--json").out
+    found = json.loads(printed, parse_constant=pytest.fail)["estimates"]["delta_reml_kr"]
+    assert (found["low"], found["high"]) == (-np.inf, np.inf)
+    assert "(-inf to inf)" in cli("test", "a.csv", "--methods", "delta_reml_kr").out
+    grid = {"I": 2, "N": [[20, 900]], "tau2": [0, 0.1]}
+    results = run({"replicates": 200, "tests": [], "estimators": "delta_reml_kr", "grid": grid})
+    assert (results.estimates.width == np.inf).all() and results.estimates.coverage.min() > 0.95
+    assert "Infinite" in [text.get_text() for text in plot(results, y="width").legends[0].texts]
+
+
+def test_the_caution_on_shape_needs_scattered_sds_and_tests_that_disagree():
+    spread = np.tile([1.0, -1.0], 10)
+    arms = {
+        "n_t": 20,
+        "n_c": 20,
+        "mean_t": np.arange(20) + 9.5 + 0.5 * spread,
+        "mean_c": np.arange(20) + 8,
+    }
+    for ratio, is_cautioned in ((1.0, False), (1.6, True)):
+        sd_t = np.sqrt(2 / (1 + ratio ** (2 * spread)))  # so that each pooled SD is 1
+        result = homogeneity_test(pd.DataFrame(arms | {"sd_t": sd_t, "sd_c": np.sqrt(2 - sd_t**2)}))
+        assert result.p_values["beta_exact"] < 0.05
+        assert (result.p_values["f_robust"] > 0.05) == is_cautioned
+        assert ("may come from the data's shape" in str(result)) == is_cautioned

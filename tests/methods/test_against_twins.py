@@ -6,9 +6,12 @@ import twins_methods as slow
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from support import assert_same
 
 import simstudy
+from simstudy.methods.catalogue import METHODS, TESTS
 from simstudy.methods.solvers.quadratic_form import quadratic_form_tail
+from simstudy.models.model import Feature
 
 seeds = st.integers(0, 2**32)
 levels = st.sampled_from([0.8, 0.95, 0.99])
@@ -135,3 +138,19 @@ def test_f_robust_and_delta_effective(seed, confidence):
     arms = {"n_t": n_t, "sd_t": sd_t, "n_c": n_c, "sd_c": sd_c}
     _, p = both_ways("f_robust", effects=g, mean_t=g, mean_c=0 * g, **arms)
     assert p == pytest.approx(slow.f_robust(g, *arms.values(), null_moments), rel=1e-6)
+
+
+def test_the_methods_for_counts_split_like_any_other():
+    counts = [
+        name for name, x in METHODS.items() if Feature.COUNTS in x.needs and "_mh_" not in name
+    ]
+    config = {
+        "effect": "log_or",
+        "failures": "skip",
+        "tests": [name for name in counts if name in TESTS],
+        "estimators": ["delta_effective", *(name for name in counts if name not in TESTS)],
+        "grid": {"I": 12, "N": [[20, 90]], "p_control": 0.05, "tau2": 0.3},
+    }
+    for replicates in (1, 2, 3, 300, 700):
+        grown = simstudy.run(config, out="run", replicates=replicates, jobs=1)
+    assert_same(grown, simstudy.run(config, replicates=700, jobs=1))

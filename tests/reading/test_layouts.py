@@ -62,7 +62,7 @@ def test_reviews(read):
     first, second = results = read("cochrane_rows.csv")
     assert_clean(first)
     assert (first.group[:3], second.group[:3], second.I) == ("1.1", "2.1", 2)
-    assert re.findall(r"Skipped (\S+).*is (\w+)", str(results)) == [
+    assert re.findall(r"Skipped (\S+).*outcome is (\w+)", str(results)) == [
         ("1.2", "binary"),
         ("1.3", "generic"),
     ]

@@ -229,7 +229,7 @@ def test_the_limits_tell_a_ratio_from_a_positive_difference(seed, is_ratio, deci
     y, half = rng.uniform(0.9, 1.6, 6), rng.uniform(0.3, 0.8, 6)
     values = np.array([y, y - half, y + half])
     shown = (np.exp(values - 1) if is_ratio else values).round(decimals)
-    result = homogeneity_test(dict(zip(["estimate", "lower", "upper"], shown, strict=True)))
+    result = quietly(dict(zip(["estimate", "lower", "upper"], shown, strict=True)))
     assert result.effect == ("log_ratio" if is_ratio else "generic")
 
 
@@ -264,3 +264,77 @@ def test_several_effects_a_study_get_the_line_for_metafor():
     printed = str(quietly(COUNTS.assign(study=[*"AABBCCD"])))
     assert 'escalc("OR", ai = events_t, n1i = n_t, ci = events_c, n2i = n_c, data = d)' in printed
     assert "rma.mv(yi, vi, random = ~ 1 | study/row, data = d)" in printed
+
+
+PAIRED = "n,m1i,sd1i,m2i,sd2i,r/30,10,3,8,3,0.5/40,11,3,8,3,0.6"
+CLUSTERED = "events_t,n_t,events_c,n_c,logOR,SE/12,84,25,81,-0.985,0.8/41,212,38,205,0.052,0.25"
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "message"),
+    [
+        (PAIRED, {}, "same people"),
+        (PAIRED, {"equal_arms": True}, "same people"),
+        ("MD,SE,r,N/-2,0.5,0.5,30/-3,0.6,0.6,40", {}, "in 2 ways"),
+        (
+            "Drug events (%),Drug N,Control events (%),Control N/40,200,20,200/30,400,15,400",
+            {},
+            "no column",
+        ),
+        ("Outcome measure,yi,vi/SMD,0.1,0.1/MD,3,1/PLO,0.2,0.1", {}, "different measures"),
+        ("OR,lower,upper/0.5,-0.3,0.83/0.8,0.4,1.6/1.2,0.6,2.4", {}, "row 2, column 'lower'"),
+        ("ES,N,measure/0.3,50,r/0.4,60,r", {}, "^(?!.*equal-arms).*r=NAME"),
+    ],
+)
+def test_a_file_that_contradicts_the_likeliest_reading(write, rows, options, message):
+    with pytest.raises(InputError, match=message):
+        homogeneity_test(write(rows.replace("/", "\n"), "a.csv"), **options)
+
+
+@pytest.mark.parametrize(
+    ("rows", "effect", "first_variance", "warning"),
+    [
+        (CLUSTERED, "log_or", 0.64, "SE does not fit that in 1 row"),
+        (
+            "SMD,lower,upper/1.2,0.7,2.0/0.9,0.5,1.6",
+            "smd",
+            (1.3 / 3.919928) ** 2,
+            "pooled as it is",
+        ),
+        (
+            "ES,lower,upper/1.05,1.02,1.08/1.1,1.04,1.16",
+            "generic",
+            (0.06 / 3.919928) ** 2,
+            "fit a ratio",
+        ),
+        (
+            "ES,SE,lower,upper/1,0.35,0.5,2/2,0.35,1,4",
+            "log_ratio",
+            (np.log(4) / 3.919928) ** 2,
+            "as a ratio",
+        ),
+    ],
+)
+def test_a_doubtful_reading_is_named(write, rows, effect, first_variance, warning):
+    with pytest.warns(UserWarning, match=warning):
+        result = homogeneity_test(write(rows.replace("/", "\n"), "a.csv"))
+    assert (result.effect, result.variances[0]) == (effect, pytest.approx(first_variance))
+
+
+def test_supposed_logs_that_look_like_ratios():
+    with pytest.warns(UserWarning, match="taken to hold logs.*--column ratio=ES"):
+        homogeneity_test({"ES": [0.72, 1.1, 0.5], "SE": [0.14, 0.16, 0.26]}, effect="log_hr")
+
+
+def test_arms_of_one_name_are_turned_by_number(write):
+    path = write("Events,Total,Events,Total\n12,84,25,81\n41,212,58,205\n", "a.csv")
+    with pytest.warns(UserWarning, match="--control 1"):
+        assumed = homogeneity_test(path)
+    assert homogeneity_test(path, control="1").pooled_effect == pytest.approx(
+        -assumed.pooled_effect
+    )
+
+
+def test_the_generic_analyses_of_a_review():
+    (only,) = quietly(DATA / "inputs" / "cochrane_rows.csv", effect="log_hr")
+    assert only.group.startswith("1.3") and only.Q == pytest.approx(0.3**2 / (0.31**2 + 0.22**2))

@@ -96,6 +96,16 @@ def test_format_2_opens_whole_and_grows(simulated):
     assert_same(grown, simstudy.run("run/study.yaml", replicates=1000))  # the streams are the same
 
 
+def test_format_3_opens_whole_and_grows(simulated):
+    shutil.copytree(DATA / "run_v3", "run")
+    stored = simstudy.load("run")
+    assert stored.metadata["format_version"] == 3 and len(stored.replicates) == 2 * 40 * 7
+    assert_same(simstudy.run("run/study.yaml", out="run", jobs=1), stored)
+    grown = simstudy.run("run/study.yaml", out="run", replicates=500, jobs=1)
+    assert set(simulated) == {(300, 500)}
+    assert_same(grown, simstudy.run("run/study.yaml", replicates=500))
+
+
 def test_format_1_is_read_without_a_change(old, cli, write):
     before, stored = contents("run"), simstudy.load("run")
     assert "The run is complete" in cli("status", "run").out

@@ -32,12 +32,16 @@ def arm_pairs(names: Names) -> Iterator[tuple[Columns, bool]]:
 
 
 def before_and_after(names: Names) -> list[int]:
-    """The columns of two means that are of one group at two times, if there are such."""
+    """The columns of two means that are of one group, if there are such.
+
+    Their names tell of two times, or the file has their correlation and only one size.
+    """
     arms = [*names.arms().items()][:_MOST_ARMS]
-    pairs = (
-        [x["mean"], y["mean"]] for (a, x), (b, y) in combinations(arms, 2) if are_two_times(a, b)
-    )
-    return next(pairs, [])
+    are_correlated = bool(names.correlations()) and "n" in names.suggested
+    for (a, first), (b, second) in combinations(arms, 2):
+        if are_two_times(a, b) or (are_correlated and "n" not in first):
+            return [first["mean"], second["mean"]]
+    return []
 
 
 def other_way_round(columns: Columns) -> Columns:

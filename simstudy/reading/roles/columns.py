@@ -5,6 +5,7 @@ from collections.abc import Container, Iterator, Mapping
 from itertools import chain, islice, product
 
 from .measure_names import (
+    CORRELATION,
     holds_limits,
     is_only_limits,
     measure_named,
@@ -141,6 +142,14 @@ class Names:
         own = [column] if holds_limits(self.names[column]) else []
         beside = [k for k in range(column + 1, len(self.names)) if is_only_limits(self.names[k])]
         return found or [{"low": k, "high": k} for k in own or beside[:1]]
+
+    def limits(self, effect: int) -> list[Columns]:
+        """The columns of an effect's limits, even if it has a standard error too."""
+        options = {role: self.suggested.get(role, []) for role in ("low", "high")}
+        return precisions_of(effect, self.names, options, self.mapped, [])
+
+    def correlations(self) -> list[int]:
+        return [k for k, name in enumerate(self.names) if measure_named(name) == CORRELATION]
 
     def effects(self) -> list[Columns]:
         """The columns that could be the effect. One with a standard name hides the others."""

@@ -19,12 +19,15 @@ _WORDS = {
 }
 _KIND_OF = {word: kind for kind, words in _WORDS.items() for word in words.split()}
 _ARM_LETTERS = ("t", "c", "e", "i", "ti", "ci")
+_OF_A_SHARE = re.compile(r"%|percent|pct|prop|rate\b|risk", re.IGNORECASE)
 _CELLS = ("events_t", "nonevents_t", "events_c", "nonevents_c")
 _FRACTION = re.compile(r"\b(?:n|events?|cases) ?/ ?(?:n|total)\b", re.IGNORECASE)
 
 
 def _reading(name: str) -> tuple[str, Label] | None:
     """Whether a name is of events or of their absence, and the other words, which name the arm."""
+    if _OF_A_SHARE.search(name):
+        return None
     words = words_of(re.sub(r"(?i)\b(non?)[-_. ](?=event|case)", r"\1", name.replace("_", " ")))
     found = [(_KIND_OF[word], k, "") for k, word in enumerate(words) if word in _KIND_OF]
     for k, word in enumerate(words):  # or run together with a letter for the arm, as in xt or tpos

@@ -7,7 +7,7 @@ from .arm_pairs import before_and_after
 from .counts import event_columns
 from .header import Header
 from .layouts import lacking, layouts_of
-from .measure_names import CORRELATION, measure_named
+from .measure_names import CORRELATION, may_name_measures, measure_named
 from .names import ARM_SUMMARIES
 
 _COUNTS = "events_t, n_t, events_c, n_c (or nonevents_t, nonevents_c for the totals)"
@@ -35,7 +35,7 @@ def what_is_lacking(header: Header, effect: str | None) -> str:
         )
     if times := before_and_after(header.roles):
         return f"{header.place}: {same_people(header, times)}"
-    return f"{header.place}: {_nearest(header, among)} {_NEEDS}"
+    return f"{header.place}: {_nearest(header, among, effect)} {_NEEDS}"
 
 
 def same_people(header: Header, columns: list[int]) -> str:
@@ -47,7 +47,7 @@ def same_people(header: Header, columns: list[int]) -> str:
     )
 
 
-def _nearest(header: Header, among: str) -> str:
+def _nearest(header: Header, among: str, effect: str | None) -> str:
     roles = header.roles
     effects = [*roles.other_effects(), *roles.suggested.get("g", ())]
     named = {k: measure_named(header.names[k]) for k in effects}
@@ -74,11 +74,16 @@ def _nearest(header: Header, among: str) -> str:
         f"no column for {listed(wanted)} among: {among}. Map a column like --column "
         f"{wanted[0]}=NAME."
     )
-    if "n_t" in wanted and "n" in roles.suggested:
+    may_be_g = effect in (None, "smd") and not any(map(may_name_measures, header.names))
+    if has_effect and "n_t" in wanted:
+        if not may_be_g:
+            message = f"no column for the effect's precision among: {among}."
         message += (
-            " If these are standardized differences between two arms of equal size, --equal-arms "
-            "splits the total."
+            " Sizes serve only standardized differences between two arms. For any effect, map its "
+            "se, its variance, or low and high; and correlations as --column r=NAME."
         )
+    if may_be_g and "n_t" in wanted and "n" in roles.suggested:
+        message += " If there are two arms of equal size, --equal-arms splits the total."
     _, cells = next(header.body, (0, []))
     if any(map(mean_and_spread, cells)):
         message += " For cells like 21.4 (5.2), map their column as both mean_t and sd_t (or se_t)."
@@ -92,8 +97,8 @@ def _without_outcome(header: Header, among: str) -> str:
         flags = (f"--column {role}=NAME" for role in ("events_t", "n_t", "events_c", "n_c"))
         return (
             f"the counts of two arms cannot be told among: {among}. Map them like "
-            f"{' '.join(flags)}. Events of one group alone, or over person-time, need their effect "
-            "and its variance worked out first."
+            f"{' '.join(flags)}, or with a row for each arm, events, n and arm. Events of one "
+            "group alone, or over person-time, need their effect and its variance worked out first."
         )
     if roles.standard.keys() >= {"n_t", "n_c"}:
         return (

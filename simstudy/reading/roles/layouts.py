@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import NamedTuple
 
-from .arm_pairs import arm_pairs, other_way_round
+from .arm_pairs import arm_pairs, before_and_after, other_way_round
 from .columns import SIZES, Names, choices
 from .counts import counted_arms, patterned_counts, standard_counts
 from .measure_names import CORRELATION, measure_named
@@ -118,8 +118,8 @@ def _counts_per_arm(names: Names) -> Iterator[Layout]:
 
 
 def _correlation(names: Names) -> Iterator[Layout]:
-    """A correlation with its number of pairs, like `ri, ni`."""
-    named = [k for k, name in enumerate(names.names) if measure_named(name) == CORRELATION]
+    """A correlation with its number of pairs, like `ri, ni`. Beside two means it is theirs."""
+    named = [] if before_and_after(names) else names.correlations()
     for k in [names.mapped["r"]] if "r" in names.mapped else named:
         yield from (Layout("effect", {"r": k} | n) for n in choices(names.suggested, ("n",)))
 
@@ -133,7 +133,8 @@ def _named_measure(names: Names) -> Iterator[Layout]:
     ]
     as_logs = {named.effect for named, _ in found if named and not named.is_natural}
     for named, columns in found:
-        if not (named and named.is_natural and named.effect in as_logs):
+        has_better = named == CORRELATION and "n" in names.suggested
+        if not has_better and not (named and named.is_natural and named.effect in as_logs):
             yield Layout("effect", columns)
 
 
@@ -161,9 +162,9 @@ FORMS = (
     Form(_effect_with_sizes, ("smd",), 0, ("g", *SIZES)),
     Form(_effect_with_variance, (), 0, ("g", "variance")),
     Form(_counts, _OF_COUNTS, 1),
-    Form(_correlation, ("fisher_z",), 2),
-    Form(_counts_per_arm, _OF_COUNTS, 3),
-    Form(_named_measure, (), 4),
+    Form(_correlation, ("fisher_z",), 3),
+    Form(_counts_per_arm, _OF_COUNTS, 2),
+    Form(_named_measure, (), 3),
 )
 
 

@@ -40,21 +40,30 @@ _QUALIFIERS = re.compile(
 _WITH_LIMITS = re.compile(r"(?:and|with)?(?:9[059])?(?:ci|confidenceinterval)(?:9[059])?$")
 _ANY = "|".join(sorted((word for word in _NAMED if word not in ("g", "d")), key=len, reverse=True))
 _AT_AN_END = re.compile(f"^(?:{_ANY})"), re.compile(f"(?:{_ANY})$")
-MEASURE_COLUMNS = frozenset(
+_OF_MEASURES = re.compile(r"measure|metric|^sm$|^(es|effect|effectsize)?type(ofeffect)?$")
+# metafor's codes for measures that have no name here.
+_OTHER_CODES = frozenset(
     [
-        "measure",
-        "effectmeasure",
-        "effectsizemeasure",
-        "esmeasure",
-        "summarymeasure",
-        "sm",
-        "metric",
-        "esmetric",
-        "effecttype",
-        "estype",
-        "effectsizetype",
-        "typeofeffect",
-        "type",
+        "smdh",
+        "smcc",
+        "smcr",
+        "mc",
+        "romc",
+        "cvr",
+        "vr",
+        "peto",
+        "as",
+        "ird",
+        "irsd",
+        "irln",
+        "ir",
+        "pr",
+        "pln",
+        "plo",
+        "pas",
+        "pft",
+        "mn",
+        "mnln",
     ]
 )
 
@@ -62,7 +71,19 @@ MEASURE_COLUMNS = frozenset(
 @lru_cache(maxsize=4096)
 def measure_named(name: str) -> Named | None:
     """What a name like `HR`, `log(OR)` or `Adjusted RR (95% CI)` stands for."""
-    return _NAMED.get(_QUALIFIERS.sub("", _WITH_LIMITS.sub("", fold(name))))
+    spellings = fold(name), fold(re.sub(r" \([^()]*\)$", "", name))  # as in Hazard ratio (OS)
+    found = (_NAMED.get(_QUALIFIERS.sub("", _WITH_LIMITS.sub("", x))) for x in spellings)
+    named = next(filter(None, found), None)
+    return Named(named.effect) if named and re.search(r"(?i)\((log|ln)\b", name) else named
+
+
+def may_name_measures(name: str) -> bool:
+    """Whether a column's name is like `measure` or `effect type`."""
+    return bool(_OF_MEASURES.search(fold(name)))
+
+
+def is_a_measure(text: str) -> bool:
+    return bool(measure_named(text)) or fold(text) in _OTHER_CODES
 
 
 def holds_limits(name: str) -> bool:

@@ -22,7 +22,7 @@ def _of_effect(words: str) -> list[str]:
 
 _STUDY = """study studlab slab studyname studyorsubgroup studyid author authors trial source name
 label id"""
-_EFFECT = "smd te es effect effectsize estimate effectestimate stdmeandifference metaes"
+_EFFECT = "smd te es effect effectsize estimate effectestimate stdmeandifference metaes givmean"
 _TREATED, _CONTROL = "t e 1 experimental treatment intervention", "c 2 control"
 # The names that settle a role by themselves, as `fold` leaves them. The earliest that is present
 # wins for a study's name.
@@ -42,14 +42,16 @@ STANDARD = {
 SUGGESTIVE = {
     "g": _EFFECT.split(),
     "variance": ["vi", *_of_effect("v var variance")],
-    "se": ["sei", "metase", *_of_effect("se stderr stderror standarderror")],
+    "se": ["sei", "metase", "givse", *_of_effect("se stderr stderror standarderror")],
     "low": [
         *_arm_names("lower low lb l lo start", "ci limit cl", "lower"),
         *_of_effect("lb ll low lower"),
+        "conflow",
     ],
     "high": [
         *_arm_names("upper high ub u hi end", "ci limit cl", "upper"),
         *_of_effect("ub ul high upper"),
+        "confhigh",
     ],
     "n": ["n", "ni", "total", "ntotal", "totaln", "samplesize", "totalsamplesize", "ntot"],
     "arm": ["group", "arm", "treatment", "condition", "trt", "treat", "intervention", "grp"],

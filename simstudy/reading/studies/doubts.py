@@ -12,6 +12,7 @@ from ..cells.text import as_text, fold
 from ..roles.counts import event_columns
 from ..roles.header import Header
 from ..roles.layouts import Layout
+from ..roles.measure_names import measure_named
 from ..roles.names import parts_of, suggested_role, words_of
 from ..roles.sides import control_weight
 from .groups import FEW
@@ -102,8 +103,8 @@ def about_spreads(studies: list[Study]) -> list[str]:
     ]
 
 
-def about_counts(header: Header, layout: Layout) -> list[str]:
-    """Other counts of events beside those that are used, and events that may be over time."""
+def about_counts(header: Header, layout: Layout, unused: list[Layout]) -> list[str]:
+    """Other events, or effects of another measure, beside the counts; and events over time."""
     if not layout.has_counts or header.roles.mapped:
         return []
     notes = []
@@ -113,6 +114,13 @@ def about_counts(header: Header, layout: Layout) -> list[str]:
             f"there are other events too, in {listed((repr(header.names[k]) for k in others), 4)}. "
             "If those are meant, map them, like --column events_t=NAME."
         )
+    for other in [each for each in unused if "g" in each.columns][:1]:
+        name = header.names[other.columns["g"]]
+        if (named := measure_named(name)) and named.effect != "log_or":
+            notes.append(
+                f"the counts are used, and '{name}' is not. To pool that instead: "
+                f"{header.flags_for(other.columns)}"
+            )
     if times := [name for name in header.names if _PERSON_TIME.search(fold(name))]:
         notes.append(
             f"'{times[0]}' looks like person-time, which goes unused: each event is taken for one "

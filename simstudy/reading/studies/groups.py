@@ -120,6 +120,8 @@ class Reader:
                         f"variance for N < {MIN_N}. Leave such studies out with --drop-small."
                     )
                 group.leave_out(f"with N < {MIN_N}, for which g has no variance", entry.named)
+            elif "nonevents_t" in x and sizes and not min(sizes):
+                group.leave_out("with an empty arm", entry.named)
             elif drop_small and "r" in x and x["n"] < MIN_N:
                 group.leave_out(f"with N < {MIN_N}", entry.named)
             elif (arms := arms_in(x)) and not _has_spread(arms) and (lenient or _is_blank(arms)):

@@ -7,6 +7,7 @@ from ..cells.numbers import readings
 from ..cells.sources import Row
 from ..cells.text import as_text, fold
 from ..roles.layouts import Layout
+from ..roles.measure_names import measure_named
 
 # The columns whose values make up an analysis's number, as `fold` leaves their names.
 _NUMBERINGS = (
@@ -17,6 +18,7 @@ _KINDS = {"con": "continuous", "dic": "binary", "iv": "generic", "ipd": "time-to
 _KINDS |= {"oth": "not numerical"}
 _TELLING = {"continuous": ("sd",), "binary": ("cases", "events"), "generic": ("givse",)}  # names
 _MENDS = {"binary": "; add --effect log_or", "continuous": "; add --effect smd"}
+_MENDS |= {"generic": "; add --effect with its measure, like log_hr or generic"}
 
 
 @dataclass
@@ -37,7 +39,8 @@ class Section:
 class Review:
     """A review's own columns. `numbering` is empty if the header is not a review's."""
 
-    def __init__(self, names: list[str]) -> None:
+    def __init__(self, names: list[str], effect: str | None) -> None:
+        self._effect = effect
         self._column = {fold(name): k for k, name in reversed(list(enumerate(names)))}
         self.numbering = next((n for n in _NUMBERINGS if self._column.keys() >= set(n)), ())
 
@@ -60,6 +63,10 @@ class Review:
                 kind = _KINDS.get(fold(self._text(cells, "datatype")))
                 if kind and kind != _kind_of(layout):
                     section.skipped = _other_kind(kind)
+                elif layout.kind == "effect" and self._effect:
+                    named = measure_named(self._text(cells, "effectmeasure"))
+                    if named and named.effect != self._effect:
+                        section.skipped = f"it has another measure; add --effect {named.effect}"
             elif fold(self._text(cells, "applicability")) == unwanted:
                 section.subgroup_rows += not by_subgroup
             else:
@@ -81,8 +88,9 @@ class Review:
             part = number, self._text(cells, "subgroupnumber")
             is_first = part not in seen
             seen.add(part)
-            # A binary outcome's heading holds the totals of its events.
-            has_data = not has_headings if layout.has_counts else _has_data(cells, layout)
+            # The heading of any other outcome holds its total events or its pooled effect.
+            is_plain = _kind_of(layout) == "continuous"
+            has_data = _has_data(cells, layout) if is_plain else not has_headings
             is_heading = is_revman and is_first and not has_data
             if number or _has_data(cells, layout):
                 yield number or "?", is_heading, (row, cells)

@@ -20,10 +20,10 @@ from ..cells.sources import Row
 from ..cells.text import as_text, fold
 from ..roles.header import Header
 from ..roles.layouts import Layout
-from ..roles.measure_names import CORRELATION, MEASURE_COLUMNS, Named, measure_named
+from ..roles.measure_names import CORRELATION, Named, is_a_measure, may_name_measures, measure_named
 from .study import Numbers, Scale
 
-_ON_THE_POOLED_SCALE = ("yi", "te")  # as metafor and meta name their effects
+_ON_THE_POOLED_SCALE = ("yi", "te", "givmean")  # as metafor, meta and Cochrane name their effects
 
 
 class Inferred(NamedTuple):
@@ -35,9 +35,9 @@ class Inferred(NamedTuple):
 def measure_column(header: Header, rows: list[Row]) -> int | None:
     """The column that names each row's measure, if most of its cells are names of measures."""
     for k, name in enumerate(header.names):
-        if fold(name) in MEASURE_COLUMNS and k not in header.roles.mapped.values():
+        if may_name_measures(name) and k not in header.roles.mapped.values():
             texts = [text for _, cells in rows if (text := as_text(cells[k]))]
-            if 2 * sum(bool(measure_named(text)) for text in texts) > len(texts):
+            if 2 * sum(map(is_a_measure, texts)) > len(texts):
                 return k
     return None
 
@@ -52,7 +52,7 @@ def stated_measure(header: Header, column: int, rows: list[Row]) -> Named | None
             f"different measures: {listed(texts)}. Those cannot be pooled. Analyse each with "
             f"--by {shlex.quote(header.reference(column))}."
         )
-    return measure_named(texts[0]) if texts else None
+    return (measure_named(texts[0]) or Named(GENERIC.name)) if texts else None
 
 
 def scale_of(
@@ -110,9 +110,18 @@ def _of_given_effects(
     warnings = []
     if asked and named and named.effect not in (asked.name, LOG_RATIO.name):
         warnings.append(f"the file names the measure {named.effect}, but --effect is {asked.name}.")
-    if symmetry == "log" and not asked and not measure.is_ratio:
-        because = f"the limits of '{name}' are symmetric only on the log scale"
-        return Inferred(Scale(LOG_RATIO, True), because)
+    if symmetry == "log" and not asked and not named:
+        warning = (
+            f"the limits of '{name}' are symmetric only on the log scale, so it is pooled as a "
+            "ratio. If it is none, add --effect generic."
+        )
+        return Inferred(Scale(LOG_RATIO, True), "its limits say", (warning,))
+    may_be_ratios = fold(name) not in _ON_THE_POOLED_SCALE and not own
+    may_be_ratios &= all(0.2 < x.get("g", 0) < 5 and x.get("low", 1) > 0 for x in numbers)
+    quoted = shlex.quote(header.reference(layout.effect_column or 0))
+    as_ratios = f"If it holds ratios, map it with --column ratio={quoted}."
+    if may_be_ratios and symmetry == "both" and measure is GENERIC and not asked:
+        warnings.append(f"the limits of '{name}' would also fit a ratio. {as_ratios}")
     if measure.is_ratio:
         is_natural = _are_ratios(header, layout, numbers, symmetry, own, bool(asked))
         if is_natural and symmetry == "linear":
@@ -122,11 +131,13 @@ def _of_given_effects(
             )
         elif not is_natural and own and own.is_natural:
             warnings.append(f"'{name}' has values that no ratio can, so it is taken to hold logs.")
+        elif not is_natural and may_be_ratios and symmetry != "linear":
+            warnings.append(f"'{name}' is taken to hold logs, though all are positive. {as_ratios}")
         return Inferred(Scale(measure, is_natural), because, (*warnings,))
     if symmetry == "log":
         warnings.append(
-            f"the limits of '{name}' are symmetric only on the log scale, as a ratio's are. If it "
-            "is one, leave out --effect."
+            f"the limits of '{name}' are symmetric only on the log scale, as a ratio's are. It is "
+            "pooled as it is, with a variance from their width."
         )
     if named == CORRELATION and measure is FISHER_Z:
         if "low" in layout.columns:
@@ -154,7 +165,8 @@ def _are_ratios(
     name, role = header.names[column], "g" if "g" in layout.columns else "d"
     if header.roles.mapped_as == "ratio" or symmetry == "log":
         return True
-    if any(x[role] < 0 or x.get("low", 0) < 0 for x in numbers):
+    has_negatives = any(x[role] < 0 or x.get("low", 0) < 0 for x in numbers)
+    if has_negatives and (symmetry or "low" not in layout.columns or not own):
         return False
     if own and own.is_natural:
         precision = [k for r, k in layout.columns.items() if r != role]
@@ -181,20 +193,22 @@ def _are_ratios(
 
 
 def limits_symmetry(numbers: list[Numbers]) -> str | None:
-    """ "log" or "linear", if most intervals that can tell are symmetric on just that scale.
+    """The scale on which most intervals are symmetric: "log", "linear", "both" or neither.
 
     An interval is symmetric if its middle misses the estimate by no more than rounding and a
-    fiftieth of its width can explain.
+    fiftieth of its width can explain. One that is so on both scales has no vote.
     """
     triples = [(x["low"], x.get("g", x.get("d", 0)), x["high"]) for x in numbers if "low" in x]
-    if not triples or min(map(min, triples)) < 0:
-        return "linear" if triples else None
     votes = []
-    for low, y, high in (triple for triple in triples if min(triple) > 0):
+    for low, y, high in triples:
         error = rounding_of((low, y, high))
         is_linear = abs(low + high - 2 * y) <= 4 * error + (high - low) / 25
-        slack = error * (1 / low + 2 / y + 1 / high) + math.log(high / low) / 25
-        is_log = abs(math.log(low / y) + math.log(high / y)) <= slack
+        is_log = False
+        if min(low, y, high) > 0:
+            slack = error * (1 / low + 2 / y + 1 / high) + math.log(high / low) / 25
+            is_log = abs(math.log(low / y) + math.log(high / y)) <= slack
         if not (is_linear and is_log):
             votes.append("log" if is_log else "linear" if is_linear else None)
+    if triples and not votes:
+        return "both"
     return next((x for x in ("log", "linear") if 2 * votes.count(x) > len(votes)), None)

@@ -178,7 +178,8 @@ def _pooled_as(value: float, role: str, row: int, values: Values, scale: Scale) 
         values.fail(
             role,
             row,
-            f"has no {scale.measure.label}. Give more digits, or write NA to leave the study out.",
+            f"has no {scale.measure.label}. Mend it or give more digits, or write NA to leave the "
+            f"study out.",
         )
 
 
@@ -205,11 +206,11 @@ def have_same_effects(pairs: list[tuple[Study, Study]]) -> bool:
 
 
 def usable_studies(
-    header: Header, layout: Layout, rows: list[Row], decimal: str | None
+    header: Header, layout: Layout, rows: list[Row], decimal: str | None, scale: Scale | None = None
 ) -> dict[int, Study]:
     """The study of each row that has one. Faults are reported if this layout is the one used."""
     values = Values(header, layout.columns, rows, decimal)
-    scale = Scale(LOG_OR if layout.has_counts else SMD)
+    scale = scale or Scale(LOG_OR if layout.has_counts else SMD)
     studies = {}
     for row, x in values.sound(rows).items():
         if sum(sizes_in(x) or [MIN_N]) >= MIN_N:

@@ -98,7 +98,7 @@ def advice(result: Analysis) -> list[str]:
     elif "own variances" in result.undefined["beta_exact"]:
         notes.append(
             "The file's own variances are used, as they do not follow from its sizes. The "
-            "corrected tests rest on the sizes, and so do not apply."
+            "corrected tests and those for tables rest on the sizes, and so do not apply."
         )
     elif result.effect in (SMD.name, GENERIC.name):
         notes.append(_NO_SIZES)
@@ -127,13 +127,20 @@ def _on_counts(result: Analysis) -> list[str]:
     notes = []
     if result.effect != LOG_OR.name:
         notes.append("The tests for odds ratios below ask another question than Q does here.")
-    if min(events, people - events) < _FEW_EVENTS:
+    if result.statistics["gamma_conditional"] == 0 and result.p_values["tarone"] is None:
+        notes.append(
+            "These tables say nothing of whether the odds ratios differ, which gamma_conditional "
+            "reports as p = 1."
+        )
+    elif min(events, people - events) < _FEW_EVENTS:
         notes.append("With so few events every test rejects too rarely, and says little.")
     if sum(min(s["events_t"], s["events_c"]) < 5 for s in result.studies) > result.I / 2:
         notes.append(
             "With events this rare, Q hardly ever rejects, τ² is too small, and the "
-            "inverse-variance effects are pulled towards no effect. Report Mantel-Haenszel's too."
+            "inverse-variance effects are pulled towards no effect."
         )
+        if not any(name.startswith("delta_mh") for name in result.left_out):
+            notes.append("Report Mantel-Haenszel's too.")
     return [" ".join(notes)] if notes else []
 
 
