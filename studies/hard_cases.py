@@ -45,6 +45,7 @@ PLOTS: dict[str, tuple[str, dict[str, Any]]] = {
             "where": {"I": 30},
         },
     ),
+    "rare_rejections": ("rare_power", {"x": "tau2", "col": "label"}),
     "rare_power": ("rare_power", {"y": "adjusted_power", "x": "tau2", "col": "label"}),
 }
 

@@ -335,8 +335,8 @@ def test_the_caution_on_shape_needs_scattered_sds_and_tests_that_disagree():
     arms = {
         "n_t": 20,
         "n_c": 20,
-        "mean_t": np.arange(20) + 9.5 + 0.5 * spread,
-        "mean_c": np.arange(20) + 8,
+        "mean_t": 3 * np.arange(20) + 9.5 + 0.5 * spread,
+        "mean_c": 3 * np.arange(20) + 8,
     }
     for ratio, is_cautioned in ((1.0, False), (1.6, True)):
         sd_t = np.sqrt(2 / (1 + ratio ** (2 * spread)))  # so that each pooled SD is 1

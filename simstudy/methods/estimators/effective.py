@@ -1,7 +1,5 @@
 """The overall effect on effective degrees of freedom. Ours, and not peer reviewed."""
 
-from typing import Any
-
 import numpy as np
 
 from ...models.model import Feature
@@ -10,10 +8,11 @@ from ...theory.quantiles import two_sided_t
 from ...theory.varying import constants_by_nu
 from ..estimator import Estimate, Estimator, symmetric
 from ..method import OURS, Cost
-from ..solvers.roots import tau2_root
 from ..studies import Studies
 from .generalised_q import paule_mandel
 from .moments import size_weighted_mean
+
+_MOST_STEPS = 100
 
 
 def effective(studies: Studies) -> Estimate:
@@ -44,18 +43,18 @@ def _weights_for_g(studies: Studies) -> Array:
     g = np.ascontiguousarray(studies.effects)
     _, B = constants_by_nu(studies.n_t + studies.n_c - studies.batch.model.arms)
     at_zero = (1 + B) / studies.effective_sizes + B * studies.once(size_weighted_mean)[:, None] ** 2
-    growth = np.broadcast_to(1 + B, g.shape)
-
-    def weights(tau2: Array, rows: Any) -> Array:
-        return 1 / (at_zero[rows] + growth[rows] * tau2[:, None])
-
-    def shortfall(tau2: Array, rows: Any) -> Array:
-        w = weights(tau2, rows)
-        gaps = g[rows] - ((w * g[rows]).sum(axis=1) / w.sum(axis=1))[:, None]
-        return np.log((studies.I - 1) / (w * gaps * gaps).sum(axis=1))
-
-    tau2 = tau2_root(shortfall, at_zero.min(axis=1), guess=studies.once(paule_mandel))
-    return weights(tau2, np.arange(len(g)))
+    tau2 = np.zeros((len(g), 1))
+    for _ in range(_MOST_STEPS):  # Newton's, on 1/Q, which is nearly straight in τ²
+        w = 1 / (at_zero + (1 + B) * tau2)
+        gaps = g - (w * g).sum(axis=1, keepdims=True) / w.sum(axis=1, keepdims=True)
+        terms = w * gaps * gaps
+        Q, fall = (x.sum(axis=1, keepdims=True) for x in (terms, (1 + B) * w * terms))
+        excess = Q / (studies.I - 1) - 1
+        is_done = (np.abs(excess) < 1e-12) | ((excess < 0) & (tau2 == 0)) | np.isnan(Q)
+        if is_done.all():
+            break
+        tau2 = np.where(is_done, tau2, np.maximum(tau2 + excess * Q / fall, 0))
+    return np.where(is_done, w, np.nan)
 
 
 EFFECTIVE = Estimator(

@@ -196,16 +196,17 @@ def _is_blank(arms: Any) -> bool:
 def _label_columns(header: Header, rows: list[Row], used: tuple[int, ...]) -> list[int]:
     """The columns that name a study; or else the first one with words.
 
-    Those with words come first, but one with few values, like `source`, comes last.
+    Those with words come first, but a `source` with few values, like "journal", comes last.
     """
 
     def has_words(k: int) -> bool:
         return 2 * sum(readings(cells[k]) == {} for _, cells in rows[:100]) > len(rows[:100])
 
+    def is_a_kind(k: int) -> bool:
+        values = {as_text(cells[k]) for _, cells in rows[:100]}
+        return fold(header.names[k]) == "source" and 3 * len(values) < len(rows[:100])
+
     if named := header.label_columns():
-        variety = {k: len({as_text(cells[k]) for _, cells in rows[:100]}) for k in named}
-        return sorted(
-            named, key=lambda k: (3 * variety[k] < max(variety.values()), not has_words(k))
-        )
+        return sorted(named, key=lambda k: (is_a_kind(k), not has_words(k)))
     width = len(rows[0][1]) if rows else 0
     return next(([k] for k in range(width) if k not in used and has_words(k)), [])

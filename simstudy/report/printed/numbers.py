@@ -54,7 +54,9 @@ def format_estimate(result: Analysis, name: str, decimals: int = 3) -> str:
     if target == "i2":
         return format_share(interval)
     if target == "tau2":
-        return _of_heterogeneity(interval, format_for(interval.values(), decimals))
+        return _of_heterogeneity(
+            interval, format_for([interval["estimate"] or interval["high"]], decimals)
+        )
     values = [x if x is None else shown(result, x) for x in interval.values()]
     if measure_of(result).is_ratio:  # whose limits can be far apart in size
         return _with_limits(values, lambda x: format_for([x], decimals)(x))
