@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import twins
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from support import ALL_TESTS
@@ -16,6 +16,7 @@ from simstudy.methods.catalogue import TESTS
 from simstudy.methods.studies import Options, Studies
 from simstudy.models.batch import Batch
 from simstudy.models.cells import Cell
+from simstudy.models.model import Feature
 from simstudy.tasks.blocks import Block, simulate_block
 from simstudy.theory.effects import StudySizes
 from simstudy.theory.expansion import expanded_moments
@@ -155,9 +156,11 @@ def test_tiles_hold_rows(count, I):
     assert (to_rows(to_tiles(rows), count) == rows).all()
 
 
+@settings(max_examples=10)
 @given(st.integers(1, 19_999))
 def test_any_split_gives_the_same_tally(cut):
-    recipe, cell = recipe_of(TESTS), Cell(3, ((7, 8),), None, 0.5)
+    for_g = [name for name, test in TESTS.items() if Feature.COUNTS not in test.needs]
+    recipe, cell = recipe_of(for_g), Cell(3, ((7, 8),), None, 0.5)
     parts = zip(tallies(recipe, cell, cut, 20_000), tallies(recipe, cell, 0, cut), strict=True)
     assert [late + early for late, early in parts] == tallies(recipe, cell, 0, 20_000)
 

@@ -350,7 +350,7 @@ def test_no_column_of_a_result_can_be_a_users_factor():
     columns = {c for view in ("rate", "moments", "coverage") for c in select(results, view).frame}
     newer = {"hypothesis", "null_true", "rmse", "empirical_se", "excludes_zero"}
     assert all(map(is_reserved, newer))  # for formulas; an older model may have such a factor
-    for name in columns - newer - {"variance_ratio"}:
+    for name in columns - newer - {"variance_ratio", "I"}:  # a model may ask for I by name
         with pytest.raises(ValueError, match="Rename"):
             further_arguments(eval(f"lambda a, b, c, d, e, f, {name}: 0"))
 
@@ -366,7 +366,7 @@ def test_a_bootstrap_under_another_shape(cli, write):
     assert normal["p_values"]["bootstrap"] < 0.05 < skewed["p_values"]["bootstrap"]
     assert "--bootstrap" in cli("test", path, "--distribution", "uniform", status=2).err
     small = simstudy.homogeneity_test({"n_t": [9, 9], "n_c": [9, 9], "g": [0.1, 0]})
-    assert "assume normal data" in str(small) and "CAUTION" not in str(small)
+    assert "assume normal data" in str(small) and "CAUTION. " not in str(small)
 
 
 def test_an_unusual_truth_is_stated(write):

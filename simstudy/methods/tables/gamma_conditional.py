@@ -81,8 +81,8 @@ def _moments(replicates: Array, starts: Array, mass: Array, F: Any, results: Arr
         psi, information = _conditional_estimate(replicates[r], starts[r], mass)
         K = 2 * math.ceil(6 + 5 * math.sqrt(information)) if psi == psi else 2
         # The angles past π mirror these, and |F₀| ≤ exp(−ΣV(1 − cos t)).
-        angles = min(K // 2, int(K * math.acos(max(1 - 40 / information, -1.0)) / (2 * math.pi)))
-        angles = min(angles + 1, _MOST_ANGLES) if psi == psi else 1
+        last = math.acos(1 - 40 / information) if information > 20 else math.pi
+        angles = min(math.ceil(K * last / (2 * math.pi)), K // 2, _MOST_ANGLES - 1) + 1
         for k in range(angles):
             F[0, k], F[1, k], F[2, k], F[3, k] = 1, 0, 0, cmath.rect(1.0, 2 * math.pi * k / K)
         X = 0.0
