@@ -85,6 +85,15 @@ def memory() -> None:
         row(f"{replicates:,}", f"{time.perf_counter() - began:.0f}", f"{peak:.0f}")
 
 
+def memory_of_kept() -> None:
+    header("replicates kept in each of 10 cells, for 4 methods", "peak MB per process")
+    for replicates in (100_000, 1_000_000):
+        grid = {"I": 5, "N": list(range(20, 30))}
+        config = {"replicates": replicates, "keep": "all", "estimators": "tau2_qp", "grid": grid}
+        with started([*RUN, "--jobs", 2], config) as job:
+            row(f"{replicates:,}", f"{peak_megabytes(job):.0f}")
+
+
 def baseline_for_the_tables() -> None:
     """It has no unequal sizes and no τ², so it gets the balanced null cell of the same I and N."""
     for name in REPLICATES:

@@ -1,11 +1,14 @@
 """One core: each method's cost a study in `simstudy.evaluate`, and metafor's for the same data."""
 
+import tempfile
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from against_metafor import from_R
-from timing import header, row
+from commands import SIMSTUDY, call
+from timing import header, race, row
 
 import simstudy
 from simstudy.methods.catalogue import METHODS
@@ -67,3 +70,20 @@ def costs() -> None:
             own = [our_time(name, I) for I in SIZES]
             ratio = f"{theirs[name] / own[0]:,.0f}" if name in theirs else ""
             row(f"`{name}`", *(f"{x:,.0f}" for x in own), ratio)
+
+
+def many_events() -> None:
+    """gamma_conditional in a grid, and the command on one meta-analysis with a million events."""
+    header("what", "measured")
+    for N, risk in ((20, 0.1), (400, 0.01), (400, 0.2)):
+        grid = {"I": 20, "N": N, "p_control": risk, "delta": 0.5}
+        config = {"effect": "log_or", "tests": "gamma_conditional", "grid": grid}
+        (seconds,) = race(partial(simstudy.run, config, replicates=10_000, jobs=1), rounds=3)
+        row(f"a grid of 20 studies of {N}, risk {risk}", f"{seconds * 5:.1f} µs a study")
+    for I in (10, 1000):
+        rng, n = np.random.default_rng(0), 5_000_000 // I
+        counts = dict(zip(("events_t", "events_c"), rng.binomial(n, 0.1, (2, I)), strict=True))
+        with tempfile.NamedTemporaryFile(suffix=".csv") as file:
+            pd.DataFrame(counts).assign(n_t=n, n_c=n).to_csv(file.name, index=False)
+            (seconds,) = race(partial(call, [*SIMSTUDY, "test", file.name], None), rounds=3)
+        row(f"`simstudy test` on a million events in {I:,} studies", f"{seconds:.1f} s")

@@ -198,7 +198,7 @@ class Table:
         header, measure = self._header, inferred.scale.measure
         names = {role: header.names[k] for role, k in layout.columns.items()}
         notes = [f"The measure is {measure.name}, as {inferred.because}."]
-        if layout.kind == "arms":
+        if layout.kind == "arms" and names[f"{layout.outcome}_t"] != f"{layout.outcome}_t":
             treated = names[f"{layout.outcome}_t"]
             notes.append(f"The treatment is the arm of '{treated}', set against the control.")
         elif layout.kind == "rows":

@@ -60,7 +60,7 @@ def _weights_for_g(studies: Studies) -> Array:
 EFFECTIVE = Estimator(
     name="delta_effective",
     label="Effective df",
-    remark="effective degrees of freedom; not peer reviewed",
+    remark="t on effective df; not peer reviewed",
     source=OURS,
     target="delta",
     estimate=effective,

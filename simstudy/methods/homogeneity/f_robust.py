@@ -63,7 +63,7 @@ def f_robust(studies: Studies) -> TestResult:
 F_ROBUST = Test(
     name="f_robust",
     label="Robust $F$",
-    remark="allows for the data's kurtosis; not peer reviewed",
+    remark="allows for kurtosis; not peer reviewed",
     source=OURS,
     result=f_robust,
     needs=frozenset({Feature.HEDGES, Feature.FIXED_SIZES, Feature.SUMMARIES}),

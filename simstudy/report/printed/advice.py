@@ -12,6 +12,9 @@ _SHAPE_MATTERS_FROM = 0.4  # overall effect
 _LEVEL = 0.05
 _MOST_OF_THE_WEIGHT = 0.75
 _FEW_EVENTS = 15
+_BESIDE_ROBUST = (
+    "The methods assume normal data with equal variances, but f_robust allows a shared shape."
+)
 _NO_SIZES = (
     "Without arm sizes the corrected tests are undefined. With small studies this test rejects too "
     "rarely, and these intervals can miss too often."
@@ -47,9 +50,7 @@ def caution(result: Analysis) -> str:
     assumption = "The tests and intervals assume normal data, with equal variances in the two arms."
     has_robust_test = result.p_values.get("f_robust") is not None
     if not is_sensitive_to_shape(result):
-        return assumption + (
-            " f_robust allows another shape, if both arms share it." if has_robust_test else ""
-        )
+        return _BESIDE_ROBUST if has_robust_test else assumption
     check = "See whether your conclusion survives --bootstrap 100000 --distribution exponential."
     if (run := result.bootstrap) and run["distribution"] != "normal":
         check = f"With {run['distribution']} data, p = {result.p_values['bootstrap']:.2g}."

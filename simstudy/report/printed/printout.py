@@ -38,7 +38,7 @@ def headlines(result: Analysis) -> list[Headline]:
 
     def estimated(what: str, name: str) -> Headline:
         method = f"{name}: {result.left_out.get(name, ESTIMATORS[name].remark)}"
-        return Headline(what, format_estimate(result, name), method)
+        return Headline(what, _with_p(result, name), method)
 
     lines = [tested("Homogeneity", test, "Q" if test in result.moments else "X")]
     if result.p_values.get("f_robust") is not None:
@@ -52,9 +52,6 @@ def headlines(result: Analysis) -> list[Headline]:
         estimated("", "i2_ht"),
         estimated(overall, delta),
     ]
-    if delta in result.effect_p_values:
-        p = format_probability(result.effect_p_values[delta])
-        lines.append(Headline("", f"p = {p}", "of no effect, by the same method"))
     return [*lines, estimated("A new study", prediction)]
 
 
@@ -78,19 +75,27 @@ def printout(result: Analysis) -> str:
 
 def details(result: Analysis) -> str:
     """The other tests and some other estimators, the studies, and how they were read."""
-    return "\n\n".join([_tests(result), _estimates(result), _studies(result), how_read(result)])
+    parts = _tests(result), _estimates(result), _studies(result), how_read(result)
+    return "\n\n".join(filter(None, parts))
 
 
 def how_read(result: Analysis) -> str:
     """The columns that were used, and any notes on them."""
     roles = {} if result.effect == SMD.name else {"g": "effect", "d": "effect"}
-    used = ", ".join(f"{roles.get(role, role)} = '{name}'" for role, name in result.columns.items())
+    pairs = ((roles.get(role, role), name) for role, name in result.columns.items())
+    used = ", ".join(role if role == name else f"{role} = '{name}'" for role, name in pairs)
     return "\n".join([textwrap.fill(f"Columns: {used}.", _WIDTH), *result.notes])
 
 
 def _aligned(lines: list[Headline], indent: str = "  ") -> str:
     first, second = (max(len(line[k]) for line in lines) for k in (0, 1))
     return "\n".join(f"{indent}{a:<{first}}  {b:<{second}}  {c}" for a, b, c in lines)
+
+
+def _with_p(result: Analysis, name: str) -> str:
+    """An estimate with its interval, and for an overall effect, the p-value of no effect."""
+    p = result.effect_p_values.get(name)
+    return format_estimate(result, name) + ("" if p is None else f", p = {format_probability(p)}")
 
 
 def _estimates(result: Analysis) -> str:
@@ -100,15 +105,10 @@ def _estimates(result: Analysis) -> str:
         if name in result.asked or (
             estimator.is_printed and name not in result.recommended.values()
         ):
-            value, remark = (
-                format_estimate(result, name),
-                result.left_out.get(name, estimator.remark),
-            )
-            if name in result.effect_p_values:
-                value += f", p = {format_probability(result.effect_p_values[name])}"
+            remark = result.left_out.get(name, estimator.remark)
             if name.endswith("_hksj") and is_too_narrow(result.estimates, name):
                 remark += "; CAUTION: narrower than delta_fixed"
-            lines.append(Headline(name, value, remark))
+            lines.append(Headline(name, _with_p(result, name), remark))
     return (
         _aligned(lines, indent="") + "\n--methods asks for more, and `simstudy methods` lists them."
     )
@@ -172,11 +172,10 @@ def _tests(result: Analysis) -> str:
             f"{run['mcse']:.2g}; {run['replicates']:,} replicates of {run['distribution']} data, "
             f"seed {run['seed']}"
         )
-    return "\n".join(lines)
+    return "\n".join(lines) if lines[1:] else ""
 
 
 def _is_worth_a_line(result: Analysis, test: str, in_headlines: set[str]) -> bool:
     """Without g and its sizes, the corrected tests are undefined, and the two χ² tests are one."""
-    if test in result.moments:
-        return has_corrected_tests(result) or test == "chi2_large_sample"
-    return test not in in_headlines
+    is_of_g = test in result.moments and not has_corrected_tests(result)
+    return not is_of_g and test not in in_headlines
