@@ -22,7 +22,7 @@ from simstudy.report.figures.style import (
 from simstudy.report.text import text
 
 ENOUGH_EVENTS = 15
-SHAPES = ["normal", "uniform", "t(5)", "exponential"]
+SHAPES = ["normal", "t(5)", "exponential"]
 OVERALL = [
     *("delta_effective", "delta_ssw", "delta_reml_hksj", "delta_reml_mkh"),
     *("delta_reml_kr", "delta_hc", "delta_ivhet"),
