@@ -7,7 +7,7 @@ validation:
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
-exclude_docs: "*.py"
+exclude_docs: "/*.py"  # the scripts that build the manual, and not the examples it links to
 not_in_nav: |
   /results/**
   /configs/**
