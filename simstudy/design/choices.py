@@ -41,7 +41,8 @@ class LiveCode:
         plugin, loaded = self._load(field)
         if not isinstance(loaded, Effect):
             field.fail(
-                f"'{plugin.reference}' is a {type(loaded).__name__}. Name a simstudy.Effect."
+                f"'{plugin.reference}' is a {type(loaded).__name__}. Name a simstudy.Effect, or "
+                "if it draws the studies itself, put it under 'model'."
             )
         return plugin, loaded.arms
 

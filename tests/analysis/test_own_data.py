@@ -344,3 +344,19 @@ def test_the_caution_on_shape_needs_scattered_sds_and_tests_that_disagree():
         assert result.p_values["beta_exact"] < 0.05
         assert (result.p_values["f_robust"] > 0.05) == is_cautioned
         assert ("may come from the data's shape" in str(result)) == is_cautioned
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"bootstrap": 0.5}, "bootstrap is 0.5"),
+        ({"bootstrap": 100, "seed": -1}, "seed is -1"),
+        ({"distribution": "uniform"}, "Add --bootstrap"),
+        ({"bootstrap": 100, "distribution": "unifrom"}, "distribution: .*unifrom"),
+        ({"bootstrap": 10_000_000, "distribution": "uniform"}, "past the limit"),
+    ],
+)
+def test_a_bootstrap_that_cannot_be_run(options, message):
+    studies = pd.DataFrame({"g": [0.1, 0.3], "n_t": 100_000, "n_c": 100_000})
+    with pytest.raises(InputError, match=message):
+        homogeneity_test(studies, **options)

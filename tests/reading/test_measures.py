@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import norm
 from support import DATA, FILE_FORMS, quietly
 
 from simstudy import InputError, evaluate, homogeneity_test
@@ -338,3 +339,31 @@ def test_arms_of_one_name_are_turned_by_number(write):
 def test_the_generic_analyses_of_a_review():
     (only,) = quietly(DATA / "inputs" / "cochrane_rows.csv", effect="log_hr")
     assert only.group.startswith("1.3") and only.Q == pytest.approx(0.3**2 / (0.31**2 + 0.22**2))
+
+
+@pytest.mark.parametrize(
+    ("columns", "step"),
+    [
+        ({"yi": [0.1, -0.3, 0.5], "vi": 0.04}, "transform(d, yi = yi, vi = vi)"),
+        ({"yi": [0.1, -0.3, 0.5], "std err": 0.2}, "transform(d, yi = yi, vi = std.err^2)"),
+        (
+            {"g": [0.1, -0.3, 0.5], "n_t": [20, 30, 40], "n_c": [21, 31, 41]},
+            "transform(d, yi = g, vi = 1/n_t + 1/n_c + g^2/(2*(n_t + n_c)))",
+        ),
+        ({"r": [0.1, -0.3, 0.5], "n": [20, 30, 40]}, 'escalc("ZCOR", ri = r, ni = n, data = d)'),
+    ],
+)
+def test_the_line_for_metafor_computes_each_layouts_variance(columns, step):
+    result = quietly(pd.DataFrame({"study": ["A", "A", "B"], **columns}))
+    assert f"d <- {step}\n" in str(result)
+
+
+def test_fishers_z_comes_from_a_correlations_limits_and_never_from_its_standard_error():
+    r, n = np.array([0.2, 0.5, 0.7]), np.array([30, 50, 80])
+    low, high = (np.tanh(np.arctanh(r) + norm.ppf(p) / np.sqrt(n - 3)) for p in (0.025, 0.975))
+    by_sizes = quietly(pd.DataFrame({"r": r, "n": n}))
+    by_limits = quietly(pd.DataFrame({"correlation": r, "lower": low, "upper": high}))
+    assert (by_limits.effect, by_limits.Q) == ("fisher_z", pytest.approx(by_sizes.Q, rel=1e-12))
+    as_given = quietly(pd.DataFrame({"correlation": r, "se": 0.1}))
+    assert (as_given.effect, as_given.Q) == ("generic", pytest.approx(300 * r.var(), rel=1e-12))
+    assert "pooled as they are" in as_given.warnings[0]

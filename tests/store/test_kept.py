@@ -152,3 +152,18 @@ def test_skipped_failures_are_left_out_and_always_counted(cli, write, simulated)
     for value in ("rate", "coverage", "median"):
         assert f"[{failures}" in simstudy.table(skipped, value=value)
     assert "Failures left out" in simstudy.plot(skipped).legends[0].get_texts()[-1].get_text()
+
+
+def test_replay_of_a_stored_run_needs_the_users_model_as_it_was(write):
+    model = """\
+def model(rng, replicates, I, delta):
+    shape = replicates, I
+    return {"effects": rng.normal(delta, 1, shape), "variances": rng.uniform(1, 2, shape)}
+"""
+    write(model, "mine.py")
+    config = {"replicates": 50, "model": "mine.py:model", "tests": "chi2", "grid": {"I": 4}}
+    live = simstudy.run(config, out="run", jobs=1).replay(7)
+    assert simstudy.load("run").replay(7).equals(live)
+    write(model.replace("uniform(1, 2", "uniform(1, 30"), "mine.py")
+    with pytest.raises(InputError, match="as it was in the run"):
+        simstudy.load("run").replay(7)

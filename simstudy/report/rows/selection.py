@@ -258,7 +258,8 @@ def _tell_sizes_apart(frame: pd.DataFrame, patterns: dict[str, Pattern]) -> pd.D
         return frame
     names: dict[Any, str] = {}
     for N, totals in distinct:
-        name = labels.level(N).plain + (f" ({min(totals)}–{max(totals)})" if totals[1:] else "")
+        spread = f" ({min(totals)}–{max(totals)})" if totals[1:] else ""
+        name = labels.level(round(N, 1)).plain + spread
         while name in names.values():
             name += "'"
         names[N, totals] = name
