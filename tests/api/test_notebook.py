@@ -45,12 +45,14 @@ def in_a_cell(code, name="mine"):
     return space[name]
 
 
+@pytest.mark.slow
 def test_a_function_from_a_cell_equals_its_file_on_two_workers(write):
     write(CELL, "f.py")
     results = simstudy.run(CONFIG | {"tests": [in_a_cell(CELL)]}, jobs=2)
     assert_same(results, simstudy.run(CONFIG | {"tests": ["f.py:mine"]}, jobs=1))
 
 
+@pytest.mark.slow
 def test_the_same_code_resumes_in_another_session(simulated):
     code = f"{CELL}\nimport simstudy\nsimstudy.run({CONFIG} | {{'tests': mine}}, out='run', jobs=1)"
     python(code, PYTHONHASHSEED="1")
@@ -211,6 +213,7 @@ def test_limits_scales_labels_and_names(results, cli):
         cli("plot", "run", *bad.split(), status=2)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs(tmp_path):
     code = f"""\
 import nbclient, nbformat

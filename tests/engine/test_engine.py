@@ -119,6 +119,7 @@ def test_decisions_equal_scipys_where_gamma_is_sometimes_undefined(I, n, delta):
 
 
 @pytest.mark.parametrize("cell", [Cell(4, ((2, 3),), None, 1.0), Cell(20, ((5, 5),), None, 2.0)])
+@pytest.mark.slow
 def test_exact_decisions_equal_those_of_quadrature(cell):
     assert_decisions_equal_scipys(recipe_of(["gamma_exact"]), cell, 3000)
 

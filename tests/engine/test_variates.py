@@ -76,6 +76,7 @@ def test_elementary_functions_are_in_full_double_precision():
 
 
 @pytest.mark.parametrize("nu", [1, 2, 3, 4, 9, 38, 1000, 10**6])
+@pytest.mark.slow
 def test_normal_and_chi2_distributions(nu):
     z, x = variates(float(nu), 2**22)
     assert fit(z, stats.norm) > P_LEAST
@@ -96,6 +97,7 @@ def test_no_degrees_of_freedom_give_zero():
     ("arms", "delta", "tau2"),
     [((2, 3), 0.5, 0.0), ((1, 4), -1.0, 0.0), ((10, 30), 2.0, 0.2), ((6,), 0.5, 0.1)],
 )
+@pytest.mark.slow
 def test_g_is_a_scaled_noncentral_t(sampler, arms, delta, tau2):
     batches = Recipe(effect="smd" if arms[1:] else "paired", sampler=sampler).model.draw(
         Cell(4, (arms,), None, delta, tau2), 0, 500_000, True

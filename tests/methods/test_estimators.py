@@ -83,6 +83,7 @@ def test_every_estimator_equals_its_twin(pattern, tau2, variance, confidence):
 
 
 @pytest.mark.parametrize("restricted", [False, True])
+@pytest.mark.slow
 def test_the_highest_of_two_maxima(restricted):
     rng = np.random.default_rng(0)
     v = np.tile([1e-3, 2e-3, 1.0, 1.5], (400, 1))
@@ -148,6 +149,7 @@ def test_the_measures_equal_numpys():
     assert (row.target, row.undefined, row.isna().reason) == ("tau2", 0, True)
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_over_seeds():
     methods = config("tau2_qp", "delta_reml_hksj", "prediction_dl", replicates=2000)
     runs = pd.concat(simstudy.run(methods | {"seed": k}, jobs=1).estimates for k in range(300))

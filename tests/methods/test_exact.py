@@ -132,6 +132,7 @@ def test_a_grid_and_one_meta_analysis_agree():
 
 
 @pytest.mark.parametrize(("effect", "N"), [("smd", 6), ("paired", 5)])
+@pytest.mark.slow
 def test_level_and_coverage_hold_where_the_usual_ones_fail(effect, N):
     grid = {"I": [3, 50], "N": N, "delta": [0, 2], "tau2": [0, 1]}
     methods = {"tests": ["chi2", "beta_exact"], "estimators": ["tau2_qp", "tau2_exact"]}

@@ -40,6 +40,7 @@ def test_the_exponential_function_is_in_full_double_precision():
 
 
 @pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.slow
 def test_shapes(name):
     x, law = draw_variates(KEY, 0, 2**18, 2, read_shape(name)), SHAPES[name]
     raw = x.ravel() * law.std() + law.mean()
@@ -153,6 +154,7 @@ MIXED = {"tau2": 0.3, "effect_distribution": "exponential", "size_spread": 0.3}
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_model_agrees_with_plain_numpy(effect, factors):
     factors, count = {"N": 11, "delta": 1.0} | factors, 40_000
     tiles = [
@@ -170,6 +172,7 @@ def test_a_model_agrees_with_plain_numpy(effect, factors):
     )
 
 
+@pytest.mark.slow
 def test_the_levels_under_other_shapes_are_reproduced():
     # From a separate simulation of 50,000 replicates: chi2 and beta_exact at δ = 0, 0.5, 1 and 2.
     expected = [

@@ -50,6 +50,7 @@ def test_the_tables_equal_what_numpy_makes_of_the_kept_replicates(results):
     assert f"{estimates.median() - 0.3:.4f}" in table
 
 
+@pytest.mark.slow
 def test_the_new_standard_errors_match_the_spread_over_samples():
     rng = np.random.default_rng(0)
     config = {"replicates": 2000, "tests": [], "estimators": "tau2_dl", "grid": {"I": 4, "N": 200}}

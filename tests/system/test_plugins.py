@@ -138,6 +138,7 @@ def test_the_exponential_examples_moments():
 
 
 @pytest.mark.parametrize(("effect", "n", "delta"), [("paired", 10, 0.5), (EXPONENTIAL, 12, 1)])
+@pytest.mark.slow
 def test_the_corrected_mean_gains_faster_than_1_over_n(effect, n, delta):
     grid = {"I": 10, "N": [n, 2 * n, 4 * n], "delta": delta}
     config = {"effect": effect, "replicates": 1_500_000, "tests": "chi2", "grid": grid}
