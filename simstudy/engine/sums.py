@@ -36,18 +36,21 @@ def _peel_powers(values: Array, power: int, rest: Array, layers: NDArray[np.int6
         term = term if abs(term) >= _SMALLEST else 0.0
         rest[r], largest = term, max(largest, as_bits(term) & _NO_SIGN)
     length = 0
-    while largest and length < len(layers):
+    exponent = (largest >> u64(52)) + u64(6)
+    bits_left = largest
+    while bits_left and length < len(layers):
         # Adding the anchor rounds a value to a multiple of the anchor's last bit.
-        exponent = (largest >> u64(52)) + u64(6)
         anchor = as_float((exponent << u64(52)) | u64(2**51))
-        total, largest = u64(0), u64(0)
+        total, bits_left = u64(0), u64(0)
         for r in range(len(values)):
             rounded = rest[r] + anchor
             total += as_bits(rounded) - as_bits(anchor)
             rest[r] -= rounded - anchor
-            largest = max(largest, as_bits(rest[r]) & _NO_SIGN)
+            bits_left |= as_bits(rest[r])
+        bits_left &= _NO_SIGN
         layers[length], layers[length + 1] = np.int64(total), exponent
         length += 2
+        exponent -= u64(47)
     return length
 
 

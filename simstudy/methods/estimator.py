@@ -122,8 +122,8 @@ def _measured(
     value, low, high = (x if x is None else x[:count] for x in estimate)
     assert value is not None
     counts = {}
-    if is_unknown := int(np.broadcast_to(np.isnan(truth), count).sum()):
-        counts[UNJUDGED] = is_unknown
+    if (is_unknown := np.isnan(truth)).any():
+        counts[UNJUDGED] = int(np.broadcast_to(is_unknown, count).sum())
         truth = np.nan_to_num(truth)
     quantities = {"error": value - truth}
     if np.ndim(truth):  # otherwise the errors have the same spread

@@ -23,22 +23,32 @@ ORDER_FOR_MEAN, ORDER_FOR_SECOND = 4, 6
 class Expansion:
     """Both moments at each common effect in `theta`.
 
-    Terms have the shape (sizes, thetas).
+    Terms have the shape (sizes, thetas). Equal studies need no axis of sizes, nor then does a
+    single θ need one of its own: plain numbers are several times as quick as tiny arrays.
     """
 
     def __init__(self, studies: StudySizes | DrawnSizes, theta: Array) -> None:
         self._counts = np.array(studies.counts, dtype=float)[:, None]
-        w = studies.evaluate("weight", theta)
+        self._I = float(sum(studies.counts))
+        self._are_equal = len(studies.counts) == 1
+
+        def evaluate(function: str, *order: int) -> Array:
+            values = studies.evaluate(function, theta, *order)
+            if not self._are_equal:
+                return values
+            return values[0, 0] if len(theta) == 1 else values[0]
+
+        w = evaluate("weight")
         self.W = self._sum(w)
         self.p = w / self.W
         self.U = 1 - self.p
-        self.f = studies.evaluate("weight_d1", theta) / self.W
-        self.h = studies.evaluate("weight_d2", theta) / self.W
-        self.m = {r: studies.evaluate("central_moment", theta, r) * self.W for r in range(2, 7)}
+        self.f = evaluate("weight_d1") / self.W
+        self.h = evaluate("weight_d2") / self.W
+        self.m = {r: evaluate("central_moment", r) * self.W for r in range(2, 7)}
 
     def _sum(self, terms: Array) -> Array:
         """Σ over the studies."""
-        return (self._counts * terms).sum(0)
+        return self._I * terms if self._are_equal else (self._counts * terms).sum(0)
 
     def _pairs(self, a: Array, b: Array) -> Array:
         """Σ a_i b_j over ordered i ≠ j."""
@@ -130,7 +140,7 @@ def expanded_moments(
     published = expansion == "published"
     with np.errstate(all="ignore"):  # a user's effect may have no value at some theta
         terms = Expansion(studies, theta)
-        return terms.mean(published), terms.second()
+        return np.atleast_1d(terms.mean(published)), np.atleast_1d(terms.second())
 
 
 def missing_moment(studies: StudySizes, order: int) -> str | None:
