@@ -87,7 +87,7 @@ def memory() -> None:
 
 def memory_of_kept() -> None:
     header("replicates kept in each of 10 cells, for 4 methods", "peak MB per process")
-    for replicates in (100_000, 1_000_000):
+    for replicates in (100_000, 1_000_000, 3_000_000):
         grid = {"I": 5, "N": list(range(20, 30))}
         config = {"replicates": replicates, "keep": "all", "estimators": "tau2_qp", "grid": grid}
         with started([*RUN, "--jobs", 2], config) as job:

@@ -16,6 +16,7 @@ from simstudy.methods.tables.counts import NEEDS_COUNTS
 
 SIZES = (10, 100, 1000)  # metafor is timed at the first
 STUDIES = 200_000  # in a timing of ours
+POOLED = ("delta", "prediction")
 FAMILIES = ("_hksj", "_mkh")  # only REML's are shown
 
 
@@ -65,7 +66,7 @@ def costs() -> None:
     )
     for name in METHODS:
         kind, _, basis = name.removesuffix(FAMILIES[0]).removesuffix(FAMILIES[1]).partition("_")
-        is_derived = kind != "tau2" and f"tau2_{basis}" in METHODS and basis != "reml"
+        is_derived = kind in POOLED and f"tau2_{basis}" in METHODS and basis != "reml"
         if not is_derived and name != "gamma_known":
             own = [our_time(name, I) for I in SIZES]
             ratio = f"{theirs[name] / own[0]:,.0f}" if name in theirs else ""
