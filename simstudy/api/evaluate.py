@@ -33,7 +33,8 @@ def evaluate(
 
     The result maps each method's name to a dictionary. An estimator has `estimate`, and the limits
     `low` and `high` at the level `confidence`; a test has `statistic` and `p`. These are numbers
-    for one meta-analysis and arrays for a batch, with NaN where there is no result.
+    for one meta-analysis and arrays for a batch, with NaN where there is no result. In a batch,
+    the methods that need exact moments interpolate them, and are right to about six digits.
     """
     names = (
         [methods] if isinstance(methods, str) or not isinstance(methods, Iterable) else [*methods]
@@ -105,7 +106,8 @@ def _results(name: str, studies: Studies) -> dict[str, Array]:
     count = studies.batch.count
     if name in TESTS:
         with np.errstate(all="ignore"):
-            return {key: x[:count] for key, x in TESTS[name].result(studies)._asdict().items()}
+            result = TESTS[name].quick_result(studies)
+        return {key: x[:count] for key, x in result._asdict().items()}
     (estimate,) = ESTIMATORS[name].estimates(studies).values()
     values = (np.full(count, np.nan) if x is None else x[:count] for x in estimate)
     return dict(zip(("estimate", "low", "high"), values, strict=True))

@@ -36,6 +36,10 @@ class Test(Method):
         with np.errstate(all="ignore"):  # NaN is counted
             return studies.once(self.result).p[: studies.batch.count]
 
+    def quick_result(self, studies: Studies) -> TestResult:
+        """The result to about six digits, for a test that has a quicker way for a batch."""
+        return self.result(studies)
+
     def outputs(self, studies: Studies) -> dict[str, Array]:
         return {"p": self.p_values(studies)}
 

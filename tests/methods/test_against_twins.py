@@ -154,3 +154,26 @@ def test_the_methods_for_counts_split_like_any_other():
     for replicates in (1, 2, 3, 300, 700):
         grown = simstudy.run(config, out="run", replicates=replicates, jobs=1)
     assert_same(grown, simstudy.run(config, replicates=700, jobs=1))
+
+
+@pytest.mark.parametrize("name", ["gamma_exact", "beta_exact"])
+def test_a_batch_gets_the_exact_tests_from_a_few_quadratures(name, monkeypatch):
+    rng, n = np.random.default_rng(0), np.array([10, 20, 35, 60, 100])
+    g = rng.normal(rng.uniform(-3, 3, (500, 1)), np.sqrt(2 / n + 0.1))
+    data = {"variances": (2 + g * g / 4) / n, "effects": g}
+    sizes = {"n_t": n, "n_c": n}
+    alone = [
+        simstudy.evaluate(name, **{key: x[r] for key, x in data.items()}, **sizes)[name]["p"]
+        for r in range(20)
+    ]
+    monkeypatch.setitem(vars(TESTS[name]), "curve", None)  # a quadrature for each replicate
+    batch = simstudy.evaluate(name, **data, **sizes)[name]["p"][:20]
+    # Quantiles are right to 5e-7, and log p is about proportional to Q.
+    assert np.log(batch) == pytest.approx(np.log(alone), rel=1e-6, abs=1e-6)
+
+
+def test_beta_exact_reaches_a_limit_as_the_effects_grow():
+    g = np.outer([1e4, 1e6, -1e9], [1, 1, 1.5, 1.1])
+    found = simstudy.evaluate("beta_exact", effects=g, variances=0.1 + g * g / 80, n_t=20, n_c=20)
+    first, *others = found["beta_exact"]["p"]
+    assert others == pytest.approx([first] * 2, abs=1e-6) and 0.01 < first < 0.99

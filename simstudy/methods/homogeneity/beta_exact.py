@@ -16,6 +16,7 @@ from ..solvers.scores import null_scores
 from ..studies import Options, Studies
 
 _EFFECT_PER_ODDS = 2.0  # about right for balanced arms; it only sets the scale of the tables
+_MOST_ODDS = 1e5  # here the moments have reached their limits, and beyond it the score rounds to 1
 
 
 def _rough_effect(studies: Studies) -> Array:
@@ -25,7 +26,8 @@ def _rough_effect(studies: Studies) -> Array:
 
 
 def _moments(sizes: StudySizes, rough_effects: Array) -> Array:
-    return Scores(sizes, 0.0).moments_of_Q(rough_effects / _EFFECT_PER_ODDS)
+    observed_odds = (rough_effects / _EFFECT_PER_ODDS).clip(-_MOST_ODDS, _MOST_ODDS)
+    return Scores(sizes, 0.0).moments_of_Q(observed_odds)
 
 
 def _curve(sizes: StudySizes, theta: Array, options: Options) -> Curve:
