@@ -57,3 +57,4 @@ nav:
       - hard-cases.md
       - reproducibility.md
       - performance.md
+extra_css: [tables.css]

@@ -16,7 +16,7 @@ from ..solvers.scores import null_scores
 from ..studies import Options, Studies
 
 _EFFECT_PER_ODDS = 2.0  # about right for balanced arms; it only sets the scale of the tables
-_MOST_ODDS = 1e5  # here the moments have reached their limits, and beyond it the score rounds to 1
+_MOST_ODDS = 1e5  # here the moments have reached their limits; far beyond, δ is lost in rounding
 
 
 def _rough_effect(studies: Studies) -> Array:
