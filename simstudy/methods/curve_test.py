@@ -66,16 +66,11 @@ class CurveTest(Test):
 
     def quick_result(self, studies: Studies) -> TestResult:
         if not self.quick_curve or studies.batch.is_observed:
-            return self.result(studies)
+            return super().quick_result(studies)
         sizes: Any = studies.once(_sizes_of)
         curve = self.quick_curve(sizes, self.null_effect(studies), studies.options)
         statistic = self.statistic(studies)
         return TestResult(statistic, curve.tail(statistic))
-
-    def kept(self, studies: Studies) -> dict[str, dict[str, Any]]:
-        if not self.quick_curve:
-            return super().kept(studies)
-        return {"": {"p": self.quick_result(studies).p[: studies.batch.count]}}
 
     def _result(self, studies: Studies) -> TestResult:
         statistic = self.statistic(studies)

@@ -38,13 +38,14 @@ class Test(Method):
 
     def quick_result(self, studies: Studies) -> TestResult:
         """The result to about six digits, for a test that has a quicker way for a batch."""
-        return self.result(studies)
+        return studies.once(self.result)
 
     def outputs(self, studies: Studies) -> dict[str, Array]:
         return {"p": self.p_values(studies)}
 
     def kept(self, studies: Studies) -> dict[str, dict[str, Any]]:
-        return {"": {"p": self.p_values(studies)}}
+        with np.errstate(all="ignore"):
+            return {"": {"p": self.quick_result(studies).p[: studies.batch.count]}}
 
     def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
         return Rejections(self, options)
