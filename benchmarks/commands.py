@@ -17,7 +17,7 @@ import numpy_baseline
 import psutil
 from timing import header, race, row
 
-from simstudy.design.config import read_config
+from simstudy.config.config import read_config
 from simstudy.paper.published import CONFIGS, REPLICATES
 
 SIMSTUDY = [sys.executable, "-m", "simstudy"]

@@ -10,11 +10,11 @@ import numpy_baseline
 from timing import header, race, row
 
 import simstudy
-from simstudy.engine.jit import kernel
-from simstudy.engine.streams import LANES, STATE_SIZE, Words, next_words
+from simstudy.core.engine.jit import kernel
+from simstudy.core.engine.streams import LANES, STATE_SIZE, Words, next_words
+from simstudy.core.theory import density, hedges, panels
 from simstudy.methods import curve_test
 from simstudy.methods.solvers import exact_table
-from simstudy.theory import density, hedges, panels
 
 STUDIES = 40_000_000  # per timing of ours; the baseline gets a tenth
 UNEQUAL = [24, 32, 36, 40, 168]

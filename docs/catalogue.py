@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from simstudy.methods.catalogue import METHODS
-from simstudy.report.printed.catalogue import HEADINGS, row_of
+from simstudy.report.catalogue import HEADINGS, row_of
 
 PAGE = Path(__file__).with_name("methods.md")
 

@@ -6,34 +6,34 @@ The names in `__all__` are the public interface. Every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .system.version import __version__ as __version__
+from .core.system.version import __version__ as __version__
 
 __all__ = ["Effect", "InputError", "SimstudyError", "homogeneity_test", "load", "plot"]
 __all__ += ["evaluate", "power", "q_moments", "run", "table"]
 
 if TYPE_CHECKING:
-    from .api.evaluate import evaluate
-    from .api.homogeneity import homogeneity_test
-    from .api.power import power
+    from .core.system.errors import InputError, SimstudyError
+    from .core.theory.effects import Effect
+    from .core.theory.moments import q_moments
+    from .methods.evaluate import evaluate
+    from .own_data.homogeneity import homogeneity_test
+    from .planning.power import power
     from .report.figures.plot import plot
     from .report.tables.pivot import table
     from .runs.runner import run
     from .store.results import load
-    from .system.errors import InputError, SimstudyError
-    from .theory.effects import Effect
-    from .theory.moments import q_moments
 
 # Imported on first use, so that `--help` and the workers load only what they need.
 _HOMES = {
-    "Effect": "theory.effects",
-    "InputError": "system.errors",
-    "SimstudyError": "system.errors",
-    "evaluate": "api.evaluate",
-    "homogeneity_test": "api.homogeneity",
+    "Effect": "core.theory.effects",
+    "InputError": "core.system.errors",
+    "SimstudyError": "core.system.errors",
+    "evaluate": "methods.evaluate",
+    "homogeneity_test": "own_data.homogeneity",
     "load": "store.results",
     "plot": "report.figures.plot",
-    "power": "api.power",
-    "q_moments": "theory.moments",
+    "power": "planning.power",
+    "q_moments": "core.theory.moments",
     "run": "runs.runner",
     "table": "report.tables.pivot",
 }

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from simstudy.cli import main
-from simstudy.tasks import perform
+from simstudy.runs import perform
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

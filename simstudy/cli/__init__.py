@@ -7,8 +7,8 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from ..system.console import discard, prepare_streams, readable, say
-from ..system.errors import InputError, SimstudyError
+from ..core.system.console import discard, prepare_streams, readable, say
+from ..core.system.errors import InputError, SimstudyError
 from .parser import build_parser
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

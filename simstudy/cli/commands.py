@@ -10,9 +10,9 @@ from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
 
-from ..system.console import say
-from ..system.errors import InputError, counted
-from ..system.files import descriptor_of, write_atomic
+from ..core.system.console import say
+from ..core.system.errors import InputError, counted
+from ..core.system.files import descriptor_of, write_atomic
 
 
 def reproduce(arguments: Namespace) -> int:
@@ -24,13 +24,13 @@ def reproduce(arguments: Namespace) -> int:
 
 
 def run(arguments: Namespace) -> None:
-    from ..design.config import read_config
+    from ..config.config import read_config
 
     config = read_config(arguments.config, arguments.replicates)
 
     from ..runs.forecast import dry_run
     from ..runs.runner import fill, run_whole
-    from ..workers.cpu_count import available_cpus, checked_jobs
+    from ..runs.workers.cpu_count import available_cpus, checked_jobs
 
     folder = arguments.out or Path("results", arguments.config.stem)
     options = config, folder, arguments.jobs, arguments.scheduler
@@ -65,7 +65,7 @@ def collect(arguments: Namespace) -> None:
 
 
 def slurm(arguments: Namespace) -> None:
-    from ..design.config import read_config
+    from ..config.config import read_config
     from ..runs.slurm import Site, array_script
 
     config = read_config(arguments.config)
@@ -137,10 +137,10 @@ def report(arguments: Namespace) -> None:
 
 
 def test(arguments: Namespace) -> None:
-    from ..api.homogeneity import homogeneity_test
+    from ..own_data.homogeneity import homogeneity_test
 
     if arguments.plot:
-        from ..report.figures.forest import forest_plot
+        from ..own_data.forest import forest_plot
         from ..report.figures.style import check_figure_path, save_figure
 
         check_figure_path(arguments.plot)
@@ -165,13 +165,13 @@ def _as_json(value: object) -> str:
 
 
 def methods(arguments: Namespace) -> None:
-    from ..report.printed.catalogue import catalogue
+    from ..report.catalogue import catalogue
 
     print(catalogue())
 
 
 def power(arguments: Namespace) -> None:
-    from ..api.power import power
+    from ..planning.power import power
 
     if arguments.plot:
         from ..report.figures.style import check_figure_path, save_figure

@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..models.factors import FACTORS
-from ..reading.roles.names import ROLES
+from ..core.system.version import __version__
+from ..own_data.reading.roles.names import ROLES
 from ..report.rows.views import ALPHA, ESTIMATOR, TARGET, TEST, VIEWS
-from ..system.version import __version__
+from ..simulate.factors import FACTORS
 
 _MAX_SHARDS = 10_000
 _MEASURES = f"default: rate, or without tests, bias. One of {', '.join(VIEWS)}"

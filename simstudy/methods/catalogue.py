@@ -2,6 +2,7 @@
 
 import warnings
 
+from ..scoring.measures import TARGETS
 from . import small_studies
 from .estimator import Estimator
 from .estimators import (
@@ -18,7 +19,6 @@ from .estimators import (
 )
 from .homogeneity import beta_exact, chi2, expanded, f_robust, gamma_exact, q_fixed
 from .hypothesis_test import Test
-from .measures import TARGETS
 from .tables import chi2_tests, gamma_conditional, gamma_kd, pooled
 
 _TESTS: list[Test] = [

@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.critical import CriticalTable
-from ..models.cells import Cell
-from ..models.model import Feature, Model
-from ..system.arrays import Array
-from ..theory.curves import Curve
-from ..theory.effects import StudySizes
-from ..theory.varying import DrawnSizes
+from ..core.engine.critical import CriticalTable
+from ..core.system.arrays import Array
+from ..core.theory.curves import Curve
+from ..core.theory.effects import StudySizes
+from ..core.theory.varying import DrawnSizes
+from ..scoring.tally import Tally
+from ..simulate.cells import Cell
+from ..simulate.model import Feature, Model
+from ..studies.container import Options, Studies
 from .hypothesis_test import Rejections, Test, TestResult
 from .method import Cost, Tallier
-from .studies import Options, Studies
-from .tally import Tally
 
 CurveAt = Callable[[StudySizes, Array, Options], Curve]
 

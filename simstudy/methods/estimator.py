@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.sums import exact_sum
-from ..models.cells import Cell
-from ..models.model import Model
-from ..system.arrays import Array
-from .measures import ESTIMATES, INTERVALS, SHARES, SPREADS, SUMS, UNBOUNDED, UNJUDGED, key
+from ..core.engine.sums import exact_sum
+from ..core.system.arrays import Array
+from ..scoring.measures import ESTIMATES, INTERVALS, SHARES, SPREADS, SUMS, UNBOUNDED, UNJUDGED, key
+from ..scoring.tally import Tally
+from ..simulate.cells import Cell
+from ..simulate.model import Model
+from ..studies.container import Options, Studies
 from .method import Method, Tallier
-from .studies import Options, Studies
-from .tally import Tally
 
 _LARGEST = 1e70  # the fourth power of an error is summed
 _KEPT = ("estimate", "low", "high")

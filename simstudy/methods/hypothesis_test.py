@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.critical import Counts
-from ..models.cells import Cell
-from ..models.model import Model
-from ..system.arrays import Array
-from .measures import UNDEFINED, rejections_at
+from ..core.engine.critical import Counts
+from ..core.system.arrays import Array
+from ..scoring.measures import UNDEFINED, rejections_at
+from ..scoring.tally import Tally
+from ..simulate.cells import Cell
+from ..simulate.model import Model
+from ..studies.container import Options, Studies
 from .method import Method, Tallier
-from .studies import Options, Studies
-from .tally import Tally
 
 HOMOGENEITY, NO_EFFECT, NO_SELECTION = HYPOTHESES = ("homogeneity", "no_effect", "no_selection")
 

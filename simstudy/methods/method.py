@@ -6,13 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, Self
 
-from ..models.cells import Cell
-from ..models.model import Feature, Model
-from ..system.arrays import Array
-from ..system.plugins import Plugin
-from ..theory.limits import MAX_I
-from .studies import Options, Studies
-from .tally import Tally
+from ..core.system.arrays import Array
+from ..core.system.plugins import Plugin
+from ..core.theory.limits import MAX_I
+from ..scoring.tally import Tally
+from ..simulate.cells import Cell
+from ..simulate.model import Feature, Model
+from ..studies.container import Options, Studies
 
 OURS = "this project; not peer reviewed"  # as a source
 

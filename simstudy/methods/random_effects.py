@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..models.cells import Cell
-from ..models.model import Feature, Model
-from ..system.arrays import Array
-from ..theory.quantiles import two_sided
+from ..core.system.arrays import Array
+from ..core.theory.quantiles import two_sided
+from ..simulate.cells import Cell
+from ..simulate.model import Feature, Model
+from ..studies.container import Studies
+from ..studies.weighted import WeightedSums
 from .estimator import Estimate, Estimator, normal_df, symmetric, usual_df
 from .method import Cost
-from .solvers.weighted import WeightedSums
-from .studies import Studies
 
 _OF_PREDICTION = "Higgins, Thompson and Spiegelhalter 2009"
 

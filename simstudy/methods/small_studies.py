@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from ..engine.jit import kernel
-from ..models.cells import Cell
-from ..models.model import Model
-from ..system.arrays import Array
+from ..core.engine.jit import kernel
+from ..core.system.arrays import Array
+from ..simulate.cells import Cell
+from ..simulate.model import Model
+from ..studies.container import Studies
 from .hypothesis_test import NO_SELECTION, Test, TestResult
 from .method import Cost
-from .studies import Studies
 from .tables.counts import NEEDS_COUNTS, tables_of
 
 MOST_EXACT = 1000  # studies; Begg's exact distribution takes a time of order I³, once

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.theory.effects import StudySizes
+from ..core.theory.hedges import hedges
 from ..methods.catalogue import TESTS
-from ..methods.studies import Options
-from ..models.cells import Pattern
 from ..report.tables.writers import Table, plain_table
 from ..report.text import text
+from ..simulate.cells import Pattern
 from ..store.results import Results
-from ..theory.effects import StudySizes
-from ..theory.hedges import hedges
+from ..studies.container import Options
 from .published import EXAMPLE_REPLICATES, REPLICATES, WRONG_ENTRIES, printed
 from .samples import Example
 

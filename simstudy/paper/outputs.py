@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..design.config import Config
+from ..config.config import Config
+from ..core.system.files import write_atomic
 from ..report.pages.page import Item, Picture, page, versions
 from ..report.tables.writers import SUFFIXES, WRITERS, Table, to_csv, to_markdown
 from ..report.text import text
 from ..store.results import Results
-from ..system.files import write_atomic
 from . import comparison, tables
 from .captions import FIGURES
 from .extension import extension_tables

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from joblib import delayed
 
-from ..api.homogeneity import homogeneity_test
-from ..design.config import read_config
+from ..config.config import read_config
+from ..core.system.console import say
+from ..core.system.signals import stoppable
+from ..own_data.homogeneity import homogeneity_test
 from ..runs.runner import run_whole
-from ..system.console import say
-from ..system.signals import stoppable
-from ..workers.cpu_count import available_cpus, checked_jobs
-from ..workers.local_pool import LocalPool
+from ..runs.workers.cpu_count import available_cpus, checked_jobs
+from ..runs.workers.local_pool import LocalPool
 from .captions import FIGURES
 from .extension import with_levels
 from .figures import make_figure

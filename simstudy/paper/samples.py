@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import digamma, polygamma
 from scipy.stats import gamma, kstest
 
-from ..api.homogeneity import Homogeneity
-from ..design.recipe import Recipe
+from ..config.recipe import Recipe
+from ..core.system.arrays import Array
 from ..methods.curve_test import CurveTest
-from ..models.cells import Cell, Pattern
-from ..system.arrays import Array
+from ..own_data.homogeneity import Homogeneity
+from ..simulate.cells import Cell, Pattern
 
 
 @dataclass(frozen=True)

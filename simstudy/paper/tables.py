@@ -4,13 +4,13 @@ from fractions import Fraction
 
 import pandas as pd
 
-from ..design.config import Config
-from ..models.factors import DELTA, FACTORS, SHARE, SIZE, STUDIES, TAU2
+from ..config.config import Config
 from ..report import labels
 from ..report.rows.views import ALPHA
 from ..report.tables.pivot import blocks
 from ..report.tables.writers import Column, Table
 from ..report.text import Text, join, math, number, text
+from ..simulate.factors import DELTA, FACTORS, SHARE, SIZE, STUDIES, TAU2
 from ..store.results import Results
 from .published import DATA, EXAMPLES
 from .samples import Example

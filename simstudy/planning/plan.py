@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..effects.measures import SMD
-from ..methods.measures import Result
-from ..models.factors import P_CONTROL
-from ..system.errors import InputError
-from .design import Design, Simulation
+from ..core.system.errors import InputError
+from ..scoring.measures import Result
+from ..simulate.factors import P_CONTROL
+from ..studies.effect_measures import SMD
+from .proposal import Design, Simulation
 from .search import by_simulation, by_textbook, scale_of
 
 _FRESH = 10**9  # the first replicate of an answer's check; the search never reaches it

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from ..models.factors import MAX_STUDIES
-from ..theory.limits import MAX_N, MIN_N
-from .design import Design, Simulation
+from ..core.theory.limits import MAX_N, MIN_N
+from ..simulate.factors import MAX_STUDIES
+from .proposal import Design, Simulation
 
 _FIRST_LOOK = 2000  # replicates
 _SURE = 3.5  # standard errors from the target, at which more replicates are not needed

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from ..methods.catalogue import ESTIMATORS, TESTS
-from ..models.factors import Factor
+from ..simulate.factors import Factor
 from .text import Text, math, text
 
 _LINE = 20  # characters of a user's name on one line of a figure

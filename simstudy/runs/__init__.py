@@ -1,1 +1,1 @@
-"""A whole run: doing it, forecasting it, writing its Slurm script, and telling its status."""
+"""What is left of a run to simulate, and doing it."""

@@ -8,17 +8,17 @@ from contextlib import closing
 
 from joblib import delayed
 
-from ..design.config import Config
-from ..system.errors import SimstudyError
-from ..system.progress import Progress
-from ..system.version import __version__
-from ..tasks.blocks import Block, whole_cell
-from ..tasks.costs import Pace, cut_tasks, estimated_seconds
-from ..tasks.ledger import Record
-from ..tasks.perform import perform
-from ..workers.cpu_count import available_cpus
-from ..workers.dask_pool import DaskPool, active_client, connect
-from ..workers.local_pool import LocalPool
+from ..config.config import Config
+from ..core.system.errors import SimstudyError
+from ..core.system.progress import Progress
+from ..core.system.version import __version__
+from ..store.ledger import Record
+from .blocks import Block, whole_cell
+from .costs import Pace, cut_tasks, estimated_seconds
+from .perform import perform
+from .workers.cpu_count import available_cpus
+from .workers.dask_pool import DaskPool, active_client, connect
+from .workers.local_pool import LocalPool
 
 _SHORT = 1.5  # seconds of work that are done sooner without starting workers
 _MOST_CRASHES = 3  # in a row, with nothing finished between them

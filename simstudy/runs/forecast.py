@@ -3,17 +3,17 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..design.config import Config
-from ..models.cells import Pattern
+from ..config.config import Config
+from ..core.system.errors import counted
+from ..core.system.version import __version__
+from ..simulate.cells import Pattern
 from ..store.manifest import check_folder, sharding_for
 from ..store.parts import read_ledger
-from ..system.errors import counted
-from ..system.version import __version__
-from ..tasks import plan
-from ..tasks.blocks import Block, whole_cell
-from ..tasks.costs import estimated_seconds, replicate_cost, table_cost, whole_draws
-from ..tasks.perform import perform
-from ..tasks.shards import deal, divide
+from . import plan
+from .blocks import Block, whole_cell
+from .costs import estimated_seconds, replicate_cost, table_cost, whole_draws
+from .perform import perform
+from .shards import deal, divide
 
 _TRIAL_NANOSECONDS = 20_000_000
 _TRIAL_ARM = 2000

@@ -6,18 +6,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..design.config import Config, ConfigSource, read_config
-from ..design.recipe import short_hash
+from ..config.config import Config, ConfigSource, read_config
+from ..config.recipe import short_hash
+from ..core.system.signals import stoppable
+from ..store.ledger import Ledger, Record
 from ..store.manifest import begin, describe, set_tables_aside
 from ..store.parts import Journal
 from ..store.results import Results, save, summarise
-from ..system.signals import stoppable
-from ..tasks import plan
-from ..tasks.ledger import Ledger, Record
-from ..tasks.shards import deal
-from ..tasks.staleness import StalenessCheck, names_of, with_probes
-from ..workers.cpu_count import checked_jobs
+from . import plan
 from .dispatch import Dispatcher
+from .shards import deal
+from .staleness import StalenessCheck, names_of, with_probes
+from .workers.cpu_count import checked_jobs
 
 
 def run(

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..design.config import Config
-from ..system.errors import InputError
+from ..config.config import Config
+from ..core.system.errors import InputError
 from .forecast import Forecast, duration
 
 _HIGHEST_INDEX = 1000  # with Slurm's default MaxArraySize

@@ -3,17 +3,17 @@
 import shlex
 from pathlib import Path
 
-from ..design.config import Config
+from ..config.config import Config
+from ..core.system.errors import InputError, listed
 from ..store.formats import DamagedError, read_table
+from ..store.ledger import Ledger
 from ..store.manifest import describe, require_run, tables_of
 from ..store.parts import read_ledger
 from ..store.results import Results, save, summarise
-from ..system.errors import InputError, listed
-from ..tasks import plan
-from ..tasks.blocks import Block
-from ..tasks.ledger import Ledger
-from ..tasks.shards import Sharding, deal, divide
-from ..tasks.staleness import names_of
+from . import plan
+from .blocks import Block
+from .shards import Sharding, deal, divide
+from .staleness import names_of
 
 
 def status(folder: Path) -> str:

@@ -9,11 +9,11 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..engine.sums import from_text, to_text
-from ..methods.tally import Tally
-from ..system.errors import InputError
-from ..system.files import patiently
-from ..tasks.ledger import Record
+from ..core.engine.sums import from_text, to_text
+from ..core.system.errors import InputError
+from ..core.system.files import patiently
+from ..scoring.tally import Tally
+from .ledger import Record
 
 FORMAT_VERSION = 3
 _KEY = b"simstudy"

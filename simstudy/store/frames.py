@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from ..core.system.errors import InputError, listed
 from ..methods.catalogue import ESTIMATORS, TESTS
-from ..models.cells import Pattern
-from ..models.factors import CORE, FACTORS, own_factor
-from ..system.errors import InputError, listed
+from ..simulate.cells import Pattern
+from ..simulate.factors import CORE, FACTORS, own_factor
 from .results import Design, Results
 from .tables import ESTIMATE_COLUMNS, KEY_COLUMNS, SUMMARY_COLUMNS, with_newer_columns
 

@@ -16,12 +16,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..methods.kept import NUMBERS, TARGET_CODES, Columns, KeptRows
-from ..methods.tally import Tally
-from ..system.errors import SimstudyError
-from ..system.files import patiently, writing_atomic
-from ..tasks.ledger import Record
+from ..core.system.errors import SimstudyError
+from ..core.system.files import patiently, writing_atomic
+from ..scoring.kept import NUMBERS, TARGET_CODES, Columns, KeptRows
+from ..scoring.tally import Tally
 from .formats import DamagedError, parquet_writer, read_header
+from .ledger import Record
 
 KEPT_FOLDER = "kept"
 _PART = pa.schema(

@@ -8,14 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..design.config import Config, stored_config
-from ..design.recipe import short_hash
-from ..system.errors import InputError
-from ..system.files import patiently, write_atomic
-from ..system.locks import locked
-from ..tasks.ledger import Ledger
-from ..tasks.shards import Sharding
+from ..config.config import Config, stored_config
+from ..config.recipe import short_hash
+from ..core.system.errors import InputError
+from ..core.system.files import patiently, write_atomic
+from ..core.system.locks import locked
+from ..runs.shards import Sharding
 from .formats import DamagedError, decode_header, encode_header, read_table
+from .ledger import Ledger
 from .parts import PARTS, migrate, read_ledger
 
 SUMMARY, MOMENTS, MANIFEST, LOCK = "summary.parquet", "moments.parquet", "run.json", ".lock"

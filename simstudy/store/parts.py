@@ -12,13 +12,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ..design.recipe import Recipe
-from ..system.errors import SimstudyError
-from ..system.files import patiently, write_atomic
-from ..tasks.ledger import Ledger, Record
-from . import format_1
+from ..config.recipe import Recipe
+from ..core.system.errors import SimstudyError
+from ..core.system.files import patiently, write_atomic
+from . import upgrade as format_1
 from .formats import DamagedError, encode_part, read_part
 from .kept import KEPT_FOLDER, read_kept, write_kept
+from .ledger import Ledger, Record
 
 PARTS = "parts"
 

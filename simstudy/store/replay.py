@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.config import MAX_REPLICATES, Config
-from ..design.recipe import Recipe
-from ..effects.data import DATA_NAMES
-from ..methods.studies import Studies
-from ..models.cells import Cell
-from ..models.factors import SPELLINGS
-from ..system.errors import InputError, PluginError, blame, listed, suggest
-from ..system.plugins import find_plugin
+from ..config.config import MAX_REPLICATES, Config
+from ..config.recipe import Recipe
+from ..core.system.errors import InputError, PluginError, blame, listed, suggest
+from ..core.system.plugins import find_plugin
+from ..simulate.cells import Cell
+from ..simulate.factors import SPELLINGS
+from ..studies.container import Studies
+from ..studies.data import DATA_NAMES
 from .tables import derived_columns, key_columns
 
 

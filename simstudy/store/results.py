@@ -13,19 +13,19 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from ..design.config import Config, stored_config
-from ..design.recipe import Recipe
-from ..models.cells import NO_SIZES, Pattern
-from ..models.factors import CORE, LABEL, Factor
-from ..system.errors import InputError, counted
-from ..system.files import patiently, write_atomic
-from ..system.locks import locked
-from ..system.markup import fragment, paragraph
-from ..system.version import __version__
-from ..tasks import plan
-from ..tasks.ledger import Ledger
+from ..config.config import Config, stored_config
+from ..config.recipe import Recipe
+from ..core.system.errors import InputError, counted
+from ..core.system.files import patiently, write_atomic
+from ..core.system.locks import locked
+from ..core.system.markup import fragment, paragraph
+from ..core.system.version import __version__
+from ..runs import plan
+from ..simulate.cells import NO_SIZES, Pattern
+from ..simulate.factors import CORE, LABEL, Factor
 from .formats import FORMAT_VERSION, DamagedError, encode_table, read_header, read_table
 from .kept import KeptTable
+from .ledger import Ledger
 from .manifest import (
     ESTIMATES,
     LOCK,

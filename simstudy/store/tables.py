@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.config import Config
-from ..engine.sums import to_float
-from ..methods.facts import least_size, mean_size, mean_tau2, null_is_true
+from ..config.config import Config
+from ..core.engine.sums import to_float
+from ..core.system.arrays import Array
+from ..core.theory.effects import StudySizes
+from ..core.theory.exact import exact_moments
 from ..methods.hypothesis_test import HOMOGENEITY
-from ..methods.measures import (
+from ..scoring.facts import least_size, mean_size, mean_tau2, null_is_true
+from ..scoring.measures import (
     BIAS,
     CAVEAT,
     ESTIMATES,
@@ -27,15 +30,12 @@ from ..methods.measures import (
     rejections_at,
     root_of,
 )
-from ..methods.q_sums import FORMULAS, POWERS
-from ..methods.tally import Tally
-from ..models.cells import NO_SIZES, Cell
-from ..models.factors import Value
-from ..models.model import Feature, Model
-from ..models.users.user_model import UserModel
-from ..system.arrays import Array
-from ..theory.effects import StudySizes
-from ..theory.exact import exact_moments
+from ..scoring.q_sums import FORMULAS, POWERS
+from ..scoring.tally import Tally
+from ..simulate.cells import NO_SIZES, Cell
+from ..simulate.factors import Value
+from ..simulate.model import Feature, Model
+from ..simulate.users.user_model import UserModel
 
 Finished = list[tuple[Cell, dict[str, Tally]]]  # each cell, with its tallies by method id
 

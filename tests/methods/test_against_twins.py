@@ -11,7 +11,7 @@ from support import assert_same
 import simstudy
 from simstudy.methods.catalogue import METHODS, TESTS
 from simstudy.methods.solvers.quadratic_form import quadratic_form_tail
-from simstudy.models.model import Feature
+from simstudy.simulate.model import Feature
 
 seeds = st.integers(0, 2**32)
 levels = st.sampled_from([0.8, 0.95, 0.99])

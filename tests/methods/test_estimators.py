@@ -13,16 +13,16 @@ from support import DATA, EXAMPLES, P_LEAST, Z, assert_same
 
 import simstudy
 from simstudy import InputError
-from simstudy.design.recipe import Recipe
-from simstudy.engine.tiles import to_rows, to_tiles
+from simstudy.config.recipe import Recipe
+from simstudy.core.engine.tiles import to_rows, to_tiles
 from simstudy.methods.catalogue import ESTIMATORS
 from simstudy.methods.solvers import q_root
 from simstudy.methods.solvers.profile import Fit
-from simstudy.methods.solvers.weighted import TiledStudies
-from simstudy.methods.studies import Options, Studies
-from simstudy.models.cells import Cell
-from simstudy.models.model import Feature
 from simstudy.paper.published import DATA as PAPER
+from simstudy.simulate.cells import Cell
+from simstudy.simulate.model import Feature
+from simstudy.studies.container import Options, Studies
+from simstudy.studies.weighted import TiledStudies
 
 FOR_G = [name for name, x in ESTIMATORS.items() if Feature.COUNTS not in x.needs]
 FOR_G.remove("delta_pl")  # which is delta_reml, with a warning

@@ -11,19 +11,19 @@ from support import Z
 from twins_estimators import TwoStudies
 
 import simstudy
-from simstudy.design.recipe import Recipe
-from simstudy.engine.tiles import to_rows
+from simstudy.config.recipe import Recipe
+from simstudy.core.engine.tiles import to_rows
+from simstudy.core.theory.curves import BetaCurve, Curve
+from simstudy.core.theory.effects import StudySizes
+from simstudy.core.theory.exact import exact_moments, moments_at
+from simstudy.core.theory.hedges import hedges
+from simstudy.core.theory.score import Scores, odds
 from simstudy.methods.catalogue import ESTIMATORS, TESTS
 from simstudy.methods.solvers import exact_root
-from simstudy.methods.solvers.weighted import TiledStudies
-from simstudy.methods.studies import Options, Studies
-from simstudy.models.cells import Cell
 from simstudy.paper.published import DATA as PAPER
-from simstudy.theory.curves import BetaCurve, Curve
-from simstudy.theory.effects import StudySizes
-from simstudy.theory.exact import exact_moments, moments_at
-from simstudy.theory.hedges import hedges
-from simstudy.theory.score import Scores, odds
+from simstudy.simulate.cells import Cell
+from simstudy.studies.container import Options, Studies
+from simstudy.studies.weighted import TiledStudies
 
 UNEQUAL = [(n, n) for n in (6, 8, 9, 10, 42)]
 

@@ -9,13 +9,13 @@ from scipy import stats
 from support import DATA
 
 import simstudy
-from simstudy.analysis.given import given_batches
-from simstudy.effects.data import StudyData
-from simstudy.effects.given import measure_for
 from simstudy.methods import small_studies
 from simstudy.methods.homogeneity.f_robust import sd_scatter
-from simstudy.methods.studies import Options, Studies
 from simstudy.methods.tables.gamma_conditional import conditional_moments
+from simstudy.studies.checks import measure_for
+from simstudy.studies.container import Options, Studies
+from simstudy.studies.data import StudyData
+from simstudy.studies.given import given_batches
 
 PUBLISHED = pd.read_csv(DATA / "methods.csv").replace({"method": {"delta_pl": "delta_ml_pl"}})
 OURS = pd.read_csv(DATA / "own_methods.csv")

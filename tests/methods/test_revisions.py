@@ -9,13 +9,13 @@ import json
 import pytest
 from support import DATA
 
-from simstudy.design.config import read_config
+from simstudy.config.config import read_config
 from simstudy.methods.catalogue import ESTIMATORS, TESTS
 from simstudy.methods.estimators import moments
-from simstudy.methods.probes import agree, probe_of
-from simstudy.methods.q_sums import Q_SUMS
-from simstudy.methods.studies import Studies
-from simstudy.models.registry import MODELS
+from simstudy.scoring.probes import agree, probe_of
+from simstudy.scoring.q_sums import Q_SUMS
+from simstudy.simulate.registry import MODELS
+from simstudy.studies.container import Studies
 
 RECORD = DATA / "revisions.json"
 METHODS = {Q_SUMS.name: Q_SUMS, **TESTS, **ESTIMATORS}

@@ -13,12 +13,12 @@ from support import ALL_TESTS, assert_same
 
 import simstudy
 from simstudy import InputError
-from simstudy.design.config import read_config
-from simstudy.methods.tally import Tally
+from simstudy.config.config import read_config
+from simstudy.runs import costs, plan, shards
+from simstudy.runs.workers.cpu_count import available_cpus
+from simstudy.scoring.tally import Tally
 from simstudy.store import formats
-from simstudy.tasks import costs, plan, shards
-from simstudy.tasks.ledger import Ledger, Record
-from simstudy.workers.cpu_count import available_cpus
+from simstudy.store.ledger import Ledger, Record
 
 GRID = {"I": [4, 10], "N": [8, 30, [12, 40]], "tau2": [0, 0.1]}
 CONFIG = {"replicates": 1000, "tests": ALL_TESTS, "grid": GRID}

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...models.model import Feature
-from ...system.arrays import Array
-from ...theory.quantiles import two_sided_t
-from ...theory.varying import constants_by_nu
+from ...core.system.arrays import Array
+from ...core.theory.quantiles import two_sided_t
+from ...core.theory.varying import constants_by_nu
+from ...simulate.model import Feature
+from ...studies.container import Studies
 from ..estimator import Estimate, Estimator, symmetric
 from ..method import OURS, Cost
-from ..studies import Studies
 from .generalised_q import paule_mandel
 from .moments import size_weighted_mean
 

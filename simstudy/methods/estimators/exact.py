@@ -4,13 +4,13 @@ Q(τ²) = Σw(g − ĝ_w)², with w = 1/((1 + B)(1/ñ + τ²) + Bg²). At each �
 bounded score of theory/score.py, and theory/exact.py gives the moments of Q(τ²) at the two.
 """
 
-from ...models.model import Feature
-from ...system.arrays import Array
+from ...core.system.arrays import Array
+from ...simulate.model import Feature
+from ...studies.container import Studies
 from ..method import OURS, Cost
 from ..random_effects import Tau2Method
 from ..solvers.exact_root import direct_root, tabled_root
 from ..solvers.exact_table import LOWER_QUANTILE, MEAN, UPPER_QUANTILE
-from ..studies import Studies
 
 
 def exact_estimate(studies: Studies) -> Array:

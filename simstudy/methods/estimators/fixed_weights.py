@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ...models.model import Feature
-from ...system.arrays import Array
-from ...theory.quantiles import chi2_exceeded_with
+from ...core.system.arrays import Array
+from ...core.theory.quantiles import chi2_exceeded_with
+from ...simulate.model import Feature
+from ...studies.container import Studies
 from ..method import Cost
 from ..random_effects import Tau2Method
 from ..solvers.q_root import q_root
 from ..solvers.quadratic_form import quadratic_form_tail
 from ..solvers.roots import tau2_root
-from ..studies import Studies
 from .moments import generalised_Q, moment_estimate
 
 Weights = Callable[[Studies], Array]

@@ -4,12 +4,12 @@ Q(τ²) = Σw(y − ȳ_w)², with w = 1/(v + τ²), falls as τ² rises. At the 
 is χ² on I − 1 degrees of freedom.
 """
 
-from ...system.arrays import Array
-from ...theory.quantiles import chi2_exceeded_with
+from ...core.system.arrays import Array
+from ...core.theory.quantiles import chi2_exceeded_with
+from ...studies.container import Studies
 from ..method import Cost
 from ..random_effects import Tau2Method
 from ..solvers.q_root import q_root
-from ..studies import Studies
 
 
 def paule_mandel(studies: Studies) -> Array:

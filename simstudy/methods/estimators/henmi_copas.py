@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ...system.arrays import Array
-from ...theory.quantiles import two_sided
+from ...core.system.arrays import Array
+from ...core.theory.quantiles import two_sided
+from ...studies.container import Studies
 from ..estimator import Estimate, Estimator, symmetric
 from ..method import Cost
 from ..solvers.roots import rising_root
-from ..studies import Studies
 from .moments import dersimonian_laird
 
 _EDGES = np.array([-5, 0, 5])  # of the panels, in standard deviations of the gamma

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...engine.arrays import exp, log
-from ...theory.quantiles import two_sided
+from ...core.engine.arrays import exp, log
+from ...core.theory.quantiles import two_sided
+from ...studies.container import Studies
 from ..estimator import Estimate, Estimator
 from ..method import Cost
-from ..studies import Studies
 from .generalised_q import q_profile
 from .likelihood import restricted_ml
 

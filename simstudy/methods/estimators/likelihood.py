@@ -6,12 +6,12 @@ The model is y ~ N(δ, v + τ²), with v taken as known. With w = 1/(v + τ²), 
     −2 log restricted likelihood = the same + log Σw
 """
 
-from ...system.arrays import Array
-from ...theory.quantiles import two_sided
+from ...core.system.arrays import Array
+from ...core.theory.quantiles import two_sided
+from ...studies.container import Studies
 from ..method import Cost
 from ..random_effects import Tau2Method
 from ..solvers.profile import likeliest, profile_limits
-from ..studies import Studies
 
 _COST = Cost(per_replicate=40, per_study=6)
 

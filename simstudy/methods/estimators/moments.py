@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ...models.model import Feature
-from ...system.arrays import Array
+from ...core.system.arrays import Array
+from ...simulate.model import Feature
+from ...studies.container import Studies
 from ..random_effects import Tau2Method
-from ..studies import Studies
 
 
 def dersimonian_laird(studies: Studies) -> Array:

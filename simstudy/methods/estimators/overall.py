@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...models.model import Feature
-from ...theory.quantiles import two_sided, two_sided_t
+from ...core.theory.quantiles import two_sided, two_sided_t
+from ...simulate.model import Feature
+from ...studies.container import Studies
 from ..estimator import Estimate, Estimator, normal_df, symmetric, usual_df
 from ..method import Cost
-from ..studies import Studies
 from .likelihood import restricted_ml
 from .moments import dersimonian_laird, size_shares, size_weighted_mean, size_weighted_moments
 

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ...system.arrays import Array
-from ...theory.quantiles import two_sided
+from ...core.system.arrays import Array
+from ...core.theory.quantiles import two_sided
+from ...studies.container import Studies
 from ..estimator import Estimate, Estimator
 from ..method import Cost
 from ..solvers.profile import deviance, profile_limits
-from ..studies import Studies
 from .likelihood import maximum_likelihood
 
 _GRID = 20  # steps, which tell two maxima apart

@@ -4,16 +4,16 @@ theory/score.py has the estimate, and theory/curves.py the curve. The test is ou
 reviewed.
 """
 
-from ...models.model import Feature
-from ...system.arrays import Array
-from ...theory.curves import BetaCurve, Curve
-from ...theory.effects import StudySizes
-from ...theory.panels import interpolated
-from ...theory.score import Scores, odds
+from ...core.system.arrays import Array
+from ...core.theory.curves import BetaCurve, Curve
+from ...core.theory.effects import StudySizes
+from ...core.theory.panels import interpolated
+from ...core.theory.score import Scores, odds
+from ...simulate.model import Feature
+from ...studies.container import Options, Studies
 from ..curve_test import CurveTest
 from ..method import OURS, Cost
 from ..solvers.scores import null_scores
-from ..studies import Options, Studies
 
 _EFFECT_PER_ODDS = 2.0  # about right for balanced arms; it only sets the scale of the tables
 _MOST_ODDS = 1e5  # here the moments have reached their limits; far beyond, δ is lost in rounding

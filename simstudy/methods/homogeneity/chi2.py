@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...system.arrays import Array
-from ...theory.curves import Curve, chi2_curve
-from ...theory.effects import StudySizes
+from ...core.system.arrays import Array
+from ...core.theory.curves import Curve, chi2_curve
+from ...core.theory.effects import StudySizes
+from ...studies.container import Options, Studies
 from ..curve_test import CurveTest
 from ..method import Cost
-from ..studies import Options, Studies
 
 
 def _any_effect(studies: Studies) -> Array:

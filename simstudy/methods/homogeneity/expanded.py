@@ -7,16 +7,21 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ...models.cells import NO_SIZES, Cell
-from ...models.model import Feature, Model
-from ...models.sizes import extreme_pattern
-from ...system.arrays import Array
-from ...theory.curves import Curve, chi2_curve
-from ...theory.effects import StudySizes
-from ...theory.expansion import ORDER_FOR_MEAN, ORDER_FOR_SECOND, expanded_moments, missing_moment
+from ...core.system.arrays import Array
+from ...core.theory.curves import Curve, chi2_curve
+from ...core.theory.effects import StudySizes
+from ...core.theory.expansion import (
+    ORDER_FOR_MEAN,
+    ORDER_FOR_SECOND,
+    expanded_moments,
+    missing_moment,
+)
+from ...simulate.cells import NO_SIZES, Cell
+from ...simulate.model import Feature, Model
+from ...simulate.sizes import extreme_pattern
+from ...studies.container import Options, Studies
 from ..curve_test import CurveTest
 from ..method import Cost
-from ..studies import Options, Studies
 
 
 def _pooled_effect(studies: Studies) -> Array:

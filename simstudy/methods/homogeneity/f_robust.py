@@ -7,13 +7,13 @@ SD ratio from study to study, which the arms' summaries show.
 import numpy as np
 import scipy
 
-from ...models.model import Feature
-from ...system.arrays import Array
-from ...theory.panels import interpolated
-from ...theory.varying import constants_by_nu
+from ...core.system.arrays import Array
+from ...core.theory.panels import interpolated
+from ...core.theory.varying import constants_by_nu
+from ...simulate.model import Feature
+from ...studies.container import Studies
 from ..hypothesis_test import Test, TestResult
 from ..method import OURS, Cost
-from ..studies import Studies
 from .gamma_exact import null_moments
 
 _AS_INFINITE = 1e9  # degrees of freedom

@@ -5,16 +5,16 @@ The moments are those of theory/exact.py. The test is ours, and not peer reviewe
 
 import numpy as np
 
-from ...models.model import Feature
-from ...system.arrays import Array
-from ...theory.curves import Curve
-from ...theory.effects import StudySizes
-from ...theory.exact import moments_at
-from ...theory.hedges import hedges
-from ...theory.panels import interpolated
+from ...core.system.arrays import Array
+from ...core.theory.curves import Curve
+from ...core.theory.effects import StudySizes
+from ...core.theory.exact import moments_at
+from ...core.theory.hedges import hedges
+from ...core.theory.panels import interpolated
+from ...simulate.model import Feature
+from ...studies.container import Options, Studies
 from ..curve_test import CurveTest
 from ..method import OURS, Cost
-from ..studies import Options, Studies
 
 
 def _unbiased_effect(studies: Studies) -> Array:

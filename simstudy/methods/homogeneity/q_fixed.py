@@ -1,11 +1,11 @@
 """Q with weights by size, against its exact distribution for normal effects."""
 
-from ...models.model import Feature
+from ...simulate.model import Feature
+from ...studies.container import Studies
 from ..estimators.moments import generalised_Q
 from ..hypothesis_test import Test, TestResult
 from ..method import Cost
 from ..solvers.quadratic_form import quadratic_form_tail
-from ..studies import Studies
 
 
 def q_fixed(studies: Studies) -> TestResult:

@@ -4,19 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.bits import u64
-from ...engine.elementary import log
-from ...engine.jit import helper, inline, kernel
-from ...engine.streams import LANES
-from ...models.cells import Cell
-from ...system.arrays import Array
-from ...theory.effects import StudySizes
-from ...theory.score import odds
-from .exact_table import table_of, targets
-from .scores import STUDY, Q_and_score, accumulate_scores, constants_of, statistics_at
-from .secant import MOST_STEPS, SCALE, SPARE, advance, begin_at_zero
-from .weighted import TiledStudies
-from .work import (
+from ...core.engine.bits import u64
+from ...core.engine.elementary import log
+from ...core.engine.jit import helper, inline, kernel
+from ...core.engine.streams import LANES
+from ...core.system.arrays import Array
+from ...core.theory.effects import StudySizes
+from ...core.theory.score import odds
+from ...simulate.cells import Cell
+from ...studies.weighted import TiledStudies
+from ...studies.work import (
     ACTIVE,
     CENTRE,
     LANE_ARRAY,
@@ -27,6 +24,9 @@ from .work import (
     load,
     store_results,
 )
+from .exact_table import table_of, targets
+from .scores import STUDY, Q_and_score, accumulate_scores, constants_of, statistics_at
+from .secant import MOST_STEPS, SCALE, SPARE, advance, begin_at_zero
 
 _Q, _ACROSS, _DOWN, _TARGET = (SPARE + k * LANES for k in range(5, 9))  # rows of the work array
 _AXIS = "UniTuple(f8, 2)"

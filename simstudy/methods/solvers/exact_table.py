@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...engine.elementary import log
-from ...system.arrays import Array
-from ...theory.curves import BetaCurve
-from ...theory.effects import StudySizes
-from ...theory.hedges import hedges
-from ...theory.score import Scores
+from ...core.engine.elementary import log
+from ...core.system.arrays import Array
+from ...core.theory.curves import BetaCurve
+from ...core.theory.effects import StudySizes
+from ...core.theory.hedges import hedges
+from ...core.theory.score import Scores
 
 MEAN, UPPER_QUANTILE, LOWER_QUANTILE = range(3)  # where Q meets these: the estimate and its limits
 

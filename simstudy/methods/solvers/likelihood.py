@@ -11,11 +11,20 @@ sums over values λ between the least and the greatest v: a of terms z²/(λ + �
 
 import numpy as np
 
-from ...engine.jit import kernel
-from ...system.arrays import Array
+from ...core.engine.jit import kernel
+from ...core.system.arrays import Array
+from ...studies.weighted import TiledStudies, accumulate, sums_of
+from ...studies.work import (
+    ACTIVE,
+    CENTRE,
+    LANE_ARRAY,
+    STUDIES,
+    TAU2,
+    any_active,
+    load,
+    store_results,
+)
 from .secant import HIGH, LOW, MOST_STEPS, advance, begin
-from .weighted import TiledStudies, accumulate, sums_of
-from .work import ACTIVE, CENTRE, LANE_ARRAY, STUDIES, TAU2, any_active, load, store_results
 
 # A scan multiplies τ² + min v by at least this, so a maximum and a minimum closer than that can
 # be passed together. The likelihood then hardly differs between them.

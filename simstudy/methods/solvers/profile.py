@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...engine.elementary import log
-from ...engine.jit import helper, kernel
-from ...system.arrays import Array
+from ...core.engine.elementary import log
+from ...core.engine.jit import helper, kernel
+from ...core.system.arrays import Array
+from ...studies.weighted import TiledStudies, accumulate, sums_of
+from ...studies.work import CENTRE, LANE_ARRAY, STUDIES, TAU2, any_active, load, store_results
 from .likelihood import local_maxima
 from .secant import MOST_STEPS, SCALE, SPARE, advance, begin
-from .weighted import TiledStudies, accumulate, sums_of
-from .work import CENTRE, LANE_ARRAY, STUDIES, TAU2, any_active, load, store_results
 
 _DEVIANCE = SPARE
 

@@ -7,10 +7,19 @@
 
 import numpy as np
 
-from ...engine.jit import inline, kernel
-from ...system.arrays import Array
-from .weighted import TiledStudies, accumulate, sums_of
-from .work import ACTIVE, CENTRE, LANE_ARRAY, STUDIES, TAU2, any_active, load, store_results
+from ...core.engine.jit import inline, kernel
+from ...core.system.arrays import Array
+from ...studies.weighted import TiledStudies, accumulate, sums_of
+from ...studies.work import (
+    ACTIVE,
+    CENTRE,
+    LANE_ARRAY,
+    STUDIES,
+    TAU2,
+    any_active,
+    load,
+    store_results,
+)
 
 _MOST_STEPS = 100
 _CLOSE = 1e-5  # relative gap in Q; the step taken from there leaves about its square

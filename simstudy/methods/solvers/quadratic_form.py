@@ -16,8 +16,8 @@ import math
 
 import numpy as np
 
-from ...engine.jit import helper, kernel
-from ...system.arrays import Array
+from ...core.engine.jit import helper, kernel
+from ...core.system.arrays import Array
 
 _STEP = 0.11
 _BEND = 0.414  # tan(π/8), which leaves the rule the widest strip without singularities

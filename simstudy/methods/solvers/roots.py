@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...system.arrays import Array
+from ...core.system.arrays import Array
 
 Function = Callable[[Array, Any], Array]  # of trial values, and the replicates that they are for
 

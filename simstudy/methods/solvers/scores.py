@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.jit import helper, inline, kernel
-from ...engine.streams import LANES
-from ...models.cells import Cell
-from ...system.arrays import Array
-from ...theory.hedges import hedges
+from ...core.engine.jit import helper, inline, kernel
+from ...core.engine.streams import LANES
+from ...core.system.arrays import Array
+from ...core.theory.hedges import hedges
+from ...simulate.cells import Cell
+from ...studies.weighted import TiledStudies
+from ...studies.work import CENTRE, LANE_ARRAY, STUDIES, TAU2, load
 from .secant import SPARE
-from .weighted import TiledStudies
-from .work import CENTRE, LANE_ARRAY, STUDIES, TAU2, load
 
 STUDY = np.dtype(
     [("per_size", float), ("B", float), ("root_nu", float), ("nu_JJ", float)], align=True

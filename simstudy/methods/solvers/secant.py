@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...engine.jit import helper, inline
-from ...engine.streams import LANES
-from ...system.arrays import Array
-from .work import ACTIVE, FREE, TAU2
+from ...core.engine.jit import helper, inline
+from ...core.engine.streams import LANES
+from ...core.system.arrays import Array
+from ...studies.work import ACTIVE, FREE, TAU2
 
 # Rows of the work array: the bracket, the last point with its value, and the scale of τ².
 LOW, HIGH, _LAST, _LAST_VALUE, SCALE, SPARE = (FREE + k * LANES for k in range(6))

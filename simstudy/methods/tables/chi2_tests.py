@@ -3,12 +3,12 @@
 import numpy as np
 import scipy
 
-from ...engine.arrays import exp
-from ...models.cells import Cell
-from ...models.model import Model
-from ...system.arrays import Array
+from ...core.engine.arrays import exp
+from ...core.system.arrays import Array
+from ...simulate.cells import Cell
+from ...simulate.model import Model
+from ...studies.container import Studies
 from ..hypothesis_test import Test, TestResult
-from ..studies import Studies
 from .counts import NEEDS_ODDS_RATIOS, Tables, tables_of
 from .pooled import odds_ratio, peto_scores
 

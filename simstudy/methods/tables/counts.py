@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.model import Feature
-from ...system.arrays import Array
-from ..studies import Studies
+from ...core.system.arrays import Array
+from ...simulate.model import Feature
+from ...studies.container import Studies
 
 NEEDS_COUNTS = frozenset({Feature.COUNTS})
 NEEDS_ODDS_RATIOS = NEEDS_COUNTS | {Feature.ODDS_RATIOS}

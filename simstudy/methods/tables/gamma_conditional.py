@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.jit import helper, kernel
-from ...system.arrays import Array
-from ...theory.curves import Curve
+from ...core.engine.jit import helper, kernel
+from ...core.system.arrays import Array
+from ...core.theory.curves import Curve
+from ...studies.container import Studies
 from ..hypothesis_test import Test, TestResult
 from ..method import OURS, Cost
-from ..studies import Studies
 from .counts import NEEDS_ODDS_RATIOS, tables_of
 
 _MOST_ANGLES = 64  # past 30, every F is negligible

@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from ...engine.elementary import log
-from ...engine.jit import kernel
-from ...system.arrays import Array
-from ...theory.curves import Curve
+from ...core.engine.elementary import log
+from ...core.engine.jit import kernel
+from ...core.system.arrays import Array
+from ...core.theory.curves import Curve
+from ...studies.container import Studies
 from ..hypothesis_test import Test, TestResult
 from ..method import Cost
-from ..studies import Studies
 from .counts import NEEDS_ODDS_RATIOS, Tables, tables_of
 
 

@@ -5,11 +5,11 @@ The cells are named as in counts.py, and ñ = n_T n_C/N. Intervals use the norma
 
 import numpy as np
 
-from ...engine.arrays import log
-from ...system.arrays import Array
-from ...theory.quantiles import two_sided
+from ...core.engine.arrays import log
+from ...core.system.arrays import Array
+from ...core.theory.quantiles import two_sided
+from ...studies.container import Studies
 from ..estimator import Estimate, Estimator, normal_df, symmetric
-from ..studies import Studies
 from .counts import NEEDS_COUNTS, tables_of
 
 

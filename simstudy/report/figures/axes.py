@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ...system.errors import InputError
+from ...core.system.errors import InputError
 from ..rows.selection import Selection
 from ..text import text
 

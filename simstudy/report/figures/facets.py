@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ...methods.measures import ABOVE, BELOW, COVERAGE
-from ...system.errors import InputError
+from ...core.system.errors import InputError
+from ...scoring.measures import ABOVE, BELOW, COVERAGE
 from ..rows.points import measured
 from ..rows.selection import Selection
 from ..rows.views import METHOD

@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
+from ...core.system.errors import InputError
 from ...methods.catalogue import TESTS
-from ...models.factors import I2
-from ...system.errors import InputError
+from ...simulate.factors import I2
 from .. import labels
 from ..rows.selection import Selection
 from ..rows.views import METHOD

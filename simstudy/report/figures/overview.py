@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...system.errors import InputError
+from ...core.system.errors import InputError
 from .. import labels
 from ..rows.selection import Selection
 from ..rows.views import METHOD

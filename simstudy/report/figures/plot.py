@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...models.factors import SPELLINGS
-from ...system.errors import InputError, listed
+from ...core.system.errors import InputError, listed
+from ...simulate.factors import SPELLINGS
 from ..rows.points import caveats
 from ..rows.selection import Selection, Source, Where, as_results, check_choices, select
 from ..rows.views import METHOD, TARGET, VIEWS

@@ -12,8 +12,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
-from ...system.errors import InputError
-from ...system.files import write_atomic
+from ...core.system.errors import InputError
+from ...core.system.files import write_atomic
 from ..text import Text, join, text
 
 WIDTHS = {"single": 85 / 25.4, "double": 175 / 25.4}  # inches

@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ...core.system.errors import InputError, listed
 from ...store.results import Results
-from ...system.errors import InputError, listed
 from ..rows.of_kept import KeptResults
 from ..rows.selection import Selection
 from ..rows.views import METHOD

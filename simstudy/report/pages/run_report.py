@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...methods.measures import BIAS, COVERAGE, MSE, WIDTH
+from ...core.system.errors import InputError, listed
+from ...scoring.measures import BIAS, COVERAGE, MSE, WIDTH
 from ...store.results import Results
-from ...system.errors import InputError, listed
 from .. import labels
 from ..figures.plot import plot
 from ..figures.style import render

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models.factors import numbers_first
-from ...system.errors import InputError, listed
-from ...theory.shapes import read_shape
+from ...core.system.errors import InputError, listed
+from ...core.theory.shapes import read_shape
+from ...simulate.factors import numbers_first
 from .. import labels
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.system.arrays import Array
 from ...methods.hypothesis_test import HOMOGENEITY, NO_EFFECT
-from ...methods.measures import Result
-from ...models.factors import I2, LABEL
+from ...scoring.measures import Result
+from ...simulate.factors import I2, LABEL
 from ...store.kept import column_in_replicates
 from ...store.results import Results
-from ...system.arrays import Array
 
 _Z = 1.959964
 _MAKE_IT_FALSE = {HOMOGENEITY: ("tau2", I2), NO_EFFECT: ("delta",)}  # the usual factors

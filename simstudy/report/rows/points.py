@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...methods.catalogue import ESTIMATORS
-from ...methods.measures import (
+from ...scoring.measures import (
     BIAS,
     CAVEAT,
     COVERAGE,

@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...methods.measures import BIAS, TARGETS
-from ...models.cells import Pattern
-from ...models.factors import LABEL, SIZE, SPELLINGS, Factor
+from ...core.system.errors import InputError, suggest
+from ...scoring.measures import BIAS, TARGETS
+from ...simulate.cells import Pattern
+from ...simulate.factors import LABEL, SIZE, SPELLINGS, Factor
 from ...store.frames import results_of
 from ...store.results import Results, load
-from ...system.errors import InputError, suggest
 from .. import labels
 from ..text import Text, join, math, text
 from .filters import matching

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ...methods.measures import BIAS, EXCLUDES_ZERO, MEASURES, SHARES
-from ...models.factors import Factor
+from ...scoring.measures import BIAS, EXCLUDES_ZERO, MEASURES, SHARES
+from ...simulate.factors import Factor
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from ...methods.measures import BIAS, COVERAGE
+from ...core.system.errors import counted
+from ...scoring.measures import BIAS, COVERAGE
 from ...store.results import Results
-from ...system.errors import counted
 
 _MOST_ROWS = 60
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...methods.measures import ABOVE, BELOW, COVERAGE
-from ...system.errors import InputError, listed
-from ...system.markup import fragment, paragraph
+from ...core.system.errors import InputError, listed
+from ...core.system.markup import fragment, paragraph
+from ...scoring.measures import ABOVE, BELOW, COVERAGE
 from .. import labels
 from ..rows.points import caveats
 from ..rows.selection import (

@@ -8,8 +8,8 @@ from itertools import groupby
 
 import pandas as pd
 
-from ...system.errors import listed
-from ...system.markup import fragment, paragraph, simple_table
+from ...core.system.errors import listed
+from ...core.system.markup import fragment, paragraph, simple_table
 from ..text import Text, join, text
 
 _TEXT_WIDTH = 440  # points: A4 or letter paper with margins of an inch

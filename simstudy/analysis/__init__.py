@@ -1,1 +1,0 @@
-"""One meta-analysis, by the same methods as a grid."""

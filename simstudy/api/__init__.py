@@ -1,1 +1,0 @@
-"""The Python calls that join several layers, and results that print well."""

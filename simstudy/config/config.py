@@ -1,0 +1,218 @@
+"""A whole config: read, checked and resolved, before any work is done."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..core.system.errors import listed
+from ..methods.catalogue import ESTIMATORS, TESTS
+from ..simulate.cells import Cell
+from ..simulate.factors import FACTORS
+from ..simulate.formulas.program import REPORTED, STUDIES
+from ..simulate.registry import MODELS
+from ..simulate.stepwise import Stepwise
+from ..studies.container import Options
+from .choices import Code, LiveCode, StoredCode, read_methods, require_reference
+from .fields import Field, read_yaml
+from .grid import Grid, keys_of, read_grid
+from .recipe import KEEP_ALL, Recipe
+from .sections import read_formulas
+
+MAX_REPLICATES = 10**10
+_MOST_LEVELS = 20
+_CHOICES = {
+    "sampler": ("arms", "pooled"),
+    "null_estimate": ("inverse_variance", "fixed_weights"),
+    "expansion": ("published", "derived"),
+    "variance": ("large_sample", "unbiased", "paper"),
+    "failures": ("blank", "skip"),
+}
+_KEYS = ["seed", "replicates", "precision", "alpha", "tests", "estimators", "confidence"]
+_KEYS += ["effect", "model", *_CHOICES, "keep", STUDIES, REPORTED, "grid"]
+
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Precision:
+    target: float
+    min_replicates: int
+
+
+@dataclass(frozen=True)
+class Config:
+    recipe: Recipe
+    replicates: int  # with `precision`, the most that a cell gets
+    precision: Precision | None
+    grid: Grid
+
+    @property
+    def cells(self) -> tuple[Cell, ...]:
+        return self.grid.cells
+
+    def resolved(self) -> dict[str, Any]:
+        """The config with every default and range written out. It can be run as it is."""
+        precision = {"precision": vars(self.precision)} if self.precision else {}
+        counts = {"replicates": self.replicates, **precision}
+        return {**self.recipe.settings(), **counts, "grid": self.grid.blocks}
+
+
+def read_config(source: ConfigSource, replicates: int | str | None = None) -> Config:
+    """Read a file or a mapping. `replicates` overrides the config's own."""
+    if isinstance(source, str | os.PathLike):
+        root = read_yaml(source)
+        folder = Path(source).parent
+    else:
+        root = Field(source, "config")
+        folder = Path()
+    override = None if replicates is None else Field(replicates, "replicates")
+    return _read(root, LiveCode(folder), override)
+
+
+def stored_config(resolved: Mapping[str, Any], provenance: Mapping[str, Any], name: str) -> Config:
+    """The config of a stored run. Reading it runs no code of the user's."""
+    config = _read(Field(resolved, name), StoredCode(provenance), None)
+    revisions = tuple(provenance.get("revisions", {}).items())
+    scheme = provenance["stream_scheme"]
+    recipe = replace(config.recipe, stream_scheme=scheme, stored_revisions=revisions)
+    return replace(config, recipe=recipe)
+
+
+def _read(root: Field, code: Code, override: Field | None) -> Config:
+    misplaced = dict.fromkeys(FACTORS, "Indent it under `grid:`.")
+    given = root.entries(_KEYS, ["grid"] if override else ["replicates", "grid"], misplaced)
+    for field in filter(None, (given.get("replicates"), override)):
+        replicates = field.integer(1, MAX_REPLICATES)
+    recipe = _draws(given, code)
+    if section := given.get(STUDIES) or given.get(REPORTED):
+        if not isinstance(recipe.model, Stepwise):
+            section.fail(
+                "formulas serve the built-in effects. Do this in your own code, or remove it."
+            )
+        formulas = read_formulas(given, recipe.model, keys_of(given["grid"]))
+        recipe = replace(recipe, formulas=formulas)
+    grid = read_grid(given["grid"], recipe.model)
+    recipe = _with_methods(recipe, given, grid, code)
+    if "keep" in given:
+        recipe = replace(recipe, keep=_kept(given["keep"]))
+    if "failures" in given:
+        recipe = replace(
+            recipe, skips_failures=given["failures"].choice(_CHOICES["failures"]) == "skip"
+        )
+    precision = None
+    if "precision" in given:
+        precision = _precision(given["precision"], replicates, overridden=override is not None)
+        if not (recipe.tests or any(each.has_interval for each in recipe.estimators.values())):
+            given["precision"].fail(
+                "it applies to rates and coverage, and no method here has either. "
+                "Remove it, or add a test or an interval."
+            )
+    return Config(recipe, replicates, precision, grid)
+
+
+def _draws(given: dict[str, Field], code: Code) -> Recipe:
+    """A recipe with the keys that decide the draws: the seed, the effect and the sampler."""
+    recipe = Recipe()
+    if "seed" in given:
+        recipe = replace(recipe, seed=given["seed"].integer(0, 2**128 - 1))
+    field = given.get("model") or given.get("effect")
+    name = "" if field and field.is_code else field.text() if field else recipe.effect
+    if "model" in given:
+        if "effect" in given:
+            given["effect"].fail("a model stands in place of the effect. Remove one of the two.")
+        if name in MODELS:
+            given["model"].fail(f"'{name}' is built in. Write `effect: {name}`.")
+        plugin, arguments = code.model(given["model"])
+        recipe = replace(recipe, effect_plugin=plugin, model_arguments=arguments)
+    elif name in MODELS:
+        recipe = replace(recipe, arms=MODELS[name].arms)
+    else:
+        require_reference(given["effect"], list(MODELS))
+        plugin, arms = code.effect(given["effect"])
+        recipe = replace(recipe, effect_plugin=plugin, arms=arms)
+    effect = recipe.effect_plugin.reference if recipe.effect_plugin else name
+    recipe = replace(recipe, effect=effect)
+    return replace(recipe, sampler=_choice(given, "sampler", recipe.model.samplers, effect))
+
+
+def _with_methods(recipe: Recipe, given: dict[str, Field], grid: Grid, code: Code) -> Recipe:
+    """The recipe with the config's methods and their options."""
+    model, alpha = recipe.model, Options.alpha
+    if "alpha" in given:
+        alpha = tuple(sorted({_level(field) for field in given["alpha"].items(_MOST_LEVELS)}))
+    options = Options(
+        alpha=alpha,
+        null_estimate=_choice(given, "null_estimate", _CHOICES["null_estimate"], model.name),
+        expansion=_choice(given, "expansion", model.expansions, model.name),
+        variance=_choice(given, "variance", model.variances_by, model.name),
+    )
+    if "confidence" in given:
+        options = replace(options, confidence=_confidence(given["confidence"]))
+    features = frozenset.intersection(*{model.features_in(cell) for cell in grid.cells})
+    tests = tuple(test for test in recipe.chosen_tests if TESTS[test.name].needs <= features)
+    if "tests" in given:
+        tests = read_methods(given["tests"], TESTS, model, features, code)
+    estimators = recipe.chosen_estimators
+    if "estimators" in given:
+        estimators = read_methods(given["estimators"], ESTIMATORS, model, features, code)
+    if not (tests or estimators):
+        given["tests"].fail("the list has 0 entries. Name a test, or add `estimators`.")
+    return replace(recipe, options=options, chosen_tests=tests, chosen_estimators=estimators)
+
+
+def _choice(given: dict[str, Field], key: str, allowed: tuple[str, ...], effect: str) -> str:
+    """The key's value, which must be one that the effect allows. The first is the default."""
+    if key not in given:
+        return allowed[0]
+    value = given[key].choice(_CHOICES[key])
+    if value not in allowed:
+        given[key].fail(
+            f"'{value}' does not hold for the effect {effect}. "
+            f"Use {listed(map(repr, allowed))}, or remove the key."
+        )
+    return value
+
+
+def _kept(field: Field) -> int:
+    if field.text().lower() == "all":
+        return KEEP_ALL
+    if field.text().isalpha():
+        field.fail(f"'{field.text()}' is not allowed. Give `all`, or a number of replicates.")
+    return field.integer(0, MAX_REPLICATES)
+
+
+def _level(field: Field) -> float:
+    level = float(field.number())
+    if not 1e-12 <= level <= 0.999:
+        field.fail(f"{field.text()} is not allowed. Give a level from 1e-12 to 0.999, like 0.05.")
+    return level
+
+
+def _confidence(field: Field) -> float:
+    confidence = float(field.number())
+    if not 0.5 <= confidence <= 0.9999:
+        field.fail(f"{field.text()} is not allowed. Give a share from 0.5 to 0.9999, like 0.95.")
+    return confidence
+
+
+def _precision(field: Field, most: int, overridden: bool) -> Precision:
+    given = {"target": field}
+    if field.is_mapping:
+        maximum = dict.fromkeys(["max", "max_replicates"], "The maximum is `replicates`.")
+        given = field.entries(["target", "min_replicates"], ["target"], maximum)
+    target = given["target"].number()
+    if not 0 < target < 0.5:
+        given["target"].fail(
+            f"{given['target'].text()} is not allowed. Give a standard error above 0 and under "
+            "0.5, like 0.001."
+        )
+    least = 1000
+    if "min_replicates" in given:
+        least = given["min_replicates"].integer(1, MAX_REPLICATES)
+        if least > most and not overridden:
+            given["min_replicates"].fail(
+                f"{least:,} is more than the maximum, `replicates: {most}`. Change one of them."
+            )
+    return Precision(float(target), min(least, most))

@@ -1,0 +1,116 @@
+"""The sections `studies` and `reported` of a config: read and checked before any work."""
+
+import keyword
+from collections.abc import Collection, Mapping
+
+from ..core.system.errors import listed, suggest
+from ..simulate.factors import CORE, FACTORS, SPELLINGS, is_reserved
+from ..simulate.formulas.program import RANDOM, REPORTED, STUDIES, Formula, Formulas
+from ..simulate.formulas.syntax import parse
+from ..simulate.stepwise import Stepwise
+from .fields import Field
+
+_MOST_FORMULAS = 100
+_OF_SOME_EFFECT = ("n_c", "sd_t", "sd_c", "p_t", "p_c", "mean_t", "mean_c", "events_t", "events_c")
+_AFTER_THE_DRAW = ("y", "v", "published")
+
+
+def read_formulas(given: Mapping[str, Field], model: Stepwise, keys: Collection[str]) -> Formulas:
+    """The formulas for a built-in model, whose grid has these keys."""
+    studies, reported = (_section(given.get(name), name) for name in (STUDIES, REPORTED))
+    numeric = [factor.name for factor in (*CORE, *model.factors) if factor.takes_numbers]
+    known = {"study", RANDOM, *numeric, *model.inputs}
+    factors: set[str] = set()
+    for section, settable in (
+        (studies, model.inputs),
+        (reported, (*_AFTER_THE_DRAW, *model.data_names)),
+    ):
+        if section is reported:
+            known |= {"y", "v", *model.data_names}
+        for formula, field in section.items():
+            for name in formula.reads:
+                if name not in known:
+                    factors.add(_as_factor(name, field, keys, known, [*studies, *reported]))
+            is_a_factor = formula.name in keys and formula.name not in FACTORS
+            if formula.name not in settable and (formula.name in known or is_a_factor):
+                field.fail(
+                    f"'{formula.name}' cannot be set here, as it has a value already. Choose "
+                    f"another name, or set one of: {listed(settable, 20)}."
+                )
+            known.add(formula.name)
+    formulas = Formulas(tuple(studies), tuple(reported), tuple(sorted(factors)))
+    _check_order(studies)
+    _check_use(formulas, studies | reported, model)
+    return formulas
+
+
+def _section(field: Field | None, section: str) -> dict[Formula, Field]:
+    pairs = field.pairs() if field else {}
+    if field and len(pairs) > _MOST_FORMULAS:
+        field.fail(f"{len(pairs):,} formulas is past the limit of {_MOST_FORMULAS}. Use fewer.")
+    formulas: dict[Formula, Field] = {}
+    for typed, (key, value) in pairs.items():
+        name = {"θ": "theta", **SPELLINGS}.get(typed, typed)
+        text = " ".join(value.text().split())
+        try:
+            tree = parse(text)
+        except ValueError as error:
+            value.fail(f"in '{text[:60]}', {error}")
+        if not name.isidentifier() or keyword.iskeyword(name) or name in ("true", "false"):
+            key.fail(f"'{name}' cannot be a name. Use letters, digits and _, like base_risk.")
+        if any(formula.name == name for formula in formulas):
+            key.fail(f"'{name}' is given twice, under two spellings. Remove one.")
+        formulas[Formula(section, name, text, tree)] = value
+    return formulas
+
+
+def _as_factor(
+    name: str, field: Field, keys: Collection[str], known: set[str], every: list[Formula]
+) -> str:
+    """A name that no earlier line gives must be a key of the grid."""
+    if name in FACTORS:
+        field.fail(f"'{name}' is no number that this effect has. Use a name of your own.")
+    if name in keys:
+        if is_reserved(name) or name in (*_OF_SOME_EFFECT, *_AFTER_THE_DRAW):
+            field.fail(f"the factor '{name}' has the name of a result's column. Rename it.")
+        return name
+    if any(formula.name == name for formula in every):
+        field.fail(f"'{name}' is used before it is given. Formulas are worked out from the top.")
+    if name in (*_OF_SOME_EFFECT, *_AFTER_THE_DRAW):
+        field.fail(
+            f"'{name}' is not known here. The data are known only under `reported`, and only those "
+            "that the effect draws."
+        )
+    field.fail(
+        f"unknown name '{name}'. Add it to the grid, or give it a formula above this one. "
+        + suggest(name, sorted((known | set(keys)) - {RANDOM}))
+    )
+
+
+def _check_order(studies: dict[Formula, Field]) -> None:
+    """No name may be used with its default meaning, and be given another one further down."""
+    every = list(studies)
+    for k, formula in enumerate(every):
+        used = Formulas(tuple(every[:k])).sources(formula.reads)
+        for later in every[k + 1 :]:
+            if later.name in used:
+                studies[formula].fail(
+                    f"this depends on '{later.name}', which is given further down. Move that up."
+                )
+
+
+def _check_use(formulas: Formulas, fields: dict[Formula, Field], model: Stepwise) -> None:
+    """A name that nothing reads is most likely a misspelling of one that the effect would read."""
+    after = [name for formula in formulas.reported for name in formula.reads]
+    read = model.sources(formulas) | set(after)
+    for formula, field in fields.items():
+        settable = model.inputs if formula.section == STUDIES else model.data_names
+        settable += _AFTER_THE_DRAW if formula.section == REPORTED else ()
+        is_stated = formula.name == "tau2" or (
+            formula.section == REPORTED and formula.name in settable
+        )
+        if formula.name not in read and not is_stated:
+            field.fail(
+                f"nothing reads '{formula.name}'. Use it in a later formula, or remove it. Under "
+                f"`{formula.section}`, '{model.name}' reads: {listed(settable, 20)}."
+            )

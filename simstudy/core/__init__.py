@@ -1,0 +1,1 @@
+"""What all the rest stands on: mathematics, random numbers and the system."""

@@ -1,0 +1,56 @@
+"""The errors whose messages are written for users, and helpers to word them."""
+
+import contextlib
+import difflib
+import importlib
+import traceback
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+
+class SimstudyError(Exception):
+    """A failure with a message fit to print as it is. The command exits with status 1."""
+
+
+class InputError(SimstudyError, ValueError):
+    """A config, data file or argument that the user has to mend. The command exits with 2."""
+
+
+class PluginError(SimstudyError):
+    """A fault in a user's code, whose message already says where."""
+
+
+@contextlib.contextmanager
+def blame(what: str) -> Iterator[None]:
+    """Turn a fault in a user's code into one line that says where it happened."""
+    try:
+        yield
+    except PluginError:
+        raise
+    except (Exception, SystemExit) as error:
+        machinery = str(Path(__file__).parents[2]), "<", contextlib.__file__, importlib.__file__
+        frames = traceback.extract_tb(error.__traceback__)
+        theirs = [frame for frame in frames if not frame.filename.startswith(machinery)]
+        own = [f for f in theirs if Path(f.filename).parent == Path(theirs[0].filename).parent]
+        where = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+        problem = f"{type(error).__name__}: {str(error)[:500].rstrip('.')}"
+        raise PluginError(f"{what} failed: {problem}{where}.") from error
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The mend for an unknown word: the nearest choices if any are near, and all of them."""
+    by_fold = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(word.casefold(), by_fold, n=3)
+    guess = f"Did you mean {' or '.join(repr(by_fold[x]) for x in near)}? " if near else ""
+    return f"{guess}Choose from: {listed(by_fold.values(), 50)}."
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Items joined by commas, cut short after `most`."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

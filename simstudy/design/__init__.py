@@ -1,1 +1,0 @@
-"""YAML in, validated cells out."""

@@ -1,1 +1,0 @@
-"""Factors, cells, and the models that draw a cell's studies."""

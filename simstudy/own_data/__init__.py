@@ -1,0 +1,1 @@
+"""A user's own meta-analysis, from its file to the printout."""

@@ -1,0 +1,60 @@
+"""The parametric bootstrap of Q, as in the paper's section 4.2."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from ..core.system.errors import InputError
+from ..core.theory.shapes import NORMAL, read_shape
+from ..simulate.batch import Batch
+from ..simulate.cells import Cell, Pattern
+from ..simulate.factors import DISTRIBUTION
+
+_MOST_REPLICATES = 10**9
+_MOST_OBSERVATIONS = 1e12
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    replicates: int
+    seed: int
+    distribution: str
+
+    def p_value(self, observed: Batch) -> float:
+        """(k + 1)/(R + 1), where k of R simulated Q reach the observed one."""
+        # Sorted and rounded, so that the order of the rows does not change the streams.
+        pattern = Pattern(sorted(observed.cell.pattern))
+        delta = round(float(observed.pooled_effect[0]), 10) + 0.0
+        model = type(observed.model)(self.seed, "pooled")
+        shape = (
+            () if self.distribution == str(NORMAL) else ((DISTRIBUTION.name, self.distribution),)
+        )
+        cell = Cell(len(pattern), pattern, None, delta, 0.0, shape)
+        if objection := model.objection(cell):
+            raise InputError(f"No bootstrap: {objection.message}")
+        if shape and (count := self.replicates * cell.I * cell.N) > _MOST_OBSERVATIONS:
+            raise InputError(
+                f"That bootstrap would draw {count:.2g} observations, past the limit of "
+                f"{_MOST_OBSERVATIONS:g}. Ask for fewer replicates."
+            )
+        batches = model.draw(cell, 0, self.replicates)
+        reached = sum(int((batch.Q >= observed.Q[0]).sum()) for batch in batches)
+        return (1 + reached) / (1 + self.replicates)
+
+
+def checked_bootstrap(
+    replicates: int | None, seed: int, distribution: str | None
+) -> Bootstrap | None:
+    """The bootstrap that the options ask for, if any."""
+    if replicates is not None and not (
+        isinstance(replicates, Real) and 1 <= replicates <= _MOST_REPLICATES and replicates % 1 == 0
+    ):
+        raise InputError(f"bootstrap is {replicates!r}. Give 1 to {_MOST_REPLICATES:,} replicates.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is {seed!r}. Give a whole number that is not negative.")
+    if distribution is not None and not replicates:
+        raise InputError("A distribution is for the bootstrap. Add --bootstrap 100000.")
+    try:
+        shape = NORMAL if distribution is None else read_shape(str(distribution))
+    except ValueError as error:
+        raise InputError(f"distribution: {error}") from None
+    return Bootstrap(int(replicates), int(seed), str(shape)) if replicates else None

@@ -1,0 +1,138 @@
+"""A user's file or data frame as rows of cells, before anything is known of their meaning."""
+
+import csv
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ....core.system.console import readable
+from ....core.system.errors import InputError
+from ....core.system.files import decode, read_limited
+from .frames import frame_rows, is_stata
+from .limits import MOST_CELLS, MOST_MEGABYTES, check_size
+from .separators import SEPARATORS, likeliest_first
+from .workbook import worksheets
+
+_LONGEST_LINE = 2**20
+_WRITE_CSV = 'write.csv({}, "studies.csv", row.names = FALSE)'
+_R_SCRIPTS = {
+    ".rds": _WRITE_CSV.format("readRDS({name})"),
+    ".rda": _WRITE_CSV.format("get(load({name}))"),
+}
+
+Row = tuple[int, list[Any]]  # the number that the user sees, and the cells
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One way to see the input: a worksheet, or text split at one delimiter."""
+
+    name: str
+    rows: Iterator[Row]
+    worksheet: str | None = None
+    delimiter: str | None = None
+    guessed_encoding: bool = False
+    quoted_starts: frozenset[int] = frozenset()  # the lines that begin with a quotation mark
+
+
+def open_sheets(data: Any, sheet: str | int | None, encoding: str | None) -> list[Sheet]:
+    """Every way to see a path, standard input or a data frame as rows, the likeliest first."""
+    if isinstance(data, str | os.PathLike):
+        name = "standard input" if data == "-" else readable(os.fspath(data))
+        raw = read_limited(sys.stdin.buffer if data == "-" else Path(data), name, MOST_MEGABYTES)
+    elif hasattr(data, "columns") or isinstance(data, Mapping | list):
+        name, raw = "data", None
+    else:
+        raise InputError(f"data is a {type(data).__name__}. Give a data frame or a file's path.")
+    if raw and raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        found = worksheets(raw, name, sheet).items()
+        return [Sheet(f"{name}, sheet '{title}'", rows, title) for title, rows in found]
+    if sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheet '{sheet}'. Drop --sheet.")
+    if raw is None or raw.startswith(b"PAR1") or is_stata(raw):
+        return [Sheet(name, frame_rows(data if raw is None else raw, name))]
+    _refuse_other_programs(raw, name)
+    text, guessed = decode(raw, name, encoding)
+    declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's way to name the delimiter
+    check_size(name, text.count("\n"), 1)
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > _LONGEST_LINE:
+        raise InputError(
+            f"{name}, row {lines.index(longest) + 1}: {len(longest):,} characters is past the "
+            f"limit of {_LONGEST_LINE:,} for a line. Each study needs a row of its own."
+        )
+    if (cells := max(map(text.count, SEPARATORS[:-1]))) > MOST_CELLS:
+        check_size(name, len(lines), -(-cells // len(lines)))
+    lines = _without_outer_quotes(lines)
+    quoted = frozenset(k for k, line in enumerate(lines, 1) if line.startswith('"'))
+    return [
+        Sheet(name, _text_rows(lines, delimiter, name), None, delimiter, guessed, quoted)
+        for delimiter in (declared.groups() if declared else likeliest_first(lines))
+    ]
+
+
+def _without_outer_quotes(lines: list[str]) -> list[str]:
+    """A spreadsheet that took each whole line for one cell saves it in one pair of quotes."""
+    inner = [line.strip()[1:-1] for line in lines]
+    for line, text in zip(lines, inner, strict=True):
+        if line.strip() not in ("", f'"{text}"') or '"' in text.replace('""', ""):
+            return lines
+    return [text.replace('""', '"') for text in inner]
+
+
+def _refuse_other_programs(raw: bytes, name: str) -> None:
+    """Name a file of R or SPSS for what it is, with the line that exports it."""
+    suffix = Path(name).suffix.lower().replace(".rdata", ".rda")
+    is_packed = raw.startswith((b"\x1f\x8b", b"BZh", b"\xfd7zXZ"))
+    if raw.startswith((b"RDX", b"X\n\0")) or (is_packed and suffix in _R_SCRIPTS):
+        kind = ".rda" if raw.startswith(b"RDX") else suffix if is_packed else ".rds"
+        line = _R_SCRIPTS[kind].format(name=json.dumps(name, ensure_ascii=False))
+        raise InputError(f"{name} is a data file of R. Export it there with: {line}")
+    if raw.startswith((b"$FL2", b"$FL3")):
+        raise InputError(
+            f"{name} is a data file of SPSS. Export it there with: "
+            "SAVE TRANSLATE /OUTFILE='studies.csv' /TYPE=CSV /FIELDNAMES /CELLS=LABELS."
+        )
+    if is_packed and b"\0" in raw[:1000]:
+        raise InputError(f"{name} is compressed. Unpack it, or if it is R's, export it as CSV.")
+
+
+def _text_rows(lines: list[str], delimiter: str, name: str) -> Iterator[Row]:
+    """The records of a text, each numbered by its first line."""
+    reader = csv.reader((f"{x}\n" for x in lines), delimiter=delimiter, skipinitialspace=True)
+    first = 1
+    try:
+        for cells in reader:
+            check_size(f"{name}, row {first}", 1, len(cells))
+            if _swallows_a_row(lines[first - 1 : reader.line_num], cells, delimiter):
+                raise csv.Error("a quotation mark is opened and not closed")
+            yield first, cells
+            first = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}, row {first}: {error}. Check the quotation marks.") from None
+
+
+def _swallows_a_row(lines: list[str], cells: list[str], delimiter: str) -> bool:
+    """Whether a record that runs over lines is several rows, joined by a stray quotation mark.
+
+    A real note ends with a quotation mark at the end of its cell. Two stray marks can do that too,
+    but then each line by itself has as many values as the whole record.
+    """
+    mark = re.escape(delimiter)
+    if len(lines) < 2 or not any(
+        "\n" in cell and len(re.findall(rf"{mark} *-?\d", cell)) >= 3 for cell in cells
+    ):
+        return False
+    if all(line.count(delimiter) + 1 == len(cells) for line in lines):
+        return True
+    trimmed = re.sub(rf'" +(?={mark}|$)', '"', "\n".join(lines))
+    try:
+        list(csv.reader([trimmed], delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return True
+    return False

@@ -1,0 +1,137 @@
+"""The way in: a user's file or data frame as the meta-analyses that it holds."""
+
+import contextlib
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...core.system.errors import InputError, counted, listed
+from .cells.numbers import has_value
+from .cells.sources import Row, open_sheets
+from .options import ReadOptions, as_names
+from .roles.alignment import aligned_rows
+from .roles.header import Header, find_header
+from .roles.lacking import what_is_lacking
+from .roles.layouts import Layout
+from .studies import doubts
+from .studies.choice import choose_layout
+from .studies.groups import FEW
+from .studies.review import Review
+from .studies.splitting import pick, split
+from .table import MetaAnalysis, Table
+
+_MOST_WARNINGS = 8  # about single analyses; each result holds all of its own
+
+
+@dataclass(frozen=True)
+class Contents:
+    analyses: list[MetaAnalysis]
+    skipped: dict[str, str]  # why, by title
+    is_split: bool  # whether the table was taken as several meta-analyses
+
+
+def read_contents(data: Any, options: ReadOptions) -> Contents:
+    """Read a table, and give its warnings. One meta-analysis that is faulty stops no other."""
+    mapping = {role: str(name) for role, name in (options.columns or {}).items()}
+    if "var" in mapping and not mapping.keys() & {"mean", "arm"}:  # then it is the effect's
+        mapping["variance"] = mapping.pop("var")
+    sheets = open_sheets(data, options.sheet, options.encoding)
+    header = find_header(sheets, mapping, options.equal_arms, options.effect)
+    if not header.layouts:
+        raise InputError(what_is_lacking(header, options.effect))
+    rows = aligned_rows(header)
+    header = _without_empty_precisions(header, rows, options.effect)
+    review = Review(header.names, options.effect)
+    if review.numbering:  # its other columns hold the effects in whatever measure it chose
+        header = replace(header, layouts=[_layout_of_review(header, rows, options, review)])
+    return _contents(header, rows, options, review)
+
+
+def _layout_of_review(
+    header: Header, rows: list[Row], options: ReadOptions, review: Review
+) -> Layout:
+    """The first layout, or the counts if only they give any of the analyses that are wanted."""
+    first, *others = header.layouts
+    by = [header.named(name) for name in as_names(options.by)]
+    for layout in (first, *(each for each in others if each.has_counts)):
+        portions, _ = split(review.sections(rows, layout, by), rows, by)
+        if options.analysis is not None:
+            with contextlib.suppress(InputError):  # which is raised again when they are read
+                portions = pick(portions, str(options.analysis), header.sheet.name)
+        if any(not portion.skipped for portion in portions):
+            return layout
+    return first
+
+
+def _without_empty_precisions(header: Header, rows: list[Row], effect: str | None) -> Header:
+    """An empty column of standard errors must not hide the limits beside it."""
+    offered = {k for role in ("variance", "se") for k in header.roles.suggested.get(role, ())}
+    offered -= {*header.roles.mapped.values()}
+    empty = {k for k in offered if not any(has_value(cells[k]) for _, cells in rows)}
+    rest = header.without(empty, effect) if empty else header
+    return rest if rest.layouts else header
+
+
+def _contents(header: Header, rows: list[Row], options: ReadOptions, review: Review) -> Contents:
+    source = header.sheet.name
+    by = [header.named(name) for name in as_names(options.by)]
+    choice = choose_layout(header, rows, options.decimal)
+    table = Table(header, rows, choice, by, options, bool(review.numbering))
+    sections = review.sections(rows, table.layout, by) if review.numbering else None
+    portions, stray = split(sections, rows, by)
+    is_split = bool(by) or len(portions) > 1
+    if options.analysis is not None:
+        portions = pick(portions, str(options.analysis), source)
+        is_split = len(portions) > 1
+    elif not is_split:
+        portions = [replace(portion, title=None) for portion in portions]
+
+    analyses = []
+    skipped = {}
+    for portion in portions:
+        try:
+            analyses.append(table.read(portion))
+        except InputError as error:
+            if len(portions) == 1:
+                raise
+            skipped[portion.title or ""] = str(error).removeprefix(source).lstrip(",: ").rstrip(".")
+    if not analyses:
+        why = listed((f"'{title}': {reason}" for title, reason in skipped.items()), 3)
+        raise InputError(f"{source}: nothing can be tested. {why or 'It has no studies'}.")
+    shared = [*table.warnings, *doubts.about_mapping(header)]
+    shared += _about_file(header, analyses, skipped, stray, by)
+    _warn(source, shared, analyses)
+    analyses = [replace(each, warnings=shared + each.warnings) for each in analyses]
+    return Contents(analyses, skipped, is_split)
+
+
+def _about_file(
+    header: Header,
+    analyses: list[MetaAnalysis],
+    skipped: dict[str, str],
+    stray: list[int],
+    by: list[int],
+) -> list[str]:
+    """The warnings that concern every meta-analysis in the table."""
+    notes = []
+    if stray:
+        lacking = "/".join(header.names[k] for k in by)
+        notes.append(
+            f"left out {counted(len(stray), 'row')} with no {lacking}: {listed(stray, FEW)}."
+        )
+    texts = (text for a in analyses for text in (a.group or "", *(s.label for s in a.studies)))
+    if header.sheet.guessed_encoding and not all(map(str.isascii, texts)):
+        notes.append("not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.")
+    reasons = [f"no test for '{title}', which is skipped: {why}." for title, why in skipped.items()]
+    if len(reasons) > FEW:
+        reasons[FEW:] = [f"{len(reasons) - FEW:,} more analyses are skipped."]
+    return notes + reasons
+
+
+def _warn(source: str, shared: list[str], analyses: list[MetaAnalysis]) -> None:
+    own = [f"{a.group}: {note}" if a.group else note for a in analyses for note in a.warnings]
+    if len(analyses) > 1 and len(own) > _MOST_WARNINGS:
+        more = len(own) - _MOST_WARNINGS
+        own[_MOST_WARNINGS:] = [f"{more:,} more warnings; --analysis or --json shows each one's."]
+    for note in (*shared, *own):
+        warnings.warn(f"{source}: {note}", stacklevel=5)

@@ -1,0 +1,43 @@
+"""The user's say in how a table is read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...core.system.errors import InputError, suggest
+from ...studies.effect_measures import EFFECT_MEASURES, PAIRED
+
+_EFFECTS = [name for name in EFFECT_MEASURES if name != PAIRED.name]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """`homogeneity_test` describes each."""
+
+    by: str | Sequence[str] | None = None
+    columns: Mapping[str, str] | None = None
+    sheet: str | int | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    drop_small: bool = False
+    equal_arms: bool = False
+    control: str | Sequence[str] | None = None
+    analysis: str | None = None
+    effect: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.effect is not None and self.effect not in _EFFECTS:
+            raise InputError(
+                f"Unknown effect {self.effect!r}. {suggest(str(self.effect), _EFFECTS)}"
+            )
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal is {self.decimal!r}. Give '.' or ','.")
+        if not isinstance(self.columns, Mapping | None):
+            raise InputError(f"columns is {self.columns!r}. Give a mapping: {{'n_t': 'Treated'}}.")
+
+
+def as_names(given: Any) -> list[str]:
+    """An option that takes none, one or several names, as a list."""
+    return [
+        str(x) for x in (given if isinstance(given, list | tuple) else [given]) if x is not None
+    ]

@@ -1,0 +1,137 @@
+"""Choosing among the readings of a header, by the data under it, or else asking the user."""
+
+from itertools import islice
+from typing import NamedTuple
+
+from ....core.system.errors import InputError, listed
+from ..cells.numbers import has_value, readings
+from ..cells.sources import Row
+from ..roles.header import Header
+from ..roles.layouts import Layout
+from ..roles.measure_names import measure_named
+from .study import agree
+
+_MOST_OFFERED = 8
+_SAMPLE = 200  # rows
+
+
+class Choice(NamedTuple):
+    layout: Layout
+    warnings: list[str]
+    unused: list[Layout]  # of a later rank, like counts beside means
+
+
+def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> Choice:
+    """The one plausible reading. A standard one needs no question, as its names leave no doubt."""
+    every = [each for each in header.layouts if _is_filled(each, rows)]
+    filled = _of_best_rank(header, every) or header.layouts[:1]
+    plausible = [each for each in filled if not _is_a_code(header, each, rows)]
+    if not plausible:
+        column = filled[0].effect_column or 0
+        raise InputError(
+            f"{header.place}: the column '{header.names[column]}' holds only 0 and 1, so it looks "
+            "like a grouping and not an effect. Map the arms' summaries, like --column "
+            f"mean_t=NAME, or if it is the effect, add {header.flags_for(filled[0].columns)}."
+        )
+    standard = [each for each in plausible if each.is_standard]
+    first, *others = standard or plausible
+    if standard:
+        _refuse_twins(header, first, others)
+        others = [each for each in plausible if not each.is_standard and each.kind == "arms"]
+    if first.kind != "effect":  # an effect that was worked out from the arms is the same reading
+        others = [each for each in others if each.kind != "effect" or not standard]
+    rivals = [each for each in others if not agree(header, first, each, rows[:_SAMPLE], decimal)]
+    if rivals and not standard:
+        offers = [f"  {header.flags_for(each.columns)}" for each in (first, *rivals)]
+        more = len(offers) - _MOST_OFFERED
+        raise InputError(
+            f"{header.place}: the columns can be read in {len(offers)} ways. Choose one, by adding "
+            "its line to the command:\n"
+            + "\n".join(offers[:_MOST_OFFERED])
+            + (f"\n  ... and {more} more" if more > 0 else "")
+        )
+    warnings = [
+        f"other columns give other effects, and are not used. To use them: "
+        f"{header.flags_for(each.columns)}"
+        for each in rivals[:1]
+        if not header.roles.mapped
+    ]
+    unused = [each for each in every if each.rank > first.rank]
+    return Choice(first, warnings + _about_leftovers(header, first, filled, rows), unused)
+
+
+def _of_best_rank(header: Header, layouts: list[Layout]) -> list[Layout]:
+    """Beside counts, an effect that only has sizes is no g, unless the user has mapped it."""
+    if any(each.has_counts for each in layouts) and not header.roles.mapped:
+        layouts = [
+            each
+            for each in layouts
+            if not (each.kind == "effect" and each.has_sizes and is_unnamed(header, each))
+        ]
+    return [each for each in layouts if each.rank == layouts[0].rank]
+
+
+def is_unnamed(header: Header, layout: Layout) -> bool:
+    """Whether the name of the layout's effect leaves its measure open, as `yi` does."""
+    return not measure_named(header.names[layout.effect_column or 0])
+
+
+def _about_leftovers(
+    header: Header, layout: Layout, filled: list[Layout], rows: list[Row]
+) -> list[str]:
+    """Means and SDs that no `filled` layout uses may be a third arm, or the real outcome."""
+    if layout.is_standard or layout.kind != "arms" or layout.has_counts or header.roles.mapped:
+        return []
+    known = {k for each in filled for k in each.columns.values()}
+    others = (k for k in header.roles.summaries() if k not in known)
+    if not (left := [header.names[k] for k in others if any(has_value(c[k]) for _, c in rows)]):
+        return []
+    return [
+        f"'{header.names[layout.columns['mean_t']]}' is taken for the outcome, but there are also "
+        f"{listed(map(repr, left), 4)}. If those are meant, map them, like --column mean_t=NAME."
+    ]
+
+
+def _is_filled(layout: Layout, rows: list[Row]) -> bool:
+    """Whether at least two rows have all of the layout's values.
+
+    A column named r can hold correlations or counts, and only its values tell which.
+    """
+    if "r" in layout.columns:
+        found = [
+            min(map(abs, x.values())) for _, c in rows if (x := readings(c[layout.columns["r"]]))
+        ]
+        if all(value.is_integer() for value in found):
+            return False
+    whole = (
+        row for row, cells in rows if all(has_value(cells[k]) for k in layout.columns.values())
+    )
+    return len([*islice(whole, 2)]) == 2
+
+
+def _effect_columns(layout: Layout) -> list[int]:
+    return [k for role, k in layout.columns.items() if role in ("g", "d")]
+
+
+def _is_a_code(header: Header, layout: Layout, rows: list[Row]) -> bool:
+    """Whether an effect that nobody mapped holds the codes of groups."""
+    for column in set(_effect_columns(layout)) - set(header.roles.mapped.values()):
+        found = [min(x.values()) for _, cells in rows if (x := readings(cells[column]))]
+        has_rival = any(each.kind != "effect" and not each.rank for each in header.layouts)
+        if has_rival and all(value.is_integer() for value in found):
+            return True
+        return len(found) > 3 and set(found) == {0, 1}
+    return False
+
+
+def _refuse_twins(header: Header, first: Layout, others: list[Layout]) -> None:
+    """Two columns can have standard names for one role."""
+    twins = [each for each in (first, *others) if each.columns.keys() == first.columns.keys()]
+    for role in first.columns:
+        columns = sorted({each.columns[role] for each in twins})
+        if columns[1:]:
+            raise InputError(
+                f"{header.place}: the columns "
+                f"{listed(f'{k + 1} ({header.names[k]!r})' for k in columns)} could each be "
+                f"{role}. Choose with {' or '.join(header.flags_for({role: k}) for k in columns)}."
+            )

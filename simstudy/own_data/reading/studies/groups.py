@@ -1,0 +1,212 @@
+"""From the rows of one meta-analysis to its studies, and the rows that are left out."""
+
+import math
+import re
+import shlex
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from ....core.system.errors import InputError, counted, listed
+from ....core.theory.limits import MIN_N
+from ....studies.effect_measures import SMD
+from ..cells.numbers import readings
+from ..cells.sources import Row
+from ..cells.text import as_text, fold
+from ..roles.header import Header
+from ..roles.layouts import Layout
+from ..roles.names import words_of
+from ..roles.sides import SURE, control_weight, first_is_control
+from .study import Numbers, Scale, Study, arms_in, sizes_in, study_of
+from .values import Values
+
+FEW = 5  # rows that a warning names
+_TOTAL = re.compile(
+    r"((grand|sub)?totals?|overall|pooled|summary|sum|(random|common|fixed)effects?|[rfe]emodel)"
+    r"(effect|estimate|model)?(\d\dci)?"
+)
+
+
+@dataclass
+class Group:
+    """The studies that are tested together, and the rows that were left out, by cause."""
+
+    studies: list[Study] = field(default_factory=list)
+    left_out: dict[str, list[str]] = field(default_factory=dict)
+
+    def leave_out(self, cause: str, row: str) -> None:
+        self.left_out.setdefault(cause, []).append(row)
+
+    def warnings(self) -> list[str]:
+        return [
+            f"left out {counted(len(rows), 'row')} {cause}: {listed(rows, FEW)}."
+            for cause, rows in self.left_out.items()
+        ]
+
+
+class _Entry(NamedTuple):
+    """One comparison of two arms, before it is checked."""
+
+    row: int
+    cells: list[Any]
+    label: str
+    identity: str  # the label with any year
+    numbers: Numbers
+
+    @property
+    def named(self) -> str:
+        return f"row {self.row} ({self.label})" if self.label else f"row {self.row}"
+
+
+class Reader:
+    """Reads any of a table's rows by one layout."""
+
+    def __init__(
+        self,
+        header: Header,
+        layout: Layout,
+        rows: list[Row],
+        by: list[int],
+        decimal: str | None,
+    ) -> None:
+        self._header, self.layout = header, layout
+        self.values = Values(header, layout.columns, rows, decimal)
+        used = (*layout.columns.values(), *by)
+        self._labels = _label_columns(header, rows, used)
+        self._years = [k for k, name in enumerate(header.names) if fold(name) == "year"]
+
+    def controls(self, rows: list[Row], wanted: list[str]) -> tuple[list[str], bool]:
+        """With a row per arm, the names that mean a control, and whether that is only assumed."""
+        column = self.layout.columns["arm"]
+        names = [
+            name for name in dict.fromkeys(as_text(cells[column]) for _, cells in rows) if name
+        ]
+        words = {fold(name): set(words_of(name)) for name in names}
+        is_assumed = False
+        if not names:
+            raise InputError(
+                f"{self._header.place}: the column '{self.values.name('arm')}' is empty. With a "
+                "row for each arm, it must name the arms; or map another with --column arm=NAME."
+            )
+        if wanted:
+            found = set(map(fold, wanted))
+        elif len(words) == 2:
+            is_first = first_is_control(*words.values())
+            found = {list(words)[0 if is_first else 1]}
+            is_assumed = is_first is None
+        else:
+            found = {name for name in words if control_weight(words[name]) >= SURE}
+        if not found or not found <= words.keys():
+            flags = listed(f"--control {shlex.quote(name)}" for name in names)
+            raise InputError(
+                f"{self._header.place}: which arm in the column '{self.values.name('arm')}' is the "
+                f"control? Add one or more of: {flags}."
+            )
+        return [name for name in names if fold(name) in found], is_assumed
+
+    def read(
+        self, rows: list[Row], scale: Scale, controls: list[str], drop_small: bool, lenient: bool
+    ) -> Group:
+        """The group of these rows. If `lenient`, a row without any spread is only left out."""
+        group = Group()
+        entries = self._entries(rows, group)
+        for entry in self._paired(entries, controls, group) if controls else entries:
+            x = entry.numbers
+            sizes = sizes_in(x)
+            if scale.measure is SMD and sizes and sum(sizes) < MIN_N:
+                if not drop_small:
+                    raise InputError(
+                        f"{self._header.sheet.name}, {entry.named}: N = {sum(sizes)}, and g has no "
+                        f"variance for N < {MIN_N}. Leave such studies out with --drop-small."
+                    )
+                group.leave_out(f"with N < {MIN_N}, for which g has no variance", entry.named)
+            elif "nonevents_t" in x and sizes and not min(sizes):
+                group.leave_out("with an empty arm", entry.named)
+            elif drop_small and "r" in x and x["n"] < MIN_N:
+                group.leave_out(f"with N < {MIN_N}", entry.named)
+            elif (arms := arms_in(x)) and not _has_spread(arms) and (lenient or _is_blank(arms)):
+                group.leave_out("with SDs of zero", entry.named)
+            else:
+                study = study_of(x, entry.row, self.values, scale)
+                label = entry.label or f"Row {entry.row}"
+                group.studies.append(replace(study, label=label, identity=entry.identity))
+        return group
+
+    def _entries(self, rows: list[Row], group: Group) -> Iterator[_Entry]:
+        """The rows that have all their numbers, and are not totals."""
+        above = _Entry(0, [], "", "", {})
+        for row, cells in rows:
+            labels = [text for k in self._labels if (text := as_text(cells[k]))]
+            label = "".join(labels[:1])
+            years = (as_text(cells[k]) for k in self._years)
+            entry = _Entry(row, cells, label, label and " ".join([label.casefold(), *years]), {})
+            if not label and self.layout.kind == "rows":  # a second arm often leaves it out
+                entry = above._replace(row=row, cells=cells)
+            above = entry
+            if any(_TOTAL.fullmatch(fold(text)) for text in labels):
+                group.leave_out("of totals", entry.named)
+                continue
+            x = self.values.of(row)
+            if lacking := dict.fromkeys(
+                self.values.name(role) for role in x if math.isnan(x[role])
+            ):
+                group.leave_out("with missing values", f"{entry.named}: no {'/'.join(lacking)}")
+            else:
+                yield entry._replace(numbers=x)
+
+    def _paired(
+        self, arms: Iterator[_Entry], controls: list[str], group: Group
+    ) -> Iterator[_Entry]:
+        """Each treatment arm joined to the control arm of its study."""
+        by_study: dict[str, list[_Entry]] = {}
+        for arm in arms:
+            by_study.setdefault(arm.identity, []).append(arm)
+        for own in by_study.values():
+            is_control = [as_text(arm.cells[self.layout.columns["arm"]]) in controls for arm in own]
+            if sum(is_control) > 1:
+                rows = listed((arm.row for arm, x in zip(own, is_control, strict=True) if x), FEW)
+                study = repr(own[0].label) if own[0].label else "a study with no name"
+                raise InputError(
+                    f"{self._header.sheet.name}, rows {rows}: {study} has several control "
+                    "arms. Split outcomes with --by COLUMN, name the studies with --column "
+                    "study=NAME, or choose with --control NAME."
+                )
+            if len(own) == 1 or not any(is_control):
+                for arm in own:
+                    group.leave_out(
+                        "without both a treatment and a control arm (see --control)", arm.named
+                    )
+                continue
+            control = own.pop(is_control.index(True))
+            for arm in own:
+                numbers = {f"{role}_t": x for role, x in arm.numbers.items()}
+                numbers |= {f"{role}_c": x for role, x in control.numbers.items()}
+                yield arm._replace(numbers=numbers)
+
+
+def _has_spread(arms: Any) -> bool:
+    return any(sd and n > 1 for n, _, sd in arms)
+
+
+def _is_blank(arms: Any) -> bool:
+    """Zeros for both means too are how a binary outcome is written."""
+    return not any(mean for _, mean, _ in arms)
+
+
+def _label_columns(header: Header, rows: list[Row], used: tuple[int, ...]) -> list[int]:
+    """The columns that name a study; or else the first one with words.
+
+    Those with words come first, but a `source` with few values, like "journal", comes last.
+    """
+
+    def has_words(k: int) -> bool:
+        return 2 * sum(readings(cells[k]) == {} for _, cells in rows[:100]) > len(rows[:100])
+
+    def is_a_kind(k: int) -> bool:
+        values = {as_text(cells[k]) for _, cells in rows[:100]}
+        return fold(header.names[k]) == "source" and 3 * len(values) < len(rows[:100])
+
+    if named := header.label_columns():
+        return sorted(named, key=lambda k: (is_a_kind(k), not has_words(k)))
+    width = len(rows[0][1]) if rows else 0
+    return next(([k] for k in range(width) if k not in used and has_words(k)), [])

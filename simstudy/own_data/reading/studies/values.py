@@ -1,0 +1,159 @@
+"""The checked numbers in a table's columns, and errors that name their row and column."""
+
+import contextlib
+import math
+from collections.abc import Iterable
+from typing import Any, NoReturn
+
+from ....core.system.errors import InputError
+from ....core.theory.limits import MAX_DELTA, MAX_N
+from ..cells.numbers import (
+    estimate_and_limits,
+    events_and_total,
+    mean_and_spread,
+    readings,
+    unmangled,
+)
+from ..cells.sources import Row
+from ..cells.text import as_text
+from ..roles.header import Header
+from ..roles.names import SPREADS
+from ..roles.precisions import Columns
+
+_SIZES = ("n_t", "n_c", "n")
+_COUNTS = ("events_t", "events_c", "events", "nonevents_t", "nonevents_c", "nonevents")
+_ROWS_FOR_THE_MARK = 1000
+
+
+def _only_marks(found: Iterable[dict[str, float] | None]) -> set[str]:
+    """The decimal marks of those numbers that can be read with one mark only."""
+    return {next(iter(each)) for each in found if each and len(each) == 1}
+
+
+class Values:
+    """One decimal mark holds for the whole table, so every cell helps to read the others."""
+
+    def __init__(
+        self, header: Header, columns: Columns, rows: list[Row], decimal: str | None
+    ) -> None:
+        self._header = header
+        self._cells = dict(rows)
+        self._columns = columns
+        self._roles = [role for role in columns if role != "arm"]
+        self._readings = {
+            row: {role: readings(self._cell(role, row)) for role in self._roles} for row, _ in rows
+        }
+        marks = _only_marks(found for row in self._readings.values() for found in row.values())
+        marks = marks or _only_marks(
+            readings(cell) for _, cells in rows[:_ROWS_FOR_THE_MARK] for cell in cells[:100]
+        )
+        self._marks = set(marks)
+        self._given = decimal
+        self._decimal = decimal or (marks.pop() if len(marks) == 1 else None)
+        sizes = (as_text(self._cell(r, row)) for row in self._cells for r in _SIZES if r in columns)
+        self._plain_sizes = any(size.isdigit() for size in sizes)
+
+    def _column(self, role: str) -> int:
+        """A role's column. With a row per arm, both arms have the same."""
+        return self._columns[role if role in self._columns else role.split("_")[0]]
+
+    def _cell(self, role: str, row: int) -> Any:
+        """The role's cell, or its part of one that holds several numbers."""
+        column = self._column(role)
+        cell = self._cells[row][column]
+        if list(self._columns.values()).count(column) == 1:
+            return cell
+        kind = role.split("_")[0]
+        if kind in ("events", "n"):
+            events, n = events_and_total(cell) or (cell, cell)
+            return events if kind == "events" else n
+        if kind in ("g", "d", "low", "high"):
+            estimate, low, high = estimate_and_limits(cell) or (cell, None, None)
+            return {"low": low, "high": high}.get(kind, estimate)
+        mean, spread = mean_and_spread(cell) or (cell, None)
+        return mean if kind == "mean" else spread
+
+    def name(self, role: str) -> str:
+        """The name of a role's column, if it has one."""
+        has_column = role in self._columns or role.split("_")[0] in self._columns
+        return self._header.names[self._column(role)] if has_column else ""
+
+    def fail(self, role: str, row: int, problem: str) -> NoReturn:
+        raise InputError(
+            f"{self._header.sheet.name}, row {row}, column '{self.name(role)}': "
+            f"'{as_text(self._cells[row][self._column(role)])[:60]}' {problem}"
+        )
+
+    def of(self, row: int) -> dict[str, float]:
+        """The row's value for each role, or NaN where it is missing."""
+        found = self._readings[row]
+        if all(x and not any(x.values()) for x in found.values()):  # RevMan's way to say no data
+            return dict.fromkeys(found, math.nan)
+        if None in found.values():  # sizes of 0 beside missing means are no fault
+            is_zero = {role for role, x in found.items() if x and not any(x.values())}
+            return {role: 0.0 if role in is_zero else self._checked(role, row) for role in found}
+        return {role: self._checked(role, row) for role in found}
+
+    def sound(self, rows: list[Row]) -> dict[int, dict[str, float]]:
+        """The values of those rows that have them all. Faults are left for `of` to report."""
+        found = {}
+        for row, _ in rows:
+            with contextlib.suppress(InputError):
+                if not any(map(math.isnan, (x := self.of(row)).values())):
+                    found[row] = x
+        return found
+
+    def _checked(self, role: str, row: int) -> float:
+        found = self._readings[row][role]
+        if found is None:
+            return math.nan
+        if not found:
+            self.fail(role, row, "is not a number. Write a number, or NA if it is missing.")
+        if self._given and self._given not in found:
+            self.fail(role, row, f"does not fit --decimal '{self._given}'. Mend one of them.")
+        for mark in self._marks if role not in (*_SIZES, *_COUNTS) and not self._given else ():
+            if likely := unmangled(self._cell(role, row), mark):
+                self.fail(
+                    role,
+                    row,
+                    f"is probably {likely}, whose decimal mark a spreadsheet took for a thousands "
+                    "separator. Check it against the source, and mend it.",
+                )
+        value, *others = self._candidates(role, found)
+        if others:
+            self.fail(
+                role,
+                row,
+                f"is ambiguous: it could be {found['.']:g} or {found[',']:g}. Name the decimal "
+                "mark with --decimal . or --decimal , or write the number without separators.",
+            )
+        if not abs(value) < 1e150:
+            self.fail(role, row, "is too large. Write the value, or NA if it is missing.")
+        if role in _SIZES and not (value.is_integer() and 1 <= value <= MAX_N // 2):
+            self.fail(role, row, f"is not a size. Give a whole number from 1 to {MAX_N // 2:,}.")
+        if role in _COUNTS and not (value.is_integer() and 0 <= value <= MAX_N // 2):
+            self.fail(role, row, "is not a count. Give a whole number of people, not a share.")
+        if role.split("_")[0] in (*SPREADS, "variance") and value < 0:
+            self.fail(role, row, "is negative. Give its value, or NA if it is missing.")
+        return value
+
+    def _candidates(self, role: str, found: dict[str, float]) -> set[float]:
+        """What the cell can mean. Only a cell like 1,250 or 1.250 can mean two things."""
+        options = set(found.values())
+        if len(options) == 1:
+            return options
+        small, large = sorted(options, key=abs)
+        if self._given:
+            return {found[self._given]}
+        if role in (*_SIZES, *_COUNTS) and small.is_integer() and self._plain_sizes:
+            # 2.000 among sizes such as 35 is no padded 2, whatever the other columns suggest.
+            return {large} if found.get(self._decimal or "", large) == large else options
+        if self._decimal:
+            return {found[self._decimal]}
+        if role in (*_SIZES, *_COUNTS) and not small.is_integer():
+            return {large}
+        if role in ("g", "d", "r", "low", "high") and abs(large) > MAX_DELTA:
+            return {small}
+        if self._header.sheet.delimiter == "," and found["."] == small:
+            return {small}  # where commas part the columns, a point is a decimal point
+        return options

@@ -1,0 +1,128 @@
+"""Binomial arms: the effects `log_or`, `log_rr` and `rd`.
+
+Each has a link, and the treatment adds θ to the link of the control arm's risk.
+"""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ...core.engine.arrays import exp, expit, log, logit
+from ...core.engine.binomial import draw_binomials
+from ...core.system.arrays import Array
+from ...studies.data import COUNTS, SIZES, StudyData
+from ...studies.effect_measures import LOG_OR, LOG_RR, RD
+from ..cells import Cell
+from ..draw import Draw
+from ..factors import DELTA, EFFECT_DISTRIBUTION, P_CONTROL, SIZE_SPREAD
+from ..model import Feature, Objection
+from ..possible import RISK
+from ..stepwise import Stepwise
+
+_MEND = "Choose a smaller effect or another p_control, or bound it with a formula for p_t."
+
+
+class Binary(Stepwise):
+    features = Stepwise.features | {Feature.COUNTS}
+    factors = (EFFECT_DISTRIBUTION, SIZE_SPREAD, P_CONTROL)
+    inputs = (*Stepwise.inputs, "p_t", "p_c")
+    observed_from = (*SIZES, "p_t", "p_c")
+    data_names = (*SIZES, *COUNTS)
+
+    def features_in(self, cell: Cell) -> frozenset[Feature]:
+        """With one control risk for all, equal effects of any kind are equal odds ratios."""
+        has_own_risks = self.formulas.defined.keys() & {"p_t", "p_c"}
+        is_same_null = self.measure is LOG_OR or not has_own_risks
+        return super().features_in(cell) | ({Feature.ODDS_RATIOS} if is_same_null else set())
+
+    @abstractmethod
+    def link(self, risk: Any) -> Any: ...
+
+    @abstractmethod
+    def shifted(self, risk: Any, theta: Any) -> Any:
+        """The risk whose link is θ more."""
+
+    def observe(self, draw: Draw) -> dict[str, Array]:
+        def events(purpose: str, sizes: Array, logits: Array) -> Array:
+            tiles = draw.tiles(sizes), draw.tiles(logits)
+            return draw_binomials(draw.key(purpose), draw.first, *tiles)
+
+        return {
+            "events_t": events("treatment", draw.sizes.n_t, self.treated_logits(draw)),
+            "events_c": events("control", draw.sizes.n_c, logit(draw["p_c"])),
+        }
+
+    def treated_logits(self, draw: Draw) -> Array:
+        return logit(draw["p_t"])
+
+    def treated_risk(self, draw: Draw) -> Array:
+        risk = self.shifted(draw["p_c"], draw["theta"])
+        if "p_t" in self.formulas.defined:  # which may be about to bound it
+            return risk
+        rule = RISK._replace(mend=_MEND)
+        return draw.checked(risk, rule, "the true effect gives the treatment arm a risk of")
+
+    def true_effects(self, draw: Draw) -> Any:
+        if "p_t" not in self.formulas.defined:
+            return draw["theta"]
+        with np.errstate(invalid="ignore"):
+            return self.link(draw["p_t"]) - self.link(draw["p_c"])
+
+    def expected_variance(self, cell: Cell) -> float:
+        """The variance of the first study's estimate, were its counts the expected ones."""
+        (n_t, n_c), p_c = cell.pattern[0], cell[P_CONTROL]
+        numbers = n_t, n_c, n_t * self.shifted(p_c, cell.delta), n_c * p_c
+        assert self.measure.estimate
+        data = StudyData(zip((*SIZES, *COUNTS), np.array(numbers, float)[:, None], strict=True))
+        return self.measure.estimate(data)[1].item()
+
+    def objection(self, cell: Cell) -> Objection | None:
+        if not self.formulas.defined.keys() & {"p_t", "p_c", "theta"}:
+            risk = float(self.shifted(cell[P_CONTROL], cell.delta))
+            if not 0 <= risk <= 1:
+                return Objection(
+                    DELTA, f"{cell.delta:g} makes the treatment's risk {risk:g}. {_MEND}"
+                )
+        return super().objection(cell)
+
+    def tail_index(self, cell: Cell, least_size: float = np.inf) -> float:
+        return np.inf  # the estimate is bounded
+
+
+class LogOddsRatio(Binary):
+    name = "log_or"
+    measure = LOG_OR
+
+    def link(self, risk: Any) -> Any:
+        return logit(risk)
+
+    def shifted(self, risk: Any, theta: Any) -> Any:
+        return expit(logit(risk) + theta)
+
+    def treated_logits(self, draw: Draw) -> Array:
+        if "p_t" in self.formulas.defined:
+            return super().treated_logits(draw)
+        return logit(draw["p_c"]) + draw["theta"]
+
+
+class LogRiskRatio(Binary):
+    name = "log_rr"
+    measure = LOG_RR
+
+    def link(self, risk: Any) -> Any:
+        return log(risk)
+
+    def shifted(self, risk: Any, theta: Any) -> Any:
+        return risk * exp(theta)
+
+
+class RiskDifference(Binary):
+    name = "rd"
+    measure = RD
+
+    def link(self, risk: Any) -> Any:
+        return risk
+
+    def shifted(self, risk: Any, theta: Any) -> Any:
+        return risk + theta

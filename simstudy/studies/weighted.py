@@ -1,0 +1,142 @@
+"""The weighted sums that every solver needs, with the weights w = 1/(v + τ²)."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.engine.jit import Kernel, helper, inline, kernel
+from ..core.engine.streams import LANES
+from ..core.engine.tiles import aligned
+from ..core.system.arrays import Array
+from .work import CENTRE, LANE_ARRAY, STUDIES, SUMS, TAU2, WORK_SIZE, load
+
+# Rows of the work array. With d = y − centre, the sums are Σw, Σwd, Σwd², Σw², Σw²d and Σw²d².
+_W, _WD, _WDD, _WW, _WWD, _WWDD = (SUMS + k * LANES for k in range(6))
+
+
+@helper
+def accumulate(work: Array, y: Array, v: Array) -> None:
+    """Fill the rows of sums for one block, at the τ² in the row TAU2."""
+    I, lanes = y.shape
+    for lane in range(lanes):
+        w = 1 / (v[0, lane] + work[TAU2 + lane]) if I % 2 else 0.0
+        d = y[0, lane] - work[CENTRE + lane]
+        wd = w * d
+        work[_W + lane], work[_WD + lane], work[_WDD + lane] = w, wd, wd * d
+        work[_WW + lane], work[_WWD + lane], work[_WWDD + lane] = w * w, w * wd, wd * wd
+    for pair in range(I // 2):  # two studies at a time, which halves the divisions and the stores
+        i = I % 2 + 2 * pair
+        y1, v1, y2, v2 = y[i], v[i], y[i + 1], v[i + 1]
+        for lane in range(lanes):
+            tau2, centre = work[TAU2 + lane], work[CENTRE + lane]
+            total1, total2 = v1[lane] + tau2, v2[lane] + tau2
+            inverse = 1 / (total1 * total2)
+            w1, w2 = total2 * inverse, total1 * inverse
+            d1, d2 = y1[lane] - centre, y2[lane] - centre
+            wd1, wd2 = w1 * d1, w2 * d2
+            work[_W + lane] += w1 + w2
+            work[_WD + lane] += wd1 + wd2
+            work[_WDD + lane] += wd1 * d1 + wd2 * d2
+            work[_WW + lane] += w1 * w1 + w2 * w2
+            work[_WWD + lane] += w1 * wd1 + w2 * wd2
+            work[_WWDD + lane] += wd1 * wd1 + wd2 * wd2
+
+
+@inline
+def sums_of(work: Array, lane: int) -> tuple[float, float, float, float, float]:
+    """One lane's W, mean, Q, fall and trace, as `WeightedSums` describes them."""
+    W = work[_W + lane]
+    inverse = 1 / W
+    shift = work[_WD + lane] * inverse
+    Q = work[_WDD + lane] - shift * work[_WD + lane]
+    fall = work[_WWDD + lane] - shift * (2 * work[_WWD + lane] - shift * work[_WW + lane])
+    trace = W - work[_WW + lane] * inverse
+    return W, work[CENTRE + lane] + shift, 0.0 if Q < 0 else Q, 0.0 if fall < 0 else fall, trace
+
+
+@kernel(f"void({STUDIES}, {LANE_ARRAY}, f8[:,:,::1])")
+def _weighted_sums(
+    work: Array, y: Array, v: Array, centre: Array, tau2: Array, results: Array
+) -> None:
+    for block in range(len(y)):
+        load(work, CENTRE, centre[block])
+        load(work, TAU2, tau2[block])
+        accumulate(work, y[block], v[block])
+        W, mean, Q = results[0, block], results[1, block], results[2, block]
+        fall, trace = results[3, block], results[4, block]
+        for lane in range(y.shape[2]):
+            W[lane], mean[lane], Q[lane], fall[lane], trace[lane] = sums_of(work, lane)
+
+
+@kernel(f"void(f8[:,:,::1], {LANE_ARRAY}, {LANE_ARRAY})")
+def _extremes(v: Array, least: Array, greatest: Array) -> None:
+    for block in range(len(v)):
+        low, high = least[block], greatest[block]
+        for i in range(v.shape[1]):
+            row = v[block, i]
+            for lane in range(len(row)):
+                low[lane] = row[lane] if (i == 0) | (row[lane] < low[lane]) else low[lane]
+                high[lane] = row[lane] if (i == 0) | (row[lane] > high[lane]) else high[lane]
+
+
+class WeightedSums(NamedTuple):
+    """Each field has one entry for each replicate."""
+
+    W: Array  # Σw
+    mean: Array  # Σwy/W
+    Q: Array  # Σw(y − mean)²
+    fall: Array  # Σw²(y − mean)², which is −dQ/dτ²
+    trace: Array  # W − Σw²/W
+
+
+@dataclass(frozen=True, eq=False)
+class TiledStudies:
+    """The estimates y and variances v of a batch, as tiles.
+
+    `centre` is near each replicate's weighted mean, so that sums about it do not cancel.
+    """
+
+    y: Array
+    v: Array
+    centre: Array
+    fits: dict[str, Any] = field(default_factory=dict)  # of the likelihoods, by profile.py
+
+    @property
+    def I(self) -> int:  # noqa: E743
+        return self.y.shape[1]
+
+    @cached_property
+    def at_zero(self) -> WeightedSums:
+        """The sums at τ² = 0."""
+        return self.sums(np.zeros_like(self.centre))
+
+    @property
+    def least_variance(self) -> Array:
+        """Each replicate's smallest v, which sets the scale on which τ² is resolved."""
+        return self._variance_range[0]
+
+    @property
+    def greatest_variance(self) -> Array:
+        return self._variance_range[1]
+
+    @cached_property
+    def _variance_range(self) -> Array:
+        extremes = np.empty((2, *self.centre.shape))
+        _extremes.for_size(self.v.size)(self.v, *extremes)
+        return extremes
+
+    def sums(self, tau2: Array) -> WeightedSums:
+        """The sums at each replicate's τ²."""
+        results = np.empty((len(WeightedSums._fields), *self.centre.shape))
+        self.run(_weighted_sums, tau2, results)
+        return WeightedSums(*results)
+
+    def run(self, solver: Kernel, *arguments: Any) -> None:
+        """Call a kernel whose first arguments are a work array and these studies."""
+        solver.for_size(self.y.size)(self._work, self.y, self.v, self.centre, *arguments)
+
+    @cached_property
+    def _work(self) -> Array:
+        return aligned(WORK_SIZE)

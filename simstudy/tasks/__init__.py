@@ -1,1 +1,0 @@
-"""What is left to simulate, how it is cut up, and doing one task. Nothing here touches a file."""
