@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: paper studies replications quick test lint docs
+.PHONY: paper studies replications quick test coverage bytecode lint docs
 
 paper: .venv/.runtime
 	$(BIN)/python run_all.py
@@ -12,11 +12,18 @@ studies: .venv/.runtime
 replications: .venv/.runtime
 	$(BIN)/python studies/replicate.py
 
-quick: .venv/.test
+quick: bytecode
 	$(BIN)/python -m pytest -q -n 2 -m 'not slow'
 
-test: .venv/.test
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile --cov
+test: bytecode
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+coverage: bytecode
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal --cov
+
+# The tests start many processes, which would each compile the source if Python may not cache it.
+bytecode: .venv/.test
+	$(BIN)/python -m compileall -q simstudy
 
 docs: .venv/.docs
 	$(BIN)/mkdocs build

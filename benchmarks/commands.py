@@ -17,6 +17,7 @@ import numpy_baseline
 import psutil
 from timing import header, race, row
 
+import simstudy
 from simstudy.config.config import read_config
 from simstudy.paper.published import CONFIGS, REPLICATES
 
@@ -92,6 +93,31 @@ def memory_of_kept() -> None:
         config = {"replicates": replicates, "keep": "all", "estimators": "tau2_qp", "grid": grid}
         with started([*RUN, "--jobs", 2], config) as job:
             row(f"{replicates:,}", f"{peak_megabytes(job):.0f}")
+
+
+def cells_with_keep() -> None:
+    """Time must grow in step with the cells. Each run is in this process, into a new folder."""
+
+    def kept(cells: int) -> None:
+        grid = {"I": 5, "N": 40, "delta": [k / 1000 for k in range(cells)]}
+        methods = {"tests": "chi2", "estimators": ["delta_dl", "tau2_dl"]}
+        with tempfile.TemporaryDirectory() as folder:
+            simstudy.run({"keep": "all", "grid": grid} | methods, replicates=50, out=folder, jobs=1)
+
+    kept(2)
+    few, many = race(partial(kept, 200), partial(kept, 2000), rounds=3)
+    print(f"With keep, 200 cells take {few:.2f} s and 2,000 take {many:.2f} s: {many / few:.1f}×.")
+
+
+def memory_of_report() -> None:
+    header("replicates kept in each of 2 cells, for 3 methods", "peak MB of `simstudy report`")
+    for replicates in (100_000, 1_000_000):
+        methods = {"tests": "chi2", "estimators": ["delta_dl", "tau2_dl"], "keep": "all"}
+        config = methods | {"replicates": replicates, "grid": {"I": 10, "N": 60, "tau2": [0, 0.1]}}
+        with tempfile.TemporaryDirectory() as folder:
+            run(config, "--out", folder)
+            job = Popen([*SIMSTUDY, "report", folder], stdout=subprocess.DEVNULL)
+            row(f"{replicates:,}", os.wait4(job.pid, 0)[2].ru_maxrss // 1024)
 
 
 def baseline_for_the_tables() -> None:

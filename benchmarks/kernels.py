@@ -13,8 +13,8 @@ import simstudy
 from simstudy.core.engine.jit import kernel
 from simstudy.core.engine.streams import LANES, STATE_SIZE, Words, next_words
 from simstudy.core.theory import density, hedges, panels
-from simstudy.methods import curve_test
 from simstudy.methods.solvers import exact_table
+from simstudy.scoring import rejections
 
 STUDIES = 40_000_000  # per timing of ours; the baseline gets a tenth
 UNEQUAL = [24, 32, 36, 40, 168]
@@ -70,7 +70,7 @@ def cold(action: partial[object]) -> None:
         panels._panel,
         density.quadrature,
         exact_table.table_of,
-        curve_test._table,
+        rejections._table,
     ):
         cached.cache_clear()
     action()

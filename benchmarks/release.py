@@ -13,7 +13,7 @@ from commands import SIMSTUDY, call
 from estimators import FIVE
 from timing import header, race, row
 
-LAST = "1ad626f"
+LAST = "6c6f57d"
 ROOT = Path(__file__).parents[1]
 _SERVER = """\
 import json, sys, simstudy

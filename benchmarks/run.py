@@ -18,6 +18,7 @@ from pathlib import Path
 import accuracy
 import against_metafor
 import commands
+import designs
 import each_method
 import estimators
 import formulas
@@ -36,10 +37,13 @@ SECTIONS = {
     "many-events": each_method.many_events,
     "exact-methods": estimators.exact_methods,
     "raw-data": raw_data.compare,
+    "designs": designs.compare,
     "formulas": formulas.compare,
     "workers": commands.workers,
     "memory": commands.memory,
     "memory-kept": commands.memory_of_kept,
+    "kept-cells": commands.cells_with_keep,
+    "report-memory": commands.memory_of_report,
     "paper": commands.paper,
     "studies": commands.studies,
     "review": commands.review,

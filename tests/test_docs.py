@@ -10,11 +10,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from inside import ESTIMATORS, OURS, TESTS
 from support import EXAMPLES, ROOT, python
 
 import simstudy
-from simstudy.methods.catalogue import ESTIMATORS, TESTS
-from simstudy.methods.method import OURS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^(<!-- needs Slurm -->\n)?```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)

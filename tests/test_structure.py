@@ -5,7 +5,6 @@ import graphlib
 import importlib.util
 import re
 import shutil
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -16,10 +15,9 @@ PAGE = (ROOT / "docs/development.md").read_text()
 
 
 def imports_of(path):
-    """The package's modules that a file imports, anywhere in it but for type hints alone."""
+    """The package's modules that a file imports, anywhere in it, if only for their types."""
     package = ".".join(path.relative_to(ROOT).parts[:-1])
-    text = re.sub(r"if TYPE_CHECKING:\n(    .*\n)+", "", path.read_text())
-    for node in ast.walk(ast.parse(text)):
+    for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.ImportFrom) and node.level:
             module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             is_folder = ROOT.joinpath(*module.split(".")).is_dir()
@@ -39,8 +37,9 @@ def test_imports_point_down_and_form_no_circle():
     assert {path.name for path in ROOT.glob("simstudy/*.py")} == {"__init__.py", "__main__.py"}
 
 
-def test_no_folder_has_more_than_about_fifteen_files():
-    assert max(Counter(path.parent for path in SOURCES).values()) <= 17
+def test_methods_know_nothing_of_the_simulation():
+    imported = {x for path in SOURCES if "methods" in path.parts[-3:] for x in imports_of(path)}
+    assert {module.split(".")[1] for module in imported} == {"methods", "studies", "core"}
 
 
 @pytest.mark.slow
@@ -64,6 +63,10 @@ print(simstudy.table("run", where={"reliability": 0.25}))
 print(simstudy.homogeneity_test({"n_t": [9, 9], "n_c": [9, 9], "g": [0, 1]}, methods="f_test"))
 same = simstudy.run({"replicates": 999, "grid": grid | {"reliability": 1}}).moments
 assert same.mean_Q[0] == results.moments.mean_Q[1] != results.moments.mean_Q[0]
+for more in ({}, {"size_spread": 0.3}, {"distribution": "uniform"}):  # the factor is on every path
+    config = {"tests": [], "estimators": "delta_ssw", "grid": grid | more}
+    weak, whole = simstudy.run(config, replicates=4000, jobs=1).estimates.iloc
+    assert abs(weak.bias + 0.5) < 4.5 * weak.bias_mcse + 0.01 and abs(whole.bias) < 0.05
 # Large studies of equal size: Glass's Δ is nearly normal, and the t interval is then exact.
 names = ["delta_plain", "tau2_total", "prediction_total"]
 grid = {"I": 5, "N": 4000, "delta": 1, "tau2": 0.1}

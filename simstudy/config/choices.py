@@ -11,11 +11,12 @@ from ..core.theory.effects import Effect
 from ..methods.catalogue import warn_if_misleading
 from ..methods.hypothesis_test import HOMOGENEITY, HYPOTHESES
 from ..methods.method import Method
-from ..methods.users.arguments import missing_arguments, offered_by
-from ..simulate.model import Feature, Model
+from ..methods.users.arguments import missing_arguments
+from ..simulate.model import Model
 from ..simulate.users.user_model import Defaults, further_arguments
+from ..studies.design import Design
 from .fields import Field
-from .recipe import Choice
+from .recipe import Choice, offer_of
 
 _MOST_METHODS = 200
 _LONGEST_NAME = 60
@@ -29,6 +30,7 @@ class LiveCode:
     """Finds the code that a config names, beside it in `folder`, and checks that it loads."""
 
     folder: Path
+    is_strict = True
 
     def function(self, field: Field, name: str | None = None) -> Plugin:
         plugin, loaded = self._load(field, name)
@@ -58,10 +60,10 @@ class LiveCode:
         """A user's test or estimator, whose further arguments the model must be able to give."""
         plugin = self.function(field, name)
         function = plugin.load()
-        if lacking := missing_arguments(function, model):
+        if lacking := missing_arguments(function, offer_of(model)):
             field.fail(
                 f"'{name}' has the argument '{lacking[0]}', which '{model.name}' cannot give here. "
-                f"Give it a default, or rename it. {suggest(lacking[0], offered_by(model))}"
+                f"Give it a default, or rename it. {suggest(lacking[0], offer_of(model).names)}"
             )
         hypothesis = getattr(function, "hypothesis", HOMOGENEITY)
         if field.path.startswith("tests") and isinstance(hypothesis, str):
@@ -86,12 +88,18 @@ class LiveCode:
 
 @dataclass(frozen=True)
 class StoredCode:
-    """Stands for the code of a stored run, which is known by its digests and never loaded."""
+    """Stands for the code of a stored run, which is known by its digests and never loaded.
+
+    Such a run must open even if its config would now be refused, so reading it is not strict.
+    """
 
     provenance: Mapping[str, Any]
+    is_strict: bool = False
 
     def function(self, field: Field, name: str | None = None) -> Plugin:
-        return Plugin(field.text(), self.provenance["plugins"][field.text()])
+        digest = self.provenance["plugins"][field.text()]
+        used = self.provenance.get("used_code", {}).get(field.text(), "")
+        return Plugin(field.text(), digest, used_digest=used)
 
     def method(self, field: Field, name: str, model: Model) -> Choice:
         hypothesis = self.provenance.get("hypotheses", {}).get(name, HOMOGENEITY)
@@ -111,25 +119,22 @@ def read_methods(
     listed: Field,
     built_in: Mapping[str, Method],
     model: Model,
-    features: frozenset[Feature],
+    designs: list[Design],
     code: Code,
 ) -> tuple[Choice, ...]:
     """The built-in methods in their own order, and then the user's by name.
 
-    `features` are those that the model offers in every cell.
+    `designs` are those of the cells, each of which a built-in method must suit.
     """
     ours: set[str] = set()
     theirs: dict[str, Field] = {}
     for field in listed.items(_MOST_METHODS, least=0):
         if not (field.is_mapping or field.is_code) and field.text() in built_in:
-            if reason := built_in[field.text()].why_not(features):
-                field.fail(f"{field.text()} cannot serve '{model.name}' here: {reason}. Remove it.")
-            effect = getattr(built_in[field.text()], "effect", None)
-            if effect and not model.plugin and effect != model.name:
-                field.fail(
-                    f"{field.text()} cannot serve '{model.name}': it estimates the effect "
-                    f"{effect}, and would be judged against the wrong truth. Remove it."
-                )
+            for design in designs if code.is_strict else ():
+                if reason := built_in[field.text()].why_not(design):
+                    field.fail(
+                        f"{field.text()} cannot serve '{model.name}' here: {reason}. Remove it."
+                    )
             if isinstance(code, LiveCode):
                 warn_if_misleading(field.text())
             ours.add(field.text())

@@ -1,6 +1,7 @@
 """A whole config: read, checked and resolved, before any work is done."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,13 +9,16 @@ from typing import Any
 
 from ..core.system.errors import listed
 from ..methods.catalogue import ESTIMATORS, TESTS
-from ..simulate.cells import Cell
+from ..methods.users.functions import UserMethod
+from ..methods.users.slips import misnamed_argument
+from ..simulate.cells import Cell, Scenario
 from ..simulate.factors import FACTORS
 from ..simulate.formulas.program import REPORTED, STUDIES
 from ..simulate.registry import MODELS
 from ..simulate.stepwise import Stepwise
 from ..studies.container import Options
 from .choices import Code, LiveCode, StoredCode, read_methods, require_reference
+from .corrections import corrections_for
 from .fields import Field, read_yaml
 from .grid import Grid, keys_of, read_grid
 from .recipe import KEEP_ALL, Recipe
@@ -52,6 +56,20 @@ class Config:
     def cells(self) -> tuple[Cell, ...]:
         return self.grid.cells
 
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return [*map(self.recipe.model.scenario, self.cells)]
+
+    def corrections_since(self, earlier: Recipe) -> list[str]:
+        """The reasons why an earlier release's results of this config were wrong, if they were."""
+        had = dict(earlier.revisions or ())
+        names = {earlier.effect, *(method.name for method in earlier.methods.values())}
+        return [
+            correction.reason
+            for correction, affected in corrections_for(self.recipe, self.scenarios).items()
+            if any(not (had.get(name, 1) - 1) & correction.step for name in names & {*affected})
+        ]
+
     def resolved(self) -> dict[str, Any]:
         """The config with every default and range written out. It can be run as it is."""
         precision = {"precision": vars(self.precision)} if self.precision else {}
@@ -68,15 +86,43 @@ def read_config(source: ConfigSource, replicates: int | str | None = None) -> Co
         root = Field(source, "config")
         folder = Path()
     override = None if replicates is None else Field(replicates, "replicates")
-    return _read(root, LiveCode(folder), override)
+    config = _corrected(_read(root, LiveCode(folder), override))
+    own = (method for method in config.recipe.methods.values() if isinstance(method, UserMethod))
+    for message in (*filter(None, map(misnamed_argument, own)), *_unread_options(config.recipe)):
+        warnings.warn(message, stacklevel=3)
+    return config
 
 
-def stored_config(resolved: Mapping[str, Any], provenance: Mapping[str, Any], name: str) -> Config:
-    """The config of a stored run. Reading it runs no code of the user's."""
-    config = _read(Field(resolved, name), StoredCode(provenance), None)
+def _corrected(config: Config) -> Config:
+    """The config, with the revisions of its model and methods raised by its corrections."""
+    recipe = config.recipe
+    revisions = {method.name: method.revision for method in recipe.methods.values()}
+    revisions[recipe.effect] = recipe.model_revision
+    for correction, names in corrections_for(recipe, config.scenarios).items():
+        revisions |= {name: revisions[name] + correction.step for name in names}
+    raised = tuple((name, revision) for name, revision in revisions.items() if revision > 1)
+    return replace(config, recipe=replace(recipe, revisions=raised)) if raised else config
+
+
+def _unread_options(recipe: Recipe) -> list[str]:
+    """A warning for each option that is not at its default, and that no method reads."""
+    methods = recipe.methods.values()
+    read = {key for method in methods for key in method.options_read()}
+    read |= {"variance"} if any(method.plugin for method in methods) else set()
+    return [
+        f"`{key}: {value}` has no effect, as none of the config's methods reads it."
+        for key in ("null_estimate", "variance", "confidence")
+        if key not in read and (value := getattr(recipe.options, key)) != getattr(Options, key)
+    ]
+
+
+def stored_config(header: Mapping[str, Any], name: str, is_strict: bool = False) -> Config:
+    """The config in a stored file's header. Reading it runs no code of the user's."""
+    provenance = header["provenance"]
+    config = _read(Field(header["config"], name), StoredCode(provenance, is_strict), None)
     revisions = tuple(provenance.get("revisions", {}).items())
     scheme = provenance["stream_scheme"]
-    recipe = replace(config.recipe, stream_scheme=scheme, stored_revisions=revisions)
+    recipe = replace(config.recipe, stream_scheme=scheme, revisions=revisions)
     return replace(config, recipe=recipe)
 
 
@@ -91,9 +137,9 @@ def _read(root: Field, code: Code, override: Field | None) -> Config:
             section.fail(
                 "formulas serve the built-in effects. Do this in your own code, or remove it."
             )
-        formulas = read_formulas(given, recipe.model, keys_of(given["grid"]))
+        formulas = read_formulas(given, recipe.model, keys_of(given["grid"]), code.is_strict)
         recipe = replace(recipe, formulas=formulas)
-    grid = read_grid(given["grid"], recipe.model)
+    grid = read_grid(given["grid"], recipe.model, code.is_strict)
     recipe = _with_methods(recipe, given, grid, code)
     if "keep" in given:
         recipe = replace(recipe, keep=_kept(given["keep"]))
@@ -150,13 +196,14 @@ def _with_methods(recipe: Recipe, given: dict[str, Field], grid: Grid, code: Cod
     )
     if "confidence" in given:
         options = replace(options, confidence=_confidence(given["confidence"]))
-    features = frozenset.intersection(*{model.features_in(cell) for cell in grid.cells})
-    tests = tuple(test for test in recipe.chosen_tests if TESTS[test.name].needs <= features)
+    every = (model.scenario(cell).design for cell in grid.cells if code.is_strict)
+    designs = [*{design.features: design for design in every}.values()]
+    tests = tuple(x for x in recipe.chosen_tests if not any(map(TESTS[x.name].why_not, designs)))
     if "tests" in given:
-        tests = read_methods(given["tests"], TESTS, model, features, code)
+        tests = read_methods(given["tests"], TESTS, model, designs, code)
     estimators = recipe.chosen_estimators
     if "estimators" in given:
-        estimators = read_methods(given["estimators"], ESTIMATORS, model, features, code)
+        estimators = read_methods(given["estimators"], ESTIMATORS, model, designs, code)
     if not (tests or estimators):
         given["tests"].fail("the list has 0 entries. Name a test, or add `estimators`.")
     return replace(recipe, options=options, chosen_tests=tests, chosen_estimators=estimators)

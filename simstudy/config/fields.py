@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
+from ruamel.yaml.tokens import TagToken
 
 from ..core.system.errors import InputError, suggest
 from ..core.system.files import decode, read_limited
@@ -52,6 +53,14 @@ class Field:
             return isinstance(self.value, SequenceNode)
         is_array = getattr(self.value, "ndim", 0) > 0
         return is_array or (isinstance(self.value, Sequence) and not isinstance(self.value, str))
+
+    @property
+    def has_folded_lines(self) -> bool:
+        """Whether it was typed on several lines, which YAML has joined."""
+        node = self.value
+        if not isinstance(node, ScalarNode) or node.style == "|":
+            return False
+        return node.end_mark.line - node.start_mark.line > (2 if node.style == ">" else 0)
 
     def items(self, most: int, least: int = 1) -> list["Field"]:
         """A list's entries. Any other value stands for a list of one."""
@@ -173,10 +182,15 @@ def read_yaml(path: str | os.PathLike[str]) -> Field:
         for number, line in enumerate(text.split("\n"), 1):
             if not line.split("#")[0].isascii():
                 raise InputError(f"{name}, line {number}: not UTF-8 text. Save the file as UTF-8.")
+    text = text.replace("\xa0", " ")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # reusing an anchor's name is legal
-            root = YAML(typ="safe", pure=True).compose(text.replace("\xa0", " "))
+            root = YAML(typ="safe", pure=True).compose(text)
+            if "!" in text:
+                _refuse_tags(text, name)
+    except InputError:
+        raise
     except YAMLError as error:
         raise InputError(_syntax_message(error, name, text)) from None
     except (RecursionError, AssertionError, ValueError, OverflowError):
@@ -184,6 +198,18 @@ def read_yaml(path: str | os.PathLike[str]) -> Field:
     if root is None:
         raise InputError(f"{name}: the file is empty. A config needs `replicates` and `grid`.")
     return Field(root, name)
+
+
+def _refuse_tags(text: str, name: str) -> None:
+    """YAML takes a value's leading ! for a tag. Only its own tags, like !!str, can pass."""
+    for token in YAML(typ="safe", pure=True).scan(text):
+        if isinstance(token, TagToken) and token.value[0] != "!!":
+            start, end = token.start_mark, token.end_mark
+            raise InputError(
+                f"{name}, line {start.line + 1}: YAML would drop the "
+                f"'{text[start.index : end.index][:60]}' that opens this value. In a formula, "
+                "write `not`. Put other text in quotes."
+            )
 
 
 def _syntax_message(error: Any, name: str, text: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..core.system.errors import InputError
 from ..core.theory.limits import Arms
-from ..simulate.cells import NO_SIZES, Cell, Pattern, shortest_period
+from ..simulate.cells import Cell
 from ..simulate.factors import (
     CORE,
     DELTA,
@@ -24,6 +24,7 @@ from ..simulate.factors import (
     Value,
 )
 from ..simulate.model import Model
+from ..studies.pattern import Pattern, shortest_period
 from .fields import Field
 
 MAX_CELLS = 100_000
@@ -56,13 +57,15 @@ class _Given(NamedTuple):
 _Block = dict[Factor, list[_Given]]
 
 
-def read_grid(grid: Field, model: Model) -> Grid:
-    """Check the blocks of a grid against the model, and cross each into cells."""
+def read_grid(grid: Field, model: Model, is_strict: bool) -> Grid:
+    """Cross each block of a grid into cells. Only if `is_strict` must they suit the model."""
     blocks = []
     count = 0
     sizes = 0
     for field in grid.items(MAX_CELLS):
         block = _read_block(field, model, MAX_CELLS - count)
+        for factor, values in block.items() if is_strict else ():
+            _check(factor, values, model)
         count += prod(map(len, block.values()))
         lengths = (len(N) if isinstance(N, tuple) else 1 for N, _ in block.get(SIZE, ()))
         if (sizes := sizes + sum(lengths) * len(block[SHARE])) > MAX_SIZES:
@@ -78,11 +81,10 @@ def read_grid(grid: Field, model: Model) -> Grid:
     )
 
     def order(cell: Cell) -> tuple[object, ...]:
-        cell = cell.in_grid
         others = [factor.sort_key(cell[factor]) for factor in further]
-        return cell.I, cell.N, cell.q or 0, cell.pattern, others, cell.delta, cell.tau2
+        return cell.I, cell.N or 0, cell.q or 0, cell.pattern or (), others, cell.delta, cell.tau2
 
-    cells = {cell for block in blocks for cell in _cross(block, model)}
+    cells = {cell for block in blocks for cell in _cross(block, model, is_strict)}
     written = [_written_out(block, model) for block in blocks]
     return Grid(written, tuple(sorted(cells, key=order)), further)
 
@@ -123,8 +125,6 @@ def _read_block(field: Field, model: Model, room: int) -> _Block:
         given[SHARE.name].fail(f"the effect '{model.name}' has one arm. Remove q.")
     if block.get(LABEL, [])[1:]:
         given[LABEL.name].fail("a block has one label. Give one, without brackets.")
-    for name in given:
-        _check(factors[name], block[factors[name]], model)
     return block
 
 
@@ -139,7 +139,7 @@ def _check(factor: Factor, values: list[_Given], model: Model) -> None:
             shown = repr(number) if is_word else f"{float(number):.12g}"
             if not is_taken and (_plain(number) != factor.default or factor.defining):
                 place.fail(f"{shown} is not allowed with '{model.name}'. {mend}")
-            if not is_word and not limits.allows(number):
+            if not (is_word or number is factor.default or limits.allows(number)):
                 place.fail(f"{shown} is not allowed. {limits.mend}")
 
 
@@ -196,7 +196,7 @@ def _range(field: Field) -> list[Fraction]:
     return [first + k * step for k in range(count)]
 
 
-def _cross(block: _Block, model: Model) -> Iterator[Cell]:
+def _cross(block: _Block, model: Model, is_strict: bool) -> Iterator[Cell]:
     """A cell for every combination of the block's values."""
     deltas, tau2s = ([float(value) for value, _ in block[factor]] for factor in (DELTA, TAU2))
     rest = list(product(deltas, tau2s, _further_settings(block)))
@@ -209,9 +209,7 @@ def _cross(block: _Block, model: Model) -> Iterator[Cell]:
     for (sizes, place), (q, _) in product(totals, block[SHARE]):
         has_q = model.arms == 2 and SHARE.name not in model.idle
         share = float(q) if has_q and (SIZE in block or model.formulas) else None
-        pattern = (
-            _pattern(sizes, q if model.arms == 2 else None, place) if SIZE in block else NO_SIZES
-        )
+        pattern = _pattern(sizes, q if model.arms == 2 else None, place) if SIZE in block else None
         for I, _ in block[STUDIES]:
             if I % len(sizes):
                 place.fail(
@@ -219,13 +217,19 @@ def _cross(block: _Block, model: Model) -> Iterator[Cell]:
                     f"Make I a multiple of {len(sizes)}, or give the pattern a block of its own."
                 )
             for delta, tau2, further in rest:
-                try:
-                    cell = model.settled(Cell(int(I), pattern, share, delta, tau2, further, label))
-                except InputError as error:
-                    replace(block[STUDIES][0].place, path="grid").fail(str(error))
-                if objection := model.objection(cell):
-                    _place_of(objection.factor, cell.in_grid, block, place).fail(objection.message)
+                cell = Cell(int(I), pattern, share, delta, tau2, further, label, model.formulas.id)
+                if is_strict:
+                    _check_cell(cell, model, block, place)
                 yield cell
+
+
+def _check_cell(cell: Cell, model: Model, block: _Block, size_place: Field) -> None:
+    try:
+        refusal = model.refusal(cell)
+    except InputError as error:  # of a formula
+        replace(block[STUDIES][0].place, path="grid").fail(str(error))
+    if refusal:
+        _place_of(refusal.factor, cell, block, size_place).fail(refusal.message)
 
 
 def _place_of(factor: Factor, cell: Cell, block: _Block, size_place: Field) -> Field:
@@ -267,6 +271,9 @@ def _split(N: int, q: Fraction) -> Arms:
 def _written_out(block: _Block, model: Model) -> dict[str, list[Any]]:
     """The block in JSON's types, such that reading it again gives the same cells."""
 
+    # Where the draws can decide δ, to write its default would be to state it.
+    has_delta = model.formulas.has_grid_delta or DELTA.name not in model.open_factors
+
     def plain(factor: Factor, value: Any) -> Any:
         if isinstance(value, tuple):
             return [int(size) for size in value]
@@ -277,5 +284,5 @@ def _written_out(block: _Block, model: Model) -> dict[str, list[Any]]:
     return {
         factor.name: [plain(factor, value) for value, _ in values]
         for factor, values in block.items()
-        if factor is not SHARE or model.arms == 2
+        if (factor is not SHARE or model.arms == 2) and (factor is not DELTA or has_delta)
     }

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, fields
-from functools import cached_property
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 from ..core.system.plugins import Plugin
@@ -11,12 +12,15 @@ from ..methods.catalogue import ESTIMATORS, TESTS
 from ..methods.estimator import Estimator
 from ..methods.hypothesis_test import HOMOGENEITY, Test
 from ..methods.method import Method
-from ..methods.users.functions import user_estimator, user_test
+from ..methods.users.arguments import Offer
+from ..methods.users.functions import UserEstimator, UserTest
 from ..scoring.kept import KEPT
 from ..scoring.q_sums import Q_SUMS
+from ..simulate.factors import CORE
 from ..simulate.formulas.program import NO_FORMULAS, Formulas
 from ..simulate.model import Model
 from ..simulate.registry import MODELS
+from ..simulate.stepwise import Stepwise
 from ..simulate.users.user_effect import UserEffect
 from ..simulate.users.user_model import Defaults, UserModel
 from ..studies.container import Options
@@ -60,8 +64,8 @@ class Recipe:
     keep: int = 0  # of each cell's first replicates, whose own results are stored
     skips_failures: bool = False
     stream_scheme: int = STREAM_SCHEME
-    # Those of a stored run's built-in methods that were past their first. None: as they are now.
-    stored_revisions: tuple[tuple[str, int], ...] | None = None
+    # Of the model and the methods that are past their first, by name. None: as they are declared.
+    revisions: tuple[tuple[str, int], ...] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -72,42 +76,46 @@ class Recipe:
             return UserModel(self.seed, self.effect_plugin, self.model_arguments)
         if self.effect_plugin:
             return UserEffect(self.seed, self.effect_plugin, self.arms)
-        return MODELS[self.effect](self.seed, self.sampler, self.formulas)
+        return _built_in(MODELS[self.effect], self.seed, self.sampler, self.formulas)
 
     @cached_property
     def tests(self) -> dict[str, Test]:
         """The tests in the order of the results, by the id of their work in the store."""
-        tests = (
-            user_test(name, own, hypothesis) if own else self._built_in(TESTS[name])
-            for name, own, hypothesis in self.chosen_tests
+        offer = offer_of(self.model)
+        return self._by_id(
+            UserTest(name=name, plugin=own, offer=offer, hypothesis=null) if own else TESTS[name]
+            for name, own, null in self.chosen_tests
         )
-        return {test.id(self.options): test for test in tests}
 
     @cached_property
     def estimators(self) -> dict[str, Estimator]:
         """The estimators, likewise."""
-        chosen = self.chosen_estimators
-        found = (
-            user_estimator(name, own) if own else self._built_in(ESTIMATORS[name])
-            for name, own, _ in chosen
+        offer = offer_of(self.model)
+        return self._by_id(
+            UserEstimator(name=name, plugin=own, offer=offer) if own else ESTIMATORS[name]
+            for name, own, _ in self.chosen_estimators
         )
-        return {estimator.id(self.options): estimator for estimator in found}
 
     @cached_property
     def q_sums_id(self) -> str:
-        return self._built_in(Q_SUMS).id(self.options)
+        return next(iter(self.methods))
 
     @cached_property
     def methods(self) -> dict[str, Method]:
         """All that is tallied in a cell, by the id of its work in the store."""
-        return {self.q_sums_id: self._built_in(Q_SUMS), **self.tests, **self.estimators}
+        return {**self._by_id([Q_SUMS]), **self.tests, **self.estimators}
 
-    def _built_in(self, method: M) -> M:
-        """The method, at the revision that this recipe means."""
-        if self.stored_revisions is None:
-            return method
-        revision = dict(self.stored_revisions).get(method.name, 1)
-        return method if revision == method.revision else method.at_revision(revision)
+    def _by_id(self, methods: Iterable[M]) -> dict[str, M]:
+        """The methods, each at the revision that this recipe means."""
+        found = {}
+        for method in methods:
+            if (revision := self._revision(method.name, method.revision)) != method.revision:
+                method = method.at_revision(revision)
+            found[method.id(self.options)] = method
+        return found
+
+    def _revision(self, name: str, declared: int) -> int:
+        return declared if self.revisions is None else dict(self.revisions).get(name, 1)
 
     @cached_property
     def kept(self) -> dict[str, Method]:
@@ -132,11 +140,12 @@ class Recipe:
         return [plugin for plugin in (*plugins, self.effect_plugin) if plugin]
 
     def settings(self) -> dict[str, Any]:
-        """The recipe's keys of a config. Those for estimators are there only if it has any."""
-        estimating = {
-            "estimators": [choice.written_out() for choice in self.chosen_estimators],
-            "variance": self.options.variance,
-            "confidence": self.options.confidence,
+        """The recipe's keys of a config. Some are left out where they have no part."""
+        estimators = [choice.written_out() for choice in self.chosen_estimators]
+        options = {
+            key: getattr(self.options, key)
+            for key in ("variance", "confidence")
+            if estimators or getattr(self.options, key) != getattr(Options, key)
         }
         return {
             "seed": self.seed,
@@ -146,7 +155,8 @@ class Recipe:
             "sampler": self.sampler,
             "null_estimate": self.options.null_estimate,
             "expansion": self.options.expansion,
-            **(estimating if self.chosen_estimators else {}),
+            **({"estimators": estimators} if estimators else {}),
+            **options,
             **({"failures": "skip"} if self.skips_failures else {}),
             **({"keep": "all" if self.keep == KEEP_ALL else self.keep} if self.keep else {}),
             **self.formulas.written_out(),
@@ -158,7 +168,9 @@ class Recipe:
         if self.model_revision > 1:
             revised[self.effect] = self.model_revision
         stated = {x.name: x.hypothesis for x in self.chosen_tests if x.hypothesis != HOMOGENEITY}
+        used = {x.reference: x.used_digest for x in self.plugins if x.used_digest}
         return {
+            **({"used_code": used} if used else {}),
             **({"hypotheses": stated} if stated else {}),
             **({"revisions": revised} if revised else {}),
             "stream_scheme": self.stream_scheme,
@@ -169,9 +181,23 @@ class Recipe:
 
     @property
     def model_revision(self) -> int:
-        if self.stored_revisions is None:
-            return self.model.revision
-        return dict(self.stored_revisions).get(self.effect, 1)
+        return self._revision(self.effect, self.model.revision)
+
+    def keeping_ids_of(self, earlier: "Recipe") -> "Recipe":
+        """The recipe, with its code known by the earlier digests wherever it is the same code."""
+        known = {plugin.reference: plugin for plugin in earlier.plugins}
+
+        def kept(plugin: Plugin | None) -> Plugin | None:
+            if plugin and (old := known.get(plugin.reference)) and plugin.is_same_code(old):
+                return replace(plugin, digest=old.digest)
+            return plugin
+
+        tests, estimators = (
+            tuple(choice._replace(plugin=kept(choice.plugin)) for choice in chosen)
+            for chosen in (self.chosen_tests, self.chosen_estimators)
+        )
+        model = kept(self.effect_plugin)
+        return replace(self, effect_plugin=model, chosen_tests=tests, chosen_estimators=estimators)
 
     @property
     def draws_id(self) -> str:
@@ -181,6 +207,19 @@ class Recipe:
         return short_hash(
             [self.seed, self.effect, code, self.sampler, self.stream_scheme, *revised]
         )
+
+
+@lru_cache(maxsize=4)
+def _built_in(kind: type[Stepwise], seed: int, sampler: str, formulas: Formulas) -> Model:
+    """Recipes that differ only in their methods share a model, and so its cells' scenarios."""
+    return kind(seed, sampler, formulas)
+
+
+def offer_of(model: Model) -> Offer:
+    """What a user's method can ask of this model. N and τ² are whatever was simulated."""
+    idle = model.idle.keys() - {"N", "tau2"}
+    factors = tuple(factor.name for factor in (*CORE, *model.factors) if factor.name not in idle)
+    return Offer(("effects", "variances", *model.data_names), factors, model.formulas.factors)
 
 
 def short_hash(content: Any) -> str:

@@ -2,12 +2,15 @@
 
 import keyword
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 from ..core.system.errors import listed, suggest
-from ..simulate.factors import CORE, FACTORS, SPELLINGS, is_reserved
+from ..simulate.factors import CORE, DELTA, FACTORS, is_reserved
 from ..simulate.formulas.program import RANDOM, REPORTED, STUDIES, Formula, Formulas
-from ..simulate.formulas.syntax import parse
+from ..simulate.formulas.syntax import parse, plain_spelling
+from ..simulate.quantities import sources
 from ..simulate.stepwise import Stepwise
+from ..studies.data import SUMMARIES
 from .fields import Field
 
 _MOST_FORMULAS = 100
@@ -15,9 +18,13 @@ _OF_SOME_EFFECT = ("n_c", "sd_t", "sd_c", "p_t", "p_c", "mean_t", "mean_c", "eve
 _AFTER_THE_DRAW = ("y", "v", "published")
 
 
-def read_formulas(given: Mapping[str, Field], model: Stepwise, keys: Collection[str]) -> Formulas:
+def read_formulas(
+    given: Mapping[str, Field], model: Stepwise, keys: Collection[str], is_strict: bool
+) -> Formulas:
     """The formulas for a built-in model, whose grid has these keys."""
-    studies, reported = (_section(given.get(name), name) for name in (STUDIES, REPORTED))
+    as_typed = {plain_spelling(key): key for key in keys if plain_spelling(key) not in keys}
+    own = {plain: key for plain, key in as_typed.items() if plain not in FACTORS}
+    studies, reported = (_section(given.get(name), name, own) for name in (STUDIES, REPORTED))
     numeric = [factor.name for factor in (*CORE, *model.factors) if factor.takes_numbers]
     known = {"study", RANDOM, *numeric, *model.inputs}
     factors: set[str] = set()
@@ -27,6 +34,8 @@ def read_formulas(given: Mapping[str, Field], model: Stepwise, keys: Collection[
     ):
         if section is reported:
             known |= {"y", "v", *model.data_names}
+            if is_strict:
+                _check_sample_sds(reported, model)
         for formula, field in section.items():
             for name in formula.reads:
                 if name not in known:
@@ -38,22 +47,24 @@ def read_formulas(given: Mapping[str, Field], model: Stepwise, keys: Collection[
                     f"another name, or set one of: {listed(settable, 20)}."
                 )
             known.add(formula.name)
-    formulas = Formulas(tuple(studies), tuple(reported), tuple(sorted(factors)))
+    has_delta = DELTA.name in (*keys, *as_typed)
+    formulas = Formulas(tuple(studies), tuple(reported), tuple(sorted(factors)), has_delta)
     _check_order(studies)
     _check_use(formulas, studies | reported, model)
     return formulas
 
 
-def _section(field: Field | None, section: str) -> dict[Formula, Field]:
+def _section(field: Field | None, section: str, factors: dict[str, str]) -> dict[Formula, Field]:
+    """`factors` has the grid's own keys as they were typed, by their plain spelling."""
     pairs = field.pairs() if field else {}
     if field and len(pairs) > _MOST_FORMULAS:
         field.fail(f"{len(pairs):,} formulas is past the limit of {_MOST_FORMULAS}. Use fewer.")
     formulas: dict[Formula, Field] = {}
     for typed, (key, value) in pairs.items():
-        name = {"θ": "theta", **SPELLINGS}.get(typed, typed)
-        text = " ".join(value.text().split())
+        name = factors.get(plain := plain_spelling(typed), plain)
+        text = _on_one_line(value)
         try:
-            tree = parse(text)
+            tree = parse(text).renamed(factors)
         except ValueError as error:
             value.fail(f"in '{text[:60]}', {error}")
         if not name.isidentifier() or keyword.iskeyword(name) or name in ("true", "false"):
@@ -62,6 +73,25 @@ def _section(field: Field | None, section: str) -> dict[Formula, Field]:
             key.fail(f"'{name}' is given twice, under two spellings. Remove one.")
         formulas[Formula(section, name, text, tree)] = value
     return formulas
+
+
+def _on_one_line(field: Field) -> str:
+    """A formula's text, without the comments that would swallow its later lines."""
+    *lines, last = field.text().splitlines()
+    if field.has_folded_lines and "#" in field.text():
+        field.fail("a comment would swallow the formula's later lines. Open the formula with |.")
+    return " ".join(" ".join([*(line.partition("#")[0] for line in lines), last]).split())
+
+
+def _check_sample_sds(reported: dict[Formula, Field], model: Stepwise) -> None:
+    """Under `reported`, an SD is the sample's. It must never fall back on the true one."""
+    for formula, field in reported.items():
+        for name in sorted({*formula.reads} & {*SUMMARIES} - {*model.data_names}):
+            if name in model.inputs:
+                field.fail(
+                    f"'{name}' is a sample's SD here, which `sampler: {model.sampler}` does not "
+                    "draw. Use `sampler: arms`."
+                )
 
 
 def _as_factor(
@@ -91,7 +121,7 @@ def _check_order(studies: dict[Formula, Field]) -> None:
     """No name may be used with its default meaning, and be given another one further down."""
     every = list(studies)
     for k, formula in enumerate(every):
-        used = Formulas(tuple(every[:k])).sources(formula.reads)
+        used = sources(Formulas(tuple(every[:k])), formula.reads)
         for later in every[k + 1 :]:
             if later.name in used:
                 studies[formula].fail(
@@ -102,7 +132,7 @@ def _check_order(studies: dict[Formula, Field]) -> None:
 def _check_use(formulas: Formulas, fields: dict[Formula, Field], model: Stepwise) -> None:
     """A name that nothing reads is most likely a misspelling of one that the effect would read."""
     after = [name for formula in formulas.reported for name in formula.reads]
-    read = model.sources(formulas) | set(after)
+    read = replace(model.depends, formulas=formulas).used | set(after)
     for formula, field in fields.items():
         settable = model.inputs if formula.section == STUDIES else model.data_names
         settable += _AFTER_THE_DRAW if formula.section == REPORTED else ()

@@ -2,7 +2,6 @@
 
 import warnings
 
-from ..scoring.measures import TARGETS
 from . import small_studies
 from .estimator import Estimator
 from .estimators import (
@@ -20,6 +19,7 @@ from .estimators import (
 from .homogeneity import beta_exact, chi2, expanded, f_robust, gamma_exact, q_fixed
 from .hypothesis_test import Test
 from .tables import chi2_tests, gamma_conditional, gamma_kd, pooled
+from .targets import TARGETS
 
 _TESTS: list[Test] = [
     chi2.CHI2,

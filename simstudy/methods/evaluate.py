@@ -1,6 +1,8 @@
 """`evaluate`: the built-in methods on given data."""
 
+import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -12,9 +14,11 @@ from ..core.theory.limits import MAX_I
 from ..studies.checks import completed, first_fault, measure_for
 from ..studies.container import Options, Studies
 from ..studies.data import DATA_NAMES, StudyData
-from ..studies.effect_measures import EFFECT_MEASURES
-from ..studies.given import given_batches
-from .catalogue import ESTIMATORS, METHODS, TESTS, warn_if_misleading
+from ..studies.design import Design, Feature
+from ..studies.effect_measures import EFFECT_MEASURES, PAIRED, SMD
+from ..studies.given import given_studies
+from .catalogue import METHODS, warn_if_misleading
+from .method import Fields, Method
 
 
 def evaluate(
@@ -29,7 +33,8 @@ def evaluate(
     `data` are arrays of the shape (I,) for one meta-analysis, or (replicates, I) for a batch. Give
     `effects` and `variances`, or what determines them: `n_t` and `n_c` with `mean_t`, `sd_t`,
     `mean_c` and `sd_c`, or with `events_t` and `events_c`. `effect` names the measure. It is "smd"
-    by default, "log_or" for counts, and "generic" without sizes.
+    by default, "log_or" for counts, and "generic" without sizes. Variances that do not follow from
+    the sizes are used by every method, and the methods that rest on the theory of g are refused.
 
     The result maps each method's name to a dictionary. An estimator has `estimate`, and the limits
     `low` and `high` at the level `confidence`; a test has `statistic` and `p`. These are numbers
@@ -49,23 +54,22 @@ def evaluate(
         raise InputError(
             f"confidence is {confidence!r}. Give a share from 0.5 to 0.9999, like 0.95."
         )
-    given, is_one = _as_rows(data)
+    given = _as_arrays(data)
+    is_one = all(x.ndim == 1 for x in given.values())
     measure = EFFECT_MEASURES[effect] if effect else measure_for(given)
     try:
         fault = first_fault(completed(given, measure))
     except ValueError as error:
         raise InputError(f"Got {listed(given)}, but {error}") from None
     if fault:
-        place = fault.place[1:] if is_one else fault.place
-        raise InputError(f"The data give {fault.what} at {list(place)}. {fault.mend}")
+        raise InputError(f"The data give {fault.what} at {list(fault.place)}. {fault.mend}")
 
-    pieces: dict[str, list[dict[str, Array]]] = {name: [] for name in names}
-    for batch in given_batches(given, measure):
-        studies = Studies(batch, Options(confidence=float(confidence)))
+    pieces: dict[str, list[Fields]] = {name: [] for name in names}
+    for studies in given_studies(given, measure):
+        studies = replace(studies, options=Options(confidence=float(confidence)))
         for name, found in pieces.items():
-            if reason := METHODS[name].why_not(batch.model.features_in(batch.cell)):
-                raise InputError(f"{name} cannot serve these data: {reason}.")
-            found.append(_results(name, studies))
+            _check_suits(METHODS[name], studies.design, is_named=effect is not None)
+            found.append(_results(METHODS[name], studies))
     return {
         name: {
             key: each[0][key].item() if is_one else np.concatenate([x[key] for x in each])
@@ -75,8 +79,22 @@ def evaluate(
     }
 
 
-def _as_rows(data: dict[str, Any]) -> tuple[StudyData, bool]:
-    """The data in arrays of one shape, (replicates, I), and whether they were one meta-analysis."""
+def _check_suits(method: Method, design: Design, is_named: bool) -> None:
+    """Counts serve any of their measures, so a method for another than the named one only warns."""
+    if reason := method.why_not(replace(design, measure=None)):
+        is_of_g = design.measure in (SMD.name, PAIRED.name) and Feature.SIZES in design.features
+        if is_of_g and method.needs - design.features <= {Feature.EXPANSION, Feature.HEDGES}:
+            reason = (
+                f"it needs studies of at least {SMD.least_total}, and variances that follow from "
+                "their sizes. Leave out the variances, or use another method"
+            )
+        raise InputError(f"{method.name} cannot serve these data: {reason}.")
+    if is_named and (reason := method.why_not(design)):
+        warnings.warn(f"{method.name} does not go by `effect`: {reason}.", stacklevel=3)
+
+
+def _as_arrays(data: dict[str, Any]) -> StudyData:
+    """The data in arrays of one shape: (I,), or (replicates, I)."""
     arrays: dict[str, Array] = {}
     for name, values in data.items():
         if name not in DATA_NAMES:
@@ -98,16 +116,10 @@ def _as_rows(data: dict[str, Any]) -> tuple[StudyData, bool]:
             f"Got {shapes}. Give arrays of one shape, (I,) or (replicates, I), for 2 to {MAX_I:,} "
             "studies."
         )
-    rows = {name: np.atleast_2d(np.broadcast_to(x, shape)) for name, x in arrays.items()}
-    return StudyData(rows), len(shape) == 1
+    return StudyData({name: np.broadcast_to(x, shape) for name, x in arrays.items()})
 
 
-def _results(name: str, studies: Studies) -> dict[str, Array]:
-    count = studies.batch.count
-    if name in TESTS:
-        with np.errstate(all="ignore"):
-            result = TESTS[name].quick_result(studies)
-        return {key: x[:count] for key, x in result._asdict().items()}
-    (estimate,) = ESTIMATORS[name].estimates(studies).values()
-    values = (np.full(count, np.nan) if x is None else x[:count] for x in estimate)
-    return dict(zip(("estimate", "low", "high"), values, strict=True))
+def _results(method: Method, studies: Studies) -> Fields:
+    (fields,) = method.results(studies).values()
+    names = ("estimate", "low", "high") if "estimate" in fields else ("statistic", "p")
+    return {name: fields.get(name, np.full(studies.count, np.nan)) for name in names}

@@ -4,17 +4,20 @@ import copy
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from ..core.system.arrays import Array
 from ..core.system.plugins import Plugin
 from ..core.theory.limits import MAX_I
-from ..scoring.tally import Tally
-from ..simulate.cells import Cell
-from ..simulate.model import Feature, Model
 from ..studies.container import Options, Studies
+from ..studies.design import Design, Feature
 
 OURS = "this project; not peer reviewed"  # as a source
+NO_TARGET = ""  # a test's
+
+Fields = dict[str, Array]  # such as `estimate` and `low`, or `p`, each of shape (replicates,)
 
 
 class Cost(NamedTuple):
@@ -26,15 +29,7 @@ class Cost(NamedTuple):
     per_drawn_size: int = 0  # more for each study, where sizes differ between replicates
 
 
-class Tallier(Protocol):
-    """Follows one method through a cell's batches."""
-
-    def add(self, studies: Studies) -> None: ...
-
-    def total(self) -> Tally: ...
-
-
-def _no_number(model: Model, cell: Cell) -> str:
+def _no_number(design: Design) -> str:
     return "the function returned NaN"
 
 
@@ -49,45 +44,55 @@ class Method:
     is_usual: bool = False  # whether `simstudy test` applies it unasked,
     is_printed: bool = False  # and prints it even if it is not the one to report
     needs: frozenset[Feature] = frozenset()
+    effect: str | None = None  # the effect measure that it estimates, if it serves only one
     reads: tuple[str, ...] = ()  # the options that its results depend on
     reads_only_Q: bool = False  # and the pooled effects: a model then need not keep the studies
     cost: Cost = Cost(per_replicate=100, per_study=10)  # noqa: RUF009 (it is immutable)
     most_sizes: int = MAX_I  # distinct ones; `simstudy test` leaves it out past that, as too slow
-    why_undefined: Callable[[Model, Cell], str] = _no_number
+    why_undefined: Callable[[Design], str] = _no_number
     revision: int = 1  # raise it when a built-in method's results change, or old work is reused
     plugin: Plugin | None = None
 
-    def outputs(self, studies: Studies) -> dict[str, Array]:
-        """All that the method returns for the studies, by name."""
+    def results(self, studies: Studies) -> dict[str, Fields]:
+        """For each target, the method's fields, with NaN where it has no result.
+
+        Grids, `evaluate` and `simstudy test` all take a method's results from here.
+        """
+        with np.errstate(all="ignore"):  # NaN and infinity are counted
+            found = self._records(studies)
+        return {
+            target: {k: x[: studies.count] for k, x in record._asdict().items() if x is not None}
+            for target, record in found.items()
+        }
+
+    def _records(self, studies: Studies) -> dict[str, Any]:
+        """An `Estimate` for each target, or a `TestResult`."""
         raise NotImplementedError
 
-    def kept(self, studies: Studies) -> dict[str, dict[str, Any]]:
-        """Its columns of replicates.parquet, for each target. A test has no target's name."""
-        raise NotImplementedError
-
-    def tallier(self, model: Model, cell: Cell, options: Options) -> Tallier:
-        """A new tallier for one cell."""
-        raise NotImplementedError
+    def why_not(self, design: Design) -> str | None:
+        """Why the method does not suit studies of this design, or None if it does."""
+        for need in Feature:
+            if need in self.needs and need not in design.features:
+                return f"it needs {need.value}"
+        if self.effect and design.measure not in (None, self.effect):
+            return f"it estimates the effect {self.effect}, and not {design.measure}"
+        return None
 
     def at_revision(self, revision: int) -> Self:
-        """The method as a stored run knew it. That names old work, and must never be run."""
-        former = copy.copy(self)
-        object.__setattr__(former, "revision", revision)
-        return former
-
-    def why_not(self, features: frozenset[Feature]) -> str | None:
-        """Why the method cannot serve studies with these features, or None if it can."""
-        lacking = [need.value for need in Feature if need in self.needs - features]
-        return f"it needs {lacking[0]}" if lacking else None
+        """The same method under another revision, which names other work in the store."""
+        other = copy.copy(self)
+        object.__setattr__(other, "revision", revision)
+        return other
 
     def id(self, options: Options) -> str:
         """Names the method's work in the store: it holds all that decides that work."""
-        settings: dict[str, Any] = {key: getattr(options, key) for key in self._depends_on()}
+        settings: dict[str, Any] = {key: getattr(options, key) for key in self.options_read()}
         if self.plugin:
             settings["code"] = f"{self.plugin.reference}@{self.plugin.digest[:16]}"
-        else:
+        if self.revision > 1 or not self.plugin:
             settings["revision"] = self.revision
         return f"{self.name} {json.dumps(settings, sort_keys=True)}"
 
-    def _depends_on(self) -> tuple[str, ...]:
+    def options_read(self) -> tuple[str, ...]:
+        """The options that its stored work depends on."""
         return self.reads

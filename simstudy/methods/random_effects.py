@@ -11,11 +11,10 @@ import numpy as np
 
 from ..core.system.arrays import Array
 from ..core.theory.quantiles import two_sided
-from ..simulate.cells import Cell
-from ..simulate.model import Feature, Model
 from ..studies.container import Studies
+from ..studies.design import Design, Feature
 from ..studies.weighted import WeightedSums
-from .estimator import Estimate, Estimator, normal_df, symmetric, usual_df
+from .estimator import Estimate, Estimator, symmetric
 from .method import Cost
 
 _OF_PREDICTION = "Higgins, Thompson and Spiegelhalter 2009"
@@ -64,11 +63,9 @@ class Tau2Method:
         )
         return [
             replace(own, has_interval=self.limits is not None, cost=self.limits_cost or self.cost),
-            replace(normal, df=normal_df),
-            replace(hksj, source="Hartung and Knapp 2001", df=usual_df),
-            replace(
-                modified, source="Knapp and Hartung 2003", df=usual_df, is_usual=name == "reml"
-            ),
+            normal,
+            replace(hksj, source="Hartung and Knapp 2001"),
+            replace(modified, source="Knapp and Hartung 2003", is_usual=name == "reml"),
             replace(new, source=_OF_PREDICTION, why_undefined=_why_no_prediction),
         ]
 
@@ -101,7 +98,8 @@ class Tau2Method:
     def _normal(self, studies: Studies) -> Estimate:
         """The weighted mean Σwy/Σw ± z/√Σw (DerSimonian and Laird 1986)."""
         sums = studies.once(_sums_at, self.estimate)
-        return symmetric(sums.mean, two_sided(studies.options.confidence) / np.sqrt(sums.W))
+        z = two_sided(studies.options.confidence)
+        return symmetric(sums.mean, z / np.sqrt(sums.W), z)
 
     def _hartung_knapp(self, studies: Studies) -> Estimate:
         """The weighted mean ± t √(Q_w/((I − 1)Σw)), with t on I − 1 degrees of freedom.
@@ -111,14 +109,14 @@ class Tau2Method:
         sums = studies.once(_sums_at, self.estimate)
         df = studies.I - 1
         t = two_sided(studies.options.confidence, df)
-        return symmetric(sums.mean, t * np.sqrt(sums.Q / (df * sums.W)))
+        return symmetric(sums.mean, t * np.sqrt(sums.Q / (df * sums.W)), t, df)
 
     def _modified(self, studies: Studies) -> Estimate:
         """The same with the variance max(1, Q_w/(I − 1))/Σw (Knapp and Hartung 2003)."""
         sums = studies.once(_sums_at, self.estimate)
         df = studies.I - 1
         t = two_sided(studies.options.confidence, df)
-        return symmetric(sums.mean, t * np.sqrt(np.maximum(sums.Q / df, 1) / sums.W))
+        return symmetric(sums.mean, t * np.sqrt(np.maximum(sums.Q / df, 1) / sums.W), t, df)
 
     def _prediction(self, studies: Studies) -> Estimate:
         """The weighted mean ± t √(τ² + 1/Σw), with t on I − 2 degrees of freedom.
@@ -128,14 +126,14 @@ class Tau2Method:
         sums = studies.once(_sums_at, self.estimate)
         df = studies.I - 2
         t = two_sided(studies.options.confidence, df) if df else np.nan
-        return symmetric(sums.mean, t * np.sqrt(studies.once(self.estimate) + 1 / sums.W))
+        return symmetric(sums.mean, t * np.sqrt(studies.once(self.estimate) + 1 / sums.W), t, df)
 
 
 def _sums_at(studies: Studies, estimate: Callable[[Studies], Array]) -> WeightedSums:
     return studies.weighted(studies.once(estimate))
 
 
-def _why_no_prediction(model: Model, cell: Cell) -> str:
-    if cell.I == 2:
+def _why_no_prediction(design: Design) -> str:
+    if design.I == 2:
         return "it has I − 2 degrees of freedom, and so needs at least three studies"
-    return Estimator.why_undefined(model, cell)
+    return Estimator.why_undefined(design)

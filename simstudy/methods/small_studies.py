@@ -8,9 +8,9 @@ import scipy
 
 from ..core.engine.jit import kernel
 from ..core.system.arrays import Array
-from ..simulate.cells import Cell
-from ..simulate.model import Model
 from ..studies.container import Studies
+from ..studies.design import Design
+from .dominance import gaps_from_mean, mended, others
 from .hypothesis_test import NO_SELECTION, Test, TestResult
 from .method import Cost
 from .tables.counts import NEEDS_COUNTS, tables_of
@@ -34,7 +34,7 @@ def weighted_slope(y: Array, x: Array, w: Array) -> Slope:
     """
 
     def centred(values: Array) -> Array:
-        return values - ((w * values).sum(axis=1) / w.sum(axis=1))[:, None]
+        return gaps_from_mean(values, w, (w * values).sum(axis=1) / w.sum(axis=1))
 
     df, gaps = (w > 0).sum(axis=1) - 2, centred(x)
     spread = (w * gaps * gaps).sum(axis=1)
@@ -68,7 +68,9 @@ def begg(studies: Studies) -> TestResult:
     p is exact without ties, up to MOST_EXACT studies, and otherwise normal.
     """
     sums, v, I = studies.weighted(), studies.variances, studies.I
-    standardized = (studies.effects - sums.mean[:, None]) / np.sqrt(v - 1 / sums.W[:, None])
+    w, W = 1 / v, sums.W[:, None]
+    variances = mended(v - 1 / W, w, lambda: v * others(w) / W)
+    standardized = gaps_from_mean(studies.effects, w, sums.mean) / np.sqrt(variances)
     (first, ties_1), (second, ties_2) = _ranked(np.nan_to_num(standardized)), _ranked(v)
     S = np.empty(len(v))
     orders = np.ascontiguousarray(np.argsort(second, axis=1))
@@ -138,7 +140,7 @@ def _at_most_so_many_inversions(n: int) -> Array:
     return np.cumsum(mass)
 
 
-def _why_undefined(model: Model, cell: Cell) -> str:
+def _why_undefined(design: Design) -> str:
     return "it needs three studies that count, and they must differ in precision or size"
 
 

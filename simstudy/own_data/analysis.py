@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,11 @@ from ..methods.catalogue import ESTIMATORS, METHODS, warn_if_misleading
 from ..methods.homogeneity.f_robust import sd_scatter
 from ..methods.hypothesis_test import Test
 from ..methods.method import Method
-from ..simulate.model import Feature
-from ..studies.container import Options, Studies
+from ..studies.container import Studies
 from ..studies.data import COUNTS, SUMMARIES, StudyData
+from ..studies.design import Design, Feature
 from ..studies.effect_measures import LOG_OR, SMD, EffectMeasure
-from ..studies.given import given_batches
+from ..studies.given import given_studies
 from .bootstrap import Bootstrap
 from .findings import OF_OTHER_DATA, Findings, Interval
 from .reading.options import as_names
@@ -82,17 +82,15 @@ def analyse(
     data: MetaAnalysis, bootstrap: Bootstrap | None = None, asked: Sequence[str] = ()
 ) -> Analysis:
     """Test the studies for homogeneity, and estimate their heterogeneity and overall effect."""
-    (batch,) = given_batches(_arrays_of(data), data.measure)
-    studies = Studies(batch, Options())
+    (studies,) = given_studies(_arrays_of(data), data.measure)
     found = Findings(studies, _why_not_g(data))
-    features = batch.model.features
     further = [
         name
         for name, method in METHODS.items()
-        if name in asked or (ALL in asked and _suits(method, data.measure, features))
+        if name in asked or (ALL in asked and _suits(method, studies.design))
     ]
     for name, method in METHODS.items():
-        if name in further or (method.is_usual and _suits(method, data.measure, features)):
+        if name in further or (method.is_usual and _suits(method, studies.design)):
             if isinstance(method, Test):
                 found.add_test(method)
             elif method.effect in (None, data.measure.name):
@@ -103,17 +101,17 @@ def analyse(
         found.statistics["rho"] = studies.once(sd_scatter).item()
     resampled = None
     if bootstrap:
-        p = found.p_values["bootstrap"] = bootstrap.p_value(batch)
+        p = found.p_values["bootstrap"] = bootstrap.p_value(studies)
         resampled = vars(bootstrap) | {"mcse": math.sqrt(p * (1 - p) / bootstrap.replicates)}
     recommended = _recommended(found, data.measure)
     typical_variance = studies.typical_variance.item()
     tau2 = found.estimates[recommended["tau2"]]
-    weights = batch.model.weights(batch).ravel().tolist()
+    weights = studies.data("weights")[0].tolist()
     return Analysis(
         group=data.group,
-        I=batch.cell.I,
-        Q=batch.Q.item(),
-        pooled_effect=batch.pooled_effect.item(),
+        I=studies.I,
+        Q=studies.Q.item(),
+        pooled_effect=studies.pooled_effect.item(),
         p_values=found.p_values,
         moments=found.moments,
         undefined=found.undefined,
@@ -139,7 +137,7 @@ def analyse(
 
 
 def _arrays_of(data: MetaAnalysis) -> StudyData:
-    """The studies as one replicate. The variances of g are left to follow from its sizes."""
+    """The studies as arrays of shape (I,). The variances of g are left to follow from its sizes."""
     first, studies = data.studies[0], data.studies
     columns: dict[str, Any] = {"effects": [s.effect for s in studies]}
     if not (data.measure is SMD and first.n_t):
@@ -151,7 +149,7 @@ def _arrays_of(data: MetaAnalysis) -> StudyData:
         columns |= zip(SUMMARIES, summaries.T, strict=True)
     if first.events:
         columns |= zip(COUNTS, np.array([s.events for s in studies]).T, strict=True)
-    return StudyData((name, np.array([values], float)) for name, values in columns.items())
+    return StudyData((name, np.array(values, float)) for name, values in columns.items())
 
 
 def _why_not_g(data: MetaAnalysis) -> str | None:
@@ -162,15 +160,10 @@ def _why_not_g(data: MetaAnalysis) -> str | None:
     return None if data.measure is SMD else "it is for standardized mean differences"
 
 
-def _suits(method: Method, measure: EffectMeasure, features: frozenset[Feature]) -> bool:
-    """Whether the method is meant for this kind of data, though it may still have no result."""
-    is_of_other_data = method.needs & OF_OTHER_DATA and method.why_not(features)
-    effect = getattr(method, "effect", None)
-    return (
-        not is_of_other_data
-        and Feature.TRUTH not in method.needs
-        and effect in (None, measure.name)
-    )
+def _suits(method: Method, design: Design) -> bool:
+    """Whether the method is meant for this kind of data, though it may lack their sizes or g."""
+    granted = frozenset(Feature) - OF_OTHER_DATA - {Feature.TRUTH}
+    return not method.why_not(replace(design, features=design.features | granted))
 
 
 def _recommended(found: Findings, measure: EffectMeasure) -> dict[str, str]:

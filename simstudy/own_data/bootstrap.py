@@ -5,9 +5,12 @@ from numbers import Integral, Real
 
 from ..core.system.errors import InputError
 from ..core.theory.shapes import NORMAL, read_shape
-from ..simulate.batch import Batch
-from ..simulate.cells import Cell, Pattern
+from ..simulate.cells import Cell
 from ..simulate.factors import DISTRIBUTION
+from ..simulate.registry import MODELS
+from ..studies.container import Studies
+from ..studies.design import Feature
+from ..studies.pattern import Pattern
 
 _MOST_REPLICATES = 10**9
 _MOST_OBSERVATIONS = 1e12
@@ -19,25 +22,33 @@ class Bootstrap:
     seed: int
     distribution: str
 
-    def p_value(self, observed: Batch) -> float:
+    def p_value(self, observed: Studies) -> float:
         """(k + 1)/(R + 1), where k of R simulated Q reach the observed one."""
+        design = observed.design
+        if not (design.pattern and design.measure and Feature.HEDGES in design.features):
+            raise InputError(
+                "A bootstrap is for standardized mean differences, and needs the arm sizes, with "
+                "variances that follow from them. Give those, or leave out --bootstrap."
+            )
         # Sorted and rounded, so that the order of the rows does not change the streams.
-        pattern = Pattern(sorted(observed.cell.pattern))
+        pattern = Pattern(sorted(design.pattern))
         delta = round(float(observed.pooled_effect[0]), 10) + 0.0
-        model = type(observed.model)(self.seed, "pooled")
+        model = MODELS[design.measure](self.seed, "pooled")
         shape = (
             () if self.distribution == str(NORMAL) else ((DISTRIBUTION.name, self.distribution),)
         )
         cell = Cell(len(pattern), pattern, None, delta, 0.0, shape)
-        if objection := model.objection(cell):
-            raise InputError(f"No bootstrap: {objection.message}")
-        if shape and (count := self.replicates * cell.I * cell.N) > _MOST_OBSERVATIONS:
+        if refusal := model.refusal(cell):
+            raise InputError(f"No bootstrap: {refusal.message}")
+        if shape and (count := self.replicates * pattern.total) > _MOST_OBSERVATIONS:
             raise InputError(
                 f"That bootstrap would draw {count:.2g} observations, past the limit of "
                 f"{_MOST_OBSERVATIONS:g}. Ask for fewer replicates."
             )
         batches = model.draw(cell, 0, self.replicates)
-        reached = sum(int((batch.Q >= observed.Q[0]).sum()) for batch in batches)
+        reached = sum(
+            int((batch.studies.Q[: batch.count] >= observed.Q[0]).sum()) for batch in batches
+        )
         return (1 + reached) / (1 + self.replicates)
 
 

@@ -11,9 +11,9 @@ from ..core.theory.hedges import hedges
 from ..methods.catalogue import TESTS
 from ..report.tables.writers import Table, plain_table
 from ..report.text import text
-from ..simulate.cells import Pattern
 from ..store.results import Results
 from ..studies.container import Options
+from ..studies.pattern import Pattern
 from .published import EXAMPLE_REPLICATES, REPLICATES, WRONG_ENTRIES, printed
 from .samples import Example
 
@@ -101,7 +101,7 @@ def compare_table(name: str, results: Results) -> list[dict[str, Any]]:
         for column in columns:
             shown = getattr(line, column)
             if (cell, column) in rates:
-                pattern = results._design.patterns[ours.arms]
+                pattern = results._keys.patterns[ours.arms]
                 entry = _test_entry(shown, rates[cell, column], pattern, theirs)
             elif column.startswith("formula"):
                 entry = _formula(shown, getattr(ours, column))

@@ -28,7 +28,7 @@ def extension_tables(runs: dict[str, Results]) -> dict[str, Table]:
     levels = result_table(null, caption, ["I", "N", "q", "delta"], ALL_TESTS, [])
     sizes = levels.columns[1].cells
     for k, arms in enumerate(null.moments["arms"]):
-        if len(null._design.patterns[arms]) > 1:
+        if len(null._keys.patterns[arms]) > 1:
             sizes[k] += "u"
     return {
         "extension/level_error": _level_error(null.summary),

@@ -11,7 +11,8 @@ from ..config.recipe import Recipe
 from ..core.system.arrays import Array
 from ..methods.curve_test import CurveTest
 from ..own_data.homogeneity import Homogeneity
-from ..simulate.cells import Cell, Pattern
+from ..simulate.cells import Cell
+from ..studies.pattern import Pattern
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,9 @@ class Example:
 
 
 def _sample_q(recipe: Recipe, cell: Cell, replicates: int) -> Array:
-    return np.concatenate([batch.Q for batch in recipe.model.draw(cell, 0, replicates)])
+    return np.concatenate(
+        [batch.studies.Q[: batch.count] for batch in recipe.model.draw(cell, 0, replicates)]
+    )
 
 
 def work_example(result: Homogeneity, replicates: int) -> Example:
@@ -62,11 +65,13 @@ def ks_distances(recipe: Recipe, cell: Cell, replicates: int) -> dict[str, float
     fits = {"fitted_gamma": (shape, mean / shape), "fitted_chi2": (half_df, 2)}
     for test in recipe.tests.values():
         assert isinstance(test, CurveTest)
-        curve = test.curve(recipe.model.study_sizes(cell), np.array([cell.delta]), recipe.options)
+        curve = test.curve(
+            recipe.model.scenario(cell).design.sizes, np.array([cell.delta]), recipe.options
+        )
         m, v = curve.mean[0], curve.variance[0]
         fits[test.name] = m * m / v, v / m
     distances = {
         name: float(kstest(Q, gamma(shape, scale=scale).cdf, method="asymp").statistic)
         for name, (shape, scale) in fits.items()
     }
-    return {"I": cell.I, "N": cell.N, "delta": cell.delta, **distances}
+    return {"I": cell.I, "N": cell.N or math.nan, "delta": cell.delta, **distances}

@@ -120,7 +120,8 @@ def design_table(caption: str, *configs: Config) -> Table:
     cells = [cell for config in configs for cell in config.cells]
     every_I = sorted({cell.I for cell in cells})
     sizes: dict[str, set[int]] = {}
-    for cell in sorted(cells, key=lambda cell: cell.N):
+    for cell in sorted(cells, key=lambda cell: cell.N or 0):
+        assert cell.pattern
         each = ", ".join(str(sum(arms)) for arms in cell.pattern)
         sizes.setdefault(f"{cell.N:g} ({each})" if cell.pattern[1:] else each, set()).add(cell.I)
     rows = [(labels.axis_label(STUDIES), ", ".join(map(str, every_I)))]

@@ -12,7 +12,7 @@ from ..core.system.errors import InputError
 from ..scoring.measures import Result
 from ..simulate.factors import P_CONTROL
 from ..studies.effect_measures import SMD
-from .proposal import Design, Simulation
+from .proposal import Proposal, Simulation
 from .search import by_simulation, by_textbook, scale_of
 
 _FRESH = 10**9  # the first replicate of an answer's check; the search never reaches it
@@ -48,7 +48,7 @@ class CurvePoint(NamedTuple):
     textbook: float
 
 
-def solve(given: dict[str, Any], **settings: Any) -> tuple[Plan, Design]:
+def solve(given: dict[str, Any], **settings: Any) -> tuple[Plan, Proposal]:
     """The plan, and its design. Of I, N, tau2 and power in `given`, exactly one must be None."""
     missing = [name for name, value in given.items() if value is None]
     if len(missing) != 1:
@@ -60,10 +60,12 @@ def solve(given: dict[str, Any], **settings: Any) -> tuple[Plan, Design]:
     known: dict[str, Any] = {
         name: _STAND_INS[name] if name == unknown else given[name] for name in _STAND_INS
     }
-    design = Design(**known, **settings)
+    design = Proposal(**known, **settings)
     config = design.config()
     (cell,), (alpha,) = config.cells, config.recipe.options.alpha
-    design = replace(design, I=cell.I, N=int(cell.N), tau2=cell.tau2, delta=cell.delta, alpha=alpha)
+    design = replace(
+        design, I=cell.I, N=int(cell.N or 0), tau2=cell.tau2, delta=cell.delta, alpha=alpha
+    )
     textbook: float | None = design.textbook_power()
     if unknown != "power":
         design, textbook = _search(
@@ -97,7 +99,9 @@ def solve(given: dict[str, Any], **settings: Any) -> tuple[Plan, Design]:
     return plan, design
 
 
-def _search(design: Design, unknown: str, target: Any, q: Fraction) -> tuple[Design, float | None]:
+def _search(
+    design: Proposal, unknown: str, target: Any, q: Fraction
+) -> tuple[Proposal, float | None]:
     """The least design that reaches the target, and the textbook's answer."""
     if not (isinstance(target, Real) and design.alpha < float(target) <= 0.999):
         raise InputError(
@@ -126,7 +130,7 @@ def _search(design: Design, unknown: str, target: Any, q: Fraction) -> tuple[Des
     return scale.at(design, step), None if textbook is None else scale.value(textbook)
 
 
-def curve(plan: Plan, design: Design) -> tuple[str, list[CurvePoint]]:
+def curve(plan: Plan, design: Proposal) -> tuple[str, list[CurvePoint]]:
     """The power against what was solved for, or else against τ², up to twice the plan's value."""
     name = "tau2" if plan.solved_for == "power" else plan.solved_for
     scale = scale_of(name, Fraction(plan.q).limit_denominator(10**6))

@@ -6,7 +6,7 @@ from ..core.system.errors import InputError, suggest
 from ..core.system.markup import fragment, paragraph, simple_table
 from ..methods.catalogue import TESTS
 from .plan import Plan, curve, solve
-from .proposal import Design
+from .proposal import Proposal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ _USUAL_TESTS = {
 class Power(Plan):
     """A design with its power. docs/power.md describes each field."""
 
-    _design: Design
+    _design: Proposal
 
     def __str__(self) -> str:
         lines = (f"  {name:<13}{value}" for name, value in self._details())

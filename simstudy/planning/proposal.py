@@ -11,7 +11,7 @@ from ..runs.blocks import Block, simulate_block
 from ..scoring.measures import Result, rate
 from ..scoring.tally import Tally
 from ..simulate.built_in.binary import Binary
-from ..studies.effect_measures import SMD
+from ..studies.effect_measures import SMD, variance_of_g
 
 _STUDIES_PER_ESTIMATE = 20_000_000
 _MOST_REPLICATES, _LEAST_REPLICATES = 200_000, 4000
@@ -19,7 +19,7 @@ _WITH_OWN_TEST = 20_000
 
 
 @dataclass(frozen=True)
-class Design:
+class Proposal:
     I: int
     N: int
     tau2: float
@@ -42,7 +42,11 @@ class Design:
             config = read_config(settings, replicates=1)
         except InputError as error:
             raise InputError(str(error).removeprefix("config: ").removeprefix("grid.")) from None
-        if len(config.cells) > 1 or config.cells[0].pattern[1:] or config.recipe.options.alpha[1:]:
+        if (
+            len(config.cells) > 1
+            or len(config.cells[0].pattern or ()) > 1
+            or config.recipe.options.alpha[1:]
+        ):
             raise InputError("Give one value for each setting. For several, run a grid.")
         return config
 
@@ -54,8 +58,8 @@ class Design:
         """
         config = self.config()
         (cell,), (alpha,) = config.cells, config.recipe.options.alpha
-        n_t, n_c = cell.pattern[0]
-        v = 1 / n_t + 1 / n_c + cell.delta**2 / (2 * cell.N)
+        assert cell.pattern
+        v = variance_of_g(cell.delta, *cell.pattern[0])
         if isinstance(model := config.recipe.model, Binary):
             v = model.expected_variance(cell)
         return float(chdtrc(cell.I - 1, chdtri(cell.I - 1, alpha) / (1 + cell.tau2 / v)))
@@ -64,7 +68,7 @@ class Design:
 class Simulation:
     """A design's replicates, from `first` on, drawn as they are asked for."""
 
-    def __init__(self, design: Design, first: int = 0) -> None:
+    def __init__(self, design: Proposal, first: int = 0) -> None:
         config = design.config()
         self._recipe, (self._cell,), self._first = config.recipe, config.cells, first
         ((self._id, self.test),) = self._recipe.tests.items()
@@ -76,11 +80,12 @@ class Simulation:
         """The rejection rate over so many replicates; NaN if the test is undefined in any."""
         start, stop = self._first + self._tally.replicates, self._first + replicates
         if start < stop:
-            (record,) = simulate_block(
-                self._recipe, Block(self._cell, start, stop, stop, (self._id,))
+            block = Block(
+                self._cell, start, stop, stop, (self._id,), is_checked=start == self._first
             )
+            (record,), _ = simulate_block(self._recipe, block)
             self._tally += record.tally
         return rate(self._tally, self._recipe.options.alpha[0])
 
     def why_undefined(self) -> str:
-        return self.test.why_undefined(self._recipe.model, self._cell)
+        return self.test.why_undefined(self._recipe.model.scenario(self._cell).design)

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from ..core.theory.limits import MAX_N, MIN_N
 from ..simulate.factors import MAX_STUDIES
-from .proposal import Design, Simulation
+from .proposal import Proposal, Simulation
 
 _FIRST_LOOK = 2000  # replicates
 _SURE = 3.5  # standard errors from the target, at which more replicates are not needed
@@ -15,7 +15,7 @@ _RESOLUTION = 1000  # a search ends within one part in so many
 
 
 @dataclass(frozen=True)
-class Scale:
+class Steps:
     """The values that a search tries, numbered by whole steps."""
 
     name: str
@@ -23,7 +23,7 @@ class Scale:
     last: int
     value: Callable[[int], float] = int
 
-    def at(self, design: Design, step: int) -> Design:
+    def at(self, design: Proposal, step: int) -> Proposal:
         return replace(design, **{self.name: self.value(step)})  # type: ignore[arg-type]
 
 
@@ -33,17 +33,17 @@ def _three_digits(step: int) -> float:
     return float(f"{100 + rest}e{power - 12}")
 
 
-def scale_of(name: str, q: Fraction) -> Scale:
+def scale_of(name: str, q: Fraction) -> Steps:
     if name == "tau2":
-        return Scale(name, 0, 14 * 900, _three_digits)
+        return Steps(name, 0, 14 * 900, _three_digits)
     if name == "I":
-        return Scale(name, 2, MAX_STUDIES)
+        return Steps(name, 2, MAX_STUDIES)
     # The control arm is rounded half up, and neither arm may be empty.
     least = max(MIN_N, math.ceil(1 / (2 * q)), math.floor(1 / (2 * (1 - q))) + 1)
-    return Scale(name, least, MAX_N)
+    return Steps(name, least, MAX_N)
 
 
-def least_step(reaches: Callable[[int], bool], scale: Scale, start: int) -> int | None:
+def least_step(reaches: Callable[[int], bool], scale: Steps, start: int) -> int | None:
     """The first step that reaches the target, searching out from `start`; None if none does."""
     is_ratio = scale.name != "tau2"  # its steps are already those of a logarithm
     low = scale.first - 1
@@ -65,7 +65,7 @@ def least_step(reaches: Callable[[int], bool], scale: Scale, start: int) -> int 
     return high if high <= scale.last else None
 
 
-def by_textbook(design: Design, scale: Scale, target: float) -> int | None:
+def by_textbook(design: Proposal, scale: Steps, target: float) -> int | None:
     """The step at which the textbook's formula reaches the target."""
     low, high = scale.first - 1, scale.last + 1
     while high - low > 1:
@@ -77,7 +77,7 @@ def by_textbook(design: Design, scale: Scale, target: float) -> int | None:
     return high if high <= scale.last else None
 
 
-def by_simulation(design: Design, scale: Scale, target: float, start: int) -> int | None:
+def by_simulation(design: Proposal, scale: Steps, target: float, start: int) -> int | None:
     """The step at which the test does. A design far from the target gets few replicates."""
 
     def reaches(step: int) -> bool:

@@ -3,7 +3,7 @@
 from ..methods.catalogue import METHODS
 from ..methods.estimator import Estimator
 from ..methods.hypothesis_test import Test
-from ..simulate.model import Feature
+from ..studies.design import Feature
 
 HEADINGS = ("name", "target", "needs", "what it is", "source")
 _NEEDS = {

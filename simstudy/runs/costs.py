@@ -30,14 +30,15 @@ def _setup_cost(recipe: Recipe, block: Block) -> int:
 def table_cost(recipe: Recipe, block: Block) -> int:
     """Nanoseconds for what the block's methods work out once for its sizes."""
     per_size = sum(recipe.work[method_id].cost.per_size for method_id in block.methods)
-    return per_size * block.cell.pattern.distinct
+    pattern = recipe.model.scenario(block.cell).pattern
+    return per_size * (pattern.distinct if pattern else 1)
 
 
 def replicate_cost(recipe: Recipe, block: Block) -> int:
     """Nanoseconds for drawing one replicate and applying the block's methods to it."""
     costs = (recipe.work[method_id].cost for method_id in block.methods)
     I = block.cell.I
-    drawn = 0 if block.cell.has_fixed_sizes else I
+    drawn = 0 if recipe.model.scenario(block.cell).design.pattern else I
     applying = sum(c.per_replicate + c.per_study * I + c.per_drawn_size * drawn for c in costs)
     keeping = _PER_KEPT * sum(method_id in recipe.kept for method_id in block.methods)
     return recipe.model.cost(block.cell) + applying + keeping
@@ -75,18 +76,17 @@ def cut_tasks(
         start = block.start
         setup = _setup_cost(recipe, block)
         each = replicate_cost(recipe, block)
-        probed = block.probed
-        while start < block.stop or probed:
+        while start < block.stop or block.probed:
             if not task:
                 room = min(max(left / (8 * workers), 2e7 / pace.slowdown), 1e9 / pace.slowdown)
             worthwhile = int(20 * setup / each / pace.slowdown) + 1
             stop = whole_draws(recipe, start + max(int(room / each), worthwhile))
             if block.stop - stop < worthwhile:
                 stop = block.stop
-            task.append(replace(block, start=start, stop=stop, probed=probed))
+            task.append(replace(block, start=start, stop=stop))
             spent = cost(recipe, task[-1])
             start = stop
-            probed = ()
+            block = replace(block, probed=(), is_checked=False)
             room -= spent
             left -= spent
             if room <= 0:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
+from dataclasses import replace
 
 from joblib import delayed
 
@@ -34,11 +35,12 @@ class Dispatcher:
         self._pace = Pace(config.recipe)
         self._crashes = 0
         self._last: list[Block] = []
+        self._warned: set[str] = set()
 
     def attempt(self, blocks: list[Block], keep: Keep, label: str | None) -> bool:
         """Give `keep` the records of each task as it finishes. False if a worker died."""
-        if blocks != self._last:
-            self._last, self._crashes = blocks, 0
+        if (work := [replace(block, is_checked=False) for block in blocks]) != self._last:
+            self._last, self._crashes = work, 0
         total = estimated_seconds(self._config.recipe, blocks)
         try:
             with (
@@ -72,10 +74,17 @@ class Dispatcher:
         with pool.map(delayed(perform)(recipe, task, __version__) for task in tasks) as outcomes:
             for outcome in outcomes:
                 keep(outcome.records)
+                self._warn(outcome.warnings)
                 if outcome.error:
                     raise outcome.error
                 self._pace.observe(outcome.work, outcome.seconds)
                 progress.advance(outcome.work)
+
+    def _warn(self, messages: list[str]) -> None:
+        for message in messages:
+            if message not in self._warned:
+                self._warned.add(message)
+                warnings.warn(message, stacklevel=2)
 
     def _is_short(self, seconds: float) -> bool:
         """A user's code is judged by the whole grid, so that it runs where it was probed."""

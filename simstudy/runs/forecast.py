@@ -6,9 +6,9 @@ from pathlib import Path
 from ..config.config import Config
 from ..core.system.errors import counted
 from ..core.system.version import __version__
-from ..simulate.cells import Pattern
-from ..store.manifest import check_folder, sharding_for
+from ..store.manifest import as_known_in, check_folder, sharding_for, why_renewed
 from ..store.parts import read_ledger
+from ..studies.pattern import Pattern
 from . import plan
 from .blocks import Block, whole_cell
 from .costs import estimated_seconds, replicate_cost, table_cost, whole_draws
@@ -23,7 +23,7 @@ class Forecast:
     """The most work that a config can still need in a folder. Making one writes nothing."""
 
     def __init__(self, config: Config, folder: Path) -> None:
-        self._config = config
+        self.config = config = as_known_in(folder, config)
         self._found = check_folder(folder, config)
         self._ledger = read_ledger(folder, config.recipe, self._found and self._found.config.recipe)
         self.blocks = plan.missing(config, self._ledger)
@@ -34,14 +34,19 @@ class Forecast:
             self.blocks += [replace(whole_cell(config, cell), start=n) for cell, n in goals.items()]
         self._slowdown = _slowdown(config, self.blocks)
 
+    @property
+    def why_renewed(self) -> str | None:
+        """Why work in the folder is to be done again, if it is."""
+        return why_renewed(self._found.config, self.config) if self._found else None
+
     def of_shards(self, count: int) -> list[list[Block]]:
         """Each shard's blocks."""
-        sharding = sharding_for(self._found, self._config, self._ledger, count)
-        return divide(self.blocks, deal(self._config, sharding))
+        sharding = sharding_for(self._found, self.config, self._ledger, count)
+        return divide(self.blocks, deal(self.config, sharding))
 
     def seconds(self, blocks: list[Block]) -> float:
         """Their time on one core."""
-        return estimated_seconds(self._config.recipe, blocks) * self._slowdown
+        return estimated_seconds(self.config.recipe, blocks) * self._slowdown
 
 
 def _slowdown(config: Config, blocks: list[Block]) -> float:
@@ -65,9 +70,8 @@ def _slowdown(config: Config, blocks: list[Block]) -> float:
 def _trial(config: Config, block: Block) -> Block:
     """A little work like the block's. A built-in model that draws much data gets fewer studies."""
     recipe, cell = config.recipe, block.cell
-    if recipe.model.cost(cell) * recipe.model.block > _TRIAL_NANOSECONDS and not (
-        recipe.model.plugin or recipe.formulas
-    ):
+    is_large = recipe.model.cost(cell) * recipe.model.block > _TRIAL_NANOSECONDS
+    if is_large and cell.pattern and not (recipe.model.plugin or recipe.formulas):
         arms = tuple(min(n, _TRIAL_ARM) for n in cell.pattern[0])
         block = replace(block, cell=replace(cell, I=min(cell.I, 10), pattern=Pattern([arms])))
     if recipe.plugins:
@@ -97,6 +101,7 @@ def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] |
         f"Left to do:     {bound}{left:,}{' in this shard' if shard else ''}\n"
         f"Estimated time: {bound}about {duration(seconds)} on one core of this machine{shared}"
         + _disk_needed(config)
+        + (f"\n{why}" if (why := forecast.why_renewed) else "")
     )
 
 

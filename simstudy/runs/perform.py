@@ -17,6 +17,7 @@ from .costs import cost
 
 class Outcome(NamedTuple):
     records: list[Record]
+    warnings: list[str]
     work: float  # the seconds that they were estimated to take
     seconds: float
     error: SimstudyError | None  # what stopped the blocks that have no record
@@ -36,6 +37,7 @@ def perform(recipe: Recipe, blocks: list[Block], version: str) -> Outcome:
     """Simulate the blocks in turn, up to the first that fails."""
     _start_up()
     records: list[Record] = []
+    warnings: list[str] = []
     began = time.perf_counter()
     work = 0.0
     failure = None
@@ -45,8 +47,10 @@ def perform(recipe: Recipe, blocks: list[Block], version: str) -> Outcome:
                 f"A worker has simstudy {__version__}, not {version}. Install the same on all."
             )
         for block in blocks:
-            records += simulate_block(recipe, block)
+            simulated = simulate_block(recipe, block)
+            records += simulated.records
+            warnings += simulated.warnings
             work += cost(recipe, block) / 1e9
     except SimstudyError as error:
         failure = error
-    return Outcome(records, work, time.perf_counter() - began, failure)
+    return Outcome(records, warnings, work, time.perf_counter() - began, failure)

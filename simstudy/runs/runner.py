@@ -10,13 +10,13 @@ from ..config.config import Config, ConfigSource, read_config
 from ..config.recipe import short_hash
 from ..core.system.signals import stoppable
 from ..store.ledger import Ledger, Record
-from ..store.manifest import begin, describe, set_tables_aside
+from ..store.manifest import as_known_in, begin, code_has_changed, describe, set_tables_aside
 from ..store.parts import Journal
 from ..store.results import Results, save, summarise
 from . import plan
 from .dispatch import Dispatcher
 from .shards import deal
-from .staleness import StalenessCheck, names_of, with_probes
+from .staleness import StalenessCheck, names_of, with_checks, with_probes
 from .workers.cpu_count import checked_jobs
 
 
@@ -44,7 +44,7 @@ def run_whole(
     config: Config, folder: Path | None, jobs: int | None, scheduler: str | None, label: str | None
 ) -> Results:
     """Simulate what is missing, and summarise it all, in the folder too if there is one."""
-    results = summarise(config, fill(config, folder, jobs, scheduler, label))
+    results = summarise(*fill(config, folder, jobs, scheduler, label))
     if folder:
         save(results, folder)
     return results
@@ -57,8 +57,12 @@ def fill(
     scheduler: str | None,
     label: str | None,
     shard: tuple[int, int] | None = None,
-) -> Ledger:
-    """Simulate what is missing of the config, or of shard K of N."""
+) -> tuple[Config, Ledger]:
+    """Simulate what is missing of the config, or of shard K of N.
+
+    Returns the config as the folder knows it, and all its finished work.
+    """
+    config = as_known_in(folder, config) if folder else config
     dispatcher = Dispatcher(config, checked_jobs(jobs, scheduler), scheduler)
     ledger = Ledger()
     journal = None
@@ -84,16 +88,19 @@ def fill(
             check = StalenessCheck(config, ledger, share, dispatcher.results_of)
             if check.stale:
                 name = short_hash([describe(config), ledger.editions])
-                set_tables_aside(folder, name, names_of(config.recipe, check.stale))
+                set_tables_aside(
+                    folder, name, code_has_changed(names_of(config.recipe, check.stale))
+                )
             keep(check.records())
             probed = check.probed
         stage = 1
         # Once more for each stage of a precision, and after a worker's death.
         while blocks := with_probes(plan.missing(config, ledger, share), ledger, probed):
             shown = f"{label}, stage {stage}" if label and config.precision else label
-            dispatcher.attempt(blocks, keep, shown)
+            is_checked = config.recipe.plugins and stage == 1
+            dispatcher.attempt(with_checks(blocks) if is_checked else blocks, keep, shown)
             stage += 1
-    return ledger
+    return config, ledger
 
 
 @contextmanager

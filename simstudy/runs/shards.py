@@ -1,43 +1,17 @@
 """Dealing a run's work out to shards, in the same way on every node."""
 
 import heapq
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from ..config.config import Config
-from ..simulate.cells import Cell
-from ..store.ledger import Ledger
+from ..store.sharding import Sharding
 from .blocks import Block, whole_cell
 from .costs import cost, replicate_cost, whole_draws
 from .plan import Share, distinct_cells, within
 
 _PIECES_PER_SHARD = 16
-
-
-@dataclass(frozen=True)
-class Sharding:
-    """`done` is how many replicates each cell had, for all methods, when the first shard began.
-
-    It is stored with the run, so that shards which start later deal out the same work.
-    """
-
-    count: int
-    done: dict[str, int]
-
-    @classmethod
-    def afresh(cls, config: Config, ledger: Ledger, count: int) -> "Sharding":
-        """The sharding for a run that begins with this ledger."""
-        cells = () if config.precision else config.cells
-        done = {cell.id: _first_missing(config, cell, ledger) for cell in cells}
-        return cls(count, {cell_id: n for cell_id, n in done.items() if n})
-
-
-def _first_missing(config: Config, cell: Cell, ledger: Ledger) -> int:
-    recipe, count = config.recipe, config.replicates
-    gaps = [ledger.gaps(cell.id, method, count) for method in recipe.methods]
-    gaps += [ledger.gaps(cell.id, method, min(count, recipe.keep)) for method in recipe.kept]
-    return min((spans[0][0] for spans in gaps if spans), default=config.replicates)
 
 
 class _Piece(NamedTuple):

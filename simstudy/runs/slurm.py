@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..config.config import Config
-from ..core.system.errors import InputError
+from ..core.system.errors import InputError, SimstudyError
+from ..store.manifest import begin
 from .forecast import Forecast, duration
 
 _HIGHEST_INDEX = 1000  # with Slurm's default MaxArraySize
@@ -18,6 +19,7 @@ _SLOWER_NODE = 4  # how many times slower than the estimate a shard may run
 _START_MINUTES = 10
 _DIRECTIVE = re.compile(r"-{0,2}([a-zA-Z][\w-]*)(?:[= ] *(.+))?", re.ASCII)
 # No memory is asked for: sbatch refuses --mem beside --mem-per-cpu, whichever of them stood here.
+# Nor are CPUs: Slurm's default is one, and a shard uses all that it is given.
 # -P keeps the current folder, with whatever Python files it has, off the import path.
 _SCRIPT = """\
 #!/bin/bash
@@ -43,18 +45,24 @@ class Site:
 
 
 def array_script(config: Config, path: Path, folder: Path, shards: int, site: Site) -> str:
-    """The script. Users' paths stand only in the command, quoted, and never in a directive."""
+    """The script. Users' paths stand only in the command, quoted, and never in a directive.
+
+    The folder records the run at once, so that it counts as unfinished while its shards wait.
+    """
     theirs = dict(map(_directive, site.directives))
     if site.most_running is not None and site.most_running < 1:
         raise InputError(f"--max-running is {site.most_running}. Give 1 or more.")
     forecast = Forecast(config, folder)
     seconds = [forecast.seconds(blocks) for blocks in forecast.of_shards(shards)]
     _warn_of_shards(config, shards, busy=sum(map(bool, seconds)))
+    try:
+        begin(folder, forecast.config, shards, site.most_running)
+    except SimstudyError as error:
+        warnings.warn(f"{error} Until a shard starts, `status` cannot know of it.", stacklevel=2)
     ours = {
         "--job-name": "simstudy",
         "--array": f"0-{shards - 1}" + (f"%{site.most_running}" if site.most_running else ""),
         "--ntasks": "1",
-        "--cpus-per-task": "1",
         "--time": str(_START_MINUTES + math.ceil(_SLOWER_NODE * max(seconds) / 60)),
         "--output": "simstudy-%A_%a.log",
     }

@@ -68,7 +68,8 @@ class StalenessCheck:
         )
 
     def _probe(self, cells: list[Cell]) -> list[Record]:
-        return self._simulate([Block(cell, 0, 0, 0, (), self.probed) for cell in cells])
+        blocks = [Block(cell, 0, 0, 0, (), self.probed) for cell in cells]
+        return self._simulate(with_checks(blocks))
 
     def _is_as_stored(self, probe: Record) -> bool:
         stored = self._ledger.probes(probe.cell_id, probe.method_id)
@@ -123,6 +124,12 @@ def with_probes(blocks: list[Block], ledger: Ledger, probed: tuple[str, ...]) ->
         else block
         for block in blocks
     ]
+
+
+def with_checks(blocks: list[Block]) -> list[Block]:
+    """The blocks, with the first, the middle and the last to check a user's methods for slips."""
+    chosen = {0, len(blocks) // 2, len(blocks) - 1}
+    return [replace(x, is_checked=True) if k in chosen else x for k, x in enumerate(blocks)]
 
 
 def names_of(recipe: Recipe, method_ids: Collection[str]) -> list[str]:

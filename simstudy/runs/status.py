@@ -10,9 +10,11 @@ from ..store.ledger import Ledger
 from ..store.manifest import describe, require_run, tables_of
 from ..store.parts import read_ledger
 from ..store.results import Results, save, summarise
+from ..store.sharding import Sharding
+from ..store.stages import goal, tallies
 from . import plan
 from .blocks import Block
-from .shards import Sharding, deal, divide
+from .shards import deal, divide
 from .staleness import names_of
 
 
@@ -25,7 +27,7 @@ def status(folder: Path) -> str:
     if blocks := plan.missing(config, ledger):
         return _incomplete(config, ledger, blocks, shards)
     lines = [_counts(config, ledger, blocks), "The run is complete."]
-    if not _summarised(folder, config):
+    if not _is_summarised(folder, config):
         lines.append(f"Write its summaries with: simstudy collect {shlex.quote(str(folder))}")
     return "\n".join(lines)
 
@@ -40,7 +42,7 @@ def _mixture(config: Config, ledger: Ledger) -> str | None:
     return None
 
 
-def _summarised(folder: Path, config: Config) -> bool:
+def _is_summarised(folder: Path, config: Config) -> bool:
     try:
         headers = [read_table(folder / name)[1] for name in tables_of(config.resolved())]
     except (OSError, DamagedError):
@@ -55,7 +57,7 @@ def collect(folder: Path, allow_incomplete: bool) -> Results:
     if mixture := _mixture(config, ledger):
         raise InputError(f"{folder}: {mixture}")
     blocks = plan.missing(config, ledger)
-    begun = any(plan.tallies(config, c, ledger)[config.recipe.q_sums_id] for c in config.cells)
+    begun = any(tallies(config, c, ledger)[config.recipe.q_sums_id] for c in config.cells)
     if blocks and not (allow_incomplete and begun):
         raise InputError(
             f"The run in {folder} is incomplete.\n{_incomplete(config, ledger, blocks, shards)}"
@@ -69,13 +71,17 @@ def collect(folder: Path, allow_incomplete: bool) -> Results:
 def _counts(config: Config, ledger: Ledger, blocks: list[Block]) -> str:
     unfinished = {block.cell.id for block in blocks}
     cells = sum(cell.id in unfinished for cell in config.cells)
-    wanted = sum(plan.goal(config, cell, ledger) for cell in plan.distinct_cells(config))
+    wanted = sum(goal(config, cell, ledger) for cell in plan.distinct_cells(config))
     left = sum(block.stop - block.start for block in blocks)
     more = " in the current stages" if config.precision and left else ""
     lacking = dict.fromkeys(method for block in blocks for method in block.methods)
-    if lacking and len(lacking) < len(config.recipe.work):
-        names = listed(dict.fromkeys(config.recipe.work[method].name for method in lacking))
-        more += f", for {names} only; the other methods have them all"
+    work = config.recipe.work
+    if lacking and len(lacking) < len(work):
+        kinds = ((work[key].name, key in config.recipe.kept) for key in lacking)
+        kept = {name for name, is_kept in kinds if is_kept}
+        tallied = dict.fromkeys(work[key].name for key in lacking if key not in config.recipe.kept)
+        names = [*tallied, *(f"the kept replicates of {x}" for x in sorted(kept - {*tallied}))]
+        more += f", for {listed(names)} only"
     return (
         f"Cells:      {len(config.cells) - cells:,} done, {cells:,} missing\n"
         f"Replicates: {wanted - left:,} done, {left:,} missing{more}"
@@ -89,10 +95,11 @@ def _incomplete(
     if not shards:
         return f"{counts}\nTo finish, repeat the `simstudy run` command."
     late = [k for k, own in enumerate(divide(blocks, deal(config, shards))) if own]
+    cap = f"%{shards.most_running}" if shards.most_running else ""
     return (
         f"{counts}\nShards to resubmit, of {shards.count}, unless still running: "
         f"{listed(late, 20)}\n"
-        f"With Slurm: sbatch --array={_ranges(late)} SCRIPT"
+        f"With Slurm: sbatch --array={_ranges(late)}{cap} SCRIPT"
     )
 
 

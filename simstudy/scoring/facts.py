@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..core.engine.sums import exact_sum
-from ..core.engine.tiles import filled
 from ..core.theory.limits import UNIT_BITS
 from ..methods.hypothesis_test import HOMOGENEITY, NO_EFFECT, NO_SELECTION
 from ..simulate.batch import HETEROGENEOUS, SELECTION, Batch
-from ..simulate.cells import NO_SIZES, Cell
+from ..simulate.cells import Cell, Scenario
 from ..simulate.model import Model
 from ..simulate.users.user_model import UserModel
 from .tally import Tally
@@ -42,13 +41,16 @@ def facts_of(batch: Batch) -> Tally:
     if "tau2" in truths:
         counts["tau2 unknown"] = int(np.isnan(each(truths["tau2"])).sum())
         sums["tau2"] = exact_sum(np.nan_to_num(each(truths["tau2"])))
+    if np.ndim(truths.get("delta", 0)):
+        counts["delta summed"] = batch.count
+        sums["delta"] = exact_sum(np.nan_to_num(each(truths["delta"])))
     if "prediction" in truths:
         counts["prediction stated"] = batch.count
-    if batch.cell.pattern == NO_SIZES and batch.data.has("n_t"):
-        totals = filled(np.add(*batch.size_tiles), batch.effects.shape)
-        sums["N"] = exact_sum(totals.sum(axis=1).ravel()[: batch.count])
+    if batch.has_own_sizes:
+        totals = batch.total_sizes
+        sums["N"] = exact_sum(totals.sum(axis=1)[: batch.count])
         if totals.min() <= _SMALL:
-            rows = batch.rows(totals)
+            rows = totals[: batch.count]
             sizes, numbers = np.unique(rows[rows <= _SMALL], return_counts=True)
             counts |= {f"size {size:g}": int(n) for size, n in zip(sizes, numbers, strict=True)}
     return Tally(0, counts, sums)
@@ -62,24 +64,30 @@ def null_is_true(hypothesis: str, model: Model, cell: Cell, facts: Tally) -> boo
         return None if facts.counts[f"{hypothesis} unknown"] else True
     if hypothesis == NO_SELECTION:
         return None if isinstance(model, UserModel) else True
-    return not (cell.tau2 if hypothesis == HOMOGENEITY else cell.delta)
+    return not (model.scenario(cell).tau2 if hypothesis == HOMOGENEITY else cell.delta)
 
 
-def mean_tau2(cell: Cell, facts: Tally) -> float:
-    """The mean of the replicates' true τ², or NaN if it is unknown."""
-    if "tau2" not in facts.sums:
-        return cell.tau2
-    mean = Fraction(facts.sums["tau2"], facts.replicates << UNIT_BITS)
-    return math.nan if facts.counts["tau2 unknown"] else float(mean)
+def means_simulated(scenario: Scenario, facts: Tally) -> dict[str, float]:
+    """The mean size of a study, true δ and true τ² over the replicates, or NaN if unknown."""
 
+    def mean(name: str, count: int) -> float:
+        return float(Fraction(facts.sums[name], count << UNIT_BITS))
 
-def mean_size(cell: Cell, facts: Tally) -> float:
-    """The mean size of a study, or NaN if the studies have no sizes."""
-    if cell.pattern != NO_SIZES:
-        return cell.N
-    if "N" not in facts.sums:
-        return math.nan
-    return float(Fraction(facts.sums["N"], (cell.I * facts.replicates) << UNIT_BITS))
+    cell, counts = scenario.cell, facts.counts
+    N = scenario.pattern.mean_size if scenario.pattern else math.nan
+    tau2 = math.nan if scenario.tau2 is None else scenario.tau2
+    found = {"N": N, "delta": cell.delta, "tau2": tau2}
+    if "N" in facts.sums:
+        found["N"] = mean("N", cell.I * facts.replicates)
+    if "tau2" in facts.sums:
+        found["tau2"] = math.nan if counts["tau2 unknown"] else mean("tau2", facts.replicates)
+    if counts.get(f"{NO_EFFECT} unknown"):
+        found["delta"] = math.nan
+    elif "delta" in facts.sums:
+        found["delta"] = mean("delta", counts["delta summed"])
+    elif counts.get(f"{NO_EFFECT} false") and not cell.delta:  # work that kept no such sum
+        found["delta"] = math.nan
+    return found
 
 
 def least_size(facts: Tally) -> float:

@@ -5,20 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.method import Method
+from ..methods.method import NO_TARGET, Method
+from ..methods.targets import TARGETS
+from ..simulate.batch import Batch
 from ..studies.container import Studies
-from .measures import TARGETS
+from .errors import truth_for
 
 KEPT = " kept"  # after a method's id, it names this work in the store
 NUMBERS = ("estimate", "low", "high", "truth", "p")
-TARGET_CODES = ("", *TARGETS)  # their places are stored, so add new targets last
+TARGET_CODES = (NO_TARGET, *TARGETS)
 
 Columns = dict[str, Any]
 
 
-def kept_columns(method: Method, studies: Studies) -> Columns:
+def kept_columns(method: Method, studies: Studies, batch: Batch) -> Columns:
     """A row for each replicate and target, in that order."""
-    batch, by_target = studies.batch, method.kept(studies)
+    by_target: dict[str, Columns] = {**method.results(studies)}
+    for target in by_target.keys() - {NO_TARGET}:
+        by_target[target]["truth"] = truth_for(target, studies, batch)
     codes = sorted(map(TARGET_CODES.index, by_target))
     columns: Columns = {
         "replicate": np.arange(batch.first, batch.first + batch.count).repeat(len(codes)),

@@ -10,31 +10,16 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ..core.theory.limits import UNIT_BITS
+from ..methods.targets import TARGETS
 from .tally import Tally
 
 # Counts of replicates: where a test gave no p-value; where an estimator gave an estimate, an
 # interval too, and an interval of infinite width.
 UNDEFINED, ESTIMATES, INTERVALS, UNBOUNDED = "undefined", "estimates", "intervals", "unbounded"
-# And where it kept the sums that came with format 3; where the truth was unknown.
+# And where it kept the sums for the estimates' spread; where the truth was unknown.
 SPREADS, UNJUDGED = "spreads", "unjudged"
 SUMS = {"error": (1, 2, 3, 4), "estimate": (1, 2, 3, 4), "width": (1, 2)}  # their powers
 CAVEAT = "judged against"  # opens a `reason` which says that the truth is not the usual one
-
-
-class Target(NamedTuple):
-    """What an estimator can aim at."""
-
-    label: str
-    growth: int  # an estimate grows as this power of an outlying study's effect
-    floor: float = -math.inf  # no estimate or limit is lower
-
-
-TARGETS = {
-    "tau2": Target(r"$\tau^2$", growth=2, floor=0.0),
-    "delta": Target(r"$\delta$", growth=1),
-    "prediction": Target("a new study", growth=1),
-    "i2": Target("$I^2$", growth=0, floor=0.0),
-}
 
 
 class Result(NamedTuple):
@@ -44,7 +29,7 @@ class Result(NamedTuple):
     mcse: float = math.nan
 
 
-class Judging(NamedTuple):
+class Basis(NamedTuple):
     """What a measure is worked out from."""
 
     tally: Tally
@@ -55,14 +40,15 @@ class Judging(NamedTuple):
     def count(self, name: str) -> int:
         return self.tally.counts.get(key(self.target, name), 0)
 
-    def basis(self, name: str, needs_truth: bool = True) -> int:
+    def replicates_with(self, name: str, needs_truth: bool = True) -> int:
         """The number of replicates with such a result, or 0 if they cannot be judged."""
         is_whole = self.skips_failures or self.count(name) == self.tally.replicates
         return self.count(name) if is_whole and not (needs_truth and self.count(UNJUDGED)) else 0
 
-    @property
-    def has_newer_sums(self) -> bool:
-        return self.count(SPREADS) == self.count(ESTIMATES)
+    def has(self, name: str) -> bool:
+        """Whether this count or sum was kept, as it may not be in an earlier format."""
+        name = key(self.target, name)
+        return name in self.tally.counts or name in self.tally.sums
 
     def mean(self, quantity: str, power: int, n: int) -> Fraction:
         return Fraction(self.tally.sums[key(self.target, f"{quantity}^{power}")], n << UNIT_BITS)
@@ -108,13 +94,17 @@ class Mean:
     def ideal(self, tail: Any, at_floor: Any) -> Any:
         return 0.0 * tail
 
-    def result(self, of: Judging) -> Result:
+    def result(self, of: Basis) -> Result:
         """The mean x̄ of n values, with the standard error √((Σx²/n − x̄²)/(n − 1)).
 
         These are as in Morris, White and Crowther (2019). Either is NaN if it may not exist.
         """
         is_width = self.quantity == "width"
-        n = of.basis(INTERVALS, needs_truth=False) if is_width else of.basis(ESTIMATES)
+        n = (
+            of.replicates_with(INTERVALS, needs_truth=False)
+            if is_width
+            else of.replicates_with(ESTIMATES)
+        )
         if not n or of.lacks_moment(self.power):
             return Result()
         if is_width and of.count(UNBOUNDED):
@@ -127,7 +117,7 @@ class Mean:
 
 
 class RootMean(Mean):
-    def result(self, of: Judging) -> Result:
+    def result(self, of: Basis) -> Result:
         return root_of(super().result(of))
 
 
@@ -138,16 +128,16 @@ def root_of(square: Result) -> Result:
 
 
 class Spread(Mean):
-    def result(self, of: Judging) -> Result:
+    def result(self, of: Basis) -> Result:
         """The SD of the n estimates, whose central moments are c₂ and c₄.
 
         Their variance is c₂n/(n − 1), with the squared error (c₄ − c₂²(n − 3)/(n − 1))/(n − 1).
         That needs no normality, which estimates of τ² are far from.
         """
-        n = of.basis(ESTIMATES, needs_truth=False)
-        if n < 2 or of.lacks_moment(2) or not of.has_newer_sums:
+        n = of.replicates_with(ESTIMATES, needs_truth=False)
+        if n < 2 or of.lacks_moment(2) or not of.has(SPREADS):
             return Result()
-        quantity = "estimate" if key(of.target, "estimate^1") in of.tally.sums else "error"
+        quantity = "estimate" if of.has("estimate^1") else "error"
         m1, m2, m3, m4 = (of.mean(quantity, power, n) for power in SUMS[quantity])
         c2 = max(m2 - m1 * m1, Fraction(0))
         c4 = m4 - m1 * (4 * m3 - m1 * (6 * m2 - 3 * m1 * m1))
@@ -169,10 +159,9 @@ class Share:
     ideal: Callable[[Any, Any], Any]
     needs_truth: bool = True
 
-    def result(self, of: Judging) -> Result:
-        n = of.basis(INTERVALS, self.needs_truth)
-        is_counted = self.needs_truth or of.has_newer_sums
-        return _share(of.count(self.name), n) if n and is_counted else Result()
+    def result(self, of: Basis) -> Result:
+        n = of.replicates_with(INTERVALS, self.needs_truth)
+        return _share(of.count(self.name), n) if n and of.has(self.name) else Result()
 
 
 BIAS = Mean("bias", "Bias", "error", 1)
@@ -211,13 +200,6 @@ MEASURES: dict[str, Mean | Share] = {
 SHARES = [measure for measure in MEASURES.values() if isinstance(measure, Share)]
 
 
-def lacks_newer_sums(tally: Tally) -> bool:
-    """Whether it is an estimator's tally from before format 3."""
-    return any(
-        key(x, ESTIMATES) in tally.counts and key(x, SPREADS) not in tally.counts for x in TARGETS
-    )
-
-
 def has_shares(tally: Tally) -> bool:
     """Whether the tally is of a test or an interval, defined or not."""
     return UNDEFINED in tally.counts or any(key(x, INTERVALS) in tally.counts for x in TARGETS)
@@ -229,5 +211,5 @@ def judged_shares(tally: Tally, skips_failures: bool) -> list[tuple[int, int]]:
         failures = tally.counts[UNDEFINED]
         n = tally.replicates - failures if skips_failures or not failures else 0
         return [(hits, n) for name, hits in tally.counts.items() if name != UNDEFINED and n]
-    each = (Judging(tally, target, math.inf, skips_failures) for target in TARGETS)
-    return [(of.count(COVERAGE.name), n) for of in each if (n := of.basis(INTERVALS))]
+    each = (Basis(tally, target, math.inf, skips_failures) for target in TARGETS)
+    return [(of.count(COVERAGE.name), n) for of in each if (n := of.replicates_with(INTERVALS))]

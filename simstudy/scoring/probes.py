@@ -9,6 +9,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..core.system.arrays import Array
+from ..methods.estimator import Estimator
+from ..methods.hypothesis_test import Test
+from ..methods.method import Method
+from ..simulate.batch import Batch
+from ..studies.container import Studies
+from ..studies.data import COUNTS, SIZES, SUMMARIES
+from .q_sums import expansions_of
 
 Probe = dict[str, float]
 
@@ -17,6 +24,24 @@ _TOLERANCE = 1e-7  # relative; a search for a maximum can end 1e-8 apart on two 
 _GOLDEN_RATIO = 1.618033988749895
 _LARGEST = 1e290
 _SIZE = " size"
+_STORED_NAMES = {"estimate": "value", "low": "low", "high": "high", "p": "p"}
+
+
+def outputs_of(method: Method, studies: Studies, batch: Batch) -> dict[str, Array]:
+    """What is probed, by the names that are stored. The sums of Q stand for the model."""
+    if isinstance(method, Test | Estimator):
+        return {
+            f"{target} {_STORED_NAMES[name]}".strip(): values
+            for target, fields in method.results(studies).items()
+            for name, values in fields.items()
+            if name in _STORED_NAMES
+        }
+    outputs = {name: np.array([x]) for name, x in expansions_of(studies, batch).items()}
+    outputs |= {f"true {name}": np.ravel(x).astype(float) for name, x in batch.truths.items()}
+    names = ["effects", "weights"]
+    if studies.design.measure is None:  # a user's model, with any data that it returned
+        names += [*(() if studies.design.pattern else SIZES), *SUMMARIES, *COUNTS]
+    return outputs | {name: studies.copy_of(name) for name in names if studies.has(name)}
 
 
 def probe_of(outputs: Mapping[str, Array]) -> Probe:

@@ -1,148 +1,82 @@
-"""A cell: one setting of the parameters that generate the data."""
+"""A cell, which is one setting of a grid's factors, and the scenario that a model makes of it."""
 
 import hashlib
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ..core.theory.limits import Arms
+from ..studies.design import Design
+from ..studies.pattern import Pattern
 from .factors import CORE, LABEL, SIZE_SPREAD, Factor, Value
 
-_FIELDS = {factor.name for factor in CORE}
-
-
-class Pattern(tuple[Arms, ...]):
-    """The arms of some studies. Many cells can share a long one, so it remembers its results."""
-
-    @classmethod
-    def from_text(cls, text: str) -> "Pattern":
-        """The pattern whose `text` this is."""
-        return cls(tuple(map(int, study.split("+"))) for study in text.split())
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    @cached_property
-    def _hash(self) -> int:
-        return super().__hash__()
-
-    @cached_property
-    def text(self) -> str:
-        return " ".join("+".join(map(str, arms)) for arms in self)
-
-    @cached_property
-    def total(self) -> int:
-        """The number of participants."""
-        return sum(map(sum, self))
-
-    @cached_property
-    def largest(self) -> int:
-        """The size of the largest study."""
-        return max(map(sum, self))
-
-    @cached_property
-    def distinct(self) -> int:
-        """The number of different studies."""
-        return len(set(self))
-
-
-NO_SIZES = Pattern([(0, 0)])  # they are drawn by a formula or a user's model, or unknown
+_FIELDS = {factor.name for factor in (*CORE, LABEL)}
 
 
 @dataclass(frozen=True)
 class Cell:
-    """`pattern` holds the arm sizes of the first studies, and repeats to fill I.
+    """The factors' values, just as the grid gives them.
 
-    `q` is the share that was asked for, or None with one arm.
-    `further` names the other factors that are not at their defaults, with their values.
-
-    Formulas can settle the pattern and τ². The cell as the grid gave it is then kept in `given`.
+    `pattern` holds the arm sizes of the first studies, and repeats to fill I. It is None if the
+    grid has no N. `q` is the share that was asked for, or None where it has no part. `further`
+    names the other factors that are not at their defaults, with their values.
     """
 
     I: int
-    pattern: Pattern
+    pattern: Pattern | None
     q: float | None
     delta: float
     tau2: float = 0.0
     further: tuple[tuple[str, Value], ...] = ()
     label: str = ""
     formulas_id: str = ""
-    given: "Cell | None" = None
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.pattern, Pattern):
-            object.__setattr__(self, "pattern", Pattern(self.pattern))
 
     def __getitem__(self, factor: Factor) -> Any:
         """The factor's value in this cell."""
-        if factor.name in _FIELDS or factor is LABEL:
+        if factor.name in _FIELDS:
             return getattr(self, factor.name)
         return dict(self.further).get(factor.name, factor.default)
 
     @property
-    def in_grid(self) -> "Cell":
-        """The cell with its factors as the grid gave them."""
-        return self.given or self
-
-    @property
-    def has_fixed_sizes(self) -> bool:
-        """Whether the pattern holds the sizes of every replicate."""
-        return self.pattern != NO_SIZES and not self[SIZE_SPREAD]
-
-    @property
-    def repeat(self) -> int:
-        """How many times the pattern is taken."""
-        return self.I // len(self.pattern)
-
-    @property
-    def N(self) -> float:
+    def N(self) -> float | None:
         """The mean size of a study."""
-        return self.pattern.total / len(self.pattern)
-
-    @property
-    def arms(self) -> str:
-        """The pattern as text, like `12+12 16+16`."""
-        return self.pattern.text
-
-    @property
-    def sizes(self) -> NDArray[np.int64]:
-        """n_T and n_C of every study, of shape (2, I). With one arm, n_C is 0."""
-        return np.array([(*arms, 0)[:2] for arms in self.pattern] * self.repeat, np.int64).T
+        return self.pattern.mean_size if self.pattern else None
 
     @cached_property
     def id(self) -> str:
         """Names the cell in the store and seeds its streams, so it is part of the format."""
-        if self.given:
-            return self.given.id
         values = (("delta", self.delta), ("tau2", self.tau2), *self.further)
-        if self.q and (
-            self[SIZE_SPREAD] or self.formulas_id
-        ):  # the sizes that are drawn are split by q itself
+        if self.q and (self[SIZE_SPREAD] or self.formulas_id):  # drawn sizes are split by q itself
             values += (("q", self.q),)
         if self.formulas_id:
             values += (("formulas", self.formulas_id),)
-        text = f"I={self.I};arms={self.arms}"
+        text = f"I={self.I};arms={self.pattern.text if self.pattern else '0+0'}"
         text += "".join(f";{name}={_exactly(value)}" for name, value in values)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def __str__(self) -> str:
-        if self.given:
-            return str(self.given)
-        arms = self.arms if len(self.arms) < 60 else self.arms[:56] + " ..."
-        values = (("delta", self.delta), ("tau2", self.tau2), *self.further)
-        shown = (f"{name}={x:g}" if isinstance(x, float) else f"{name}={x}" for name, x in values)
-        sizes = "" if self.pattern == NO_SIZES else f"arms={arms}, "
-        return f"I={self.I}, {sizes}{', '.join(shown)}"
+        shown = [f"I={self.I}"]
+        if self.pattern:
+            arms = self.pattern.text
+            shown.append(f"arms={arms if len(arms) < 60 else arms[:56] + ' ...'}")
+        for name, x in (("delta", self.delta), ("tau2", self.tau2), *self.further):
+            shown.append(f"{name}={x:g}" if isinstance(x, float) else f"{name}={x}")
+        return ", ".join(shown)
 
 
-def shortest_period(sizes: Sequence[Any]) -> tuple[Any, ...]:
-    """[20, 40, 20, 40] and [20, 40] describe the same studies, and so are one cell."""
-    every, n = tuple(sizes), len(sizes)
-    return next(every[:k] for k in range(1, n + 1) if not n % k and every[:k] * (n // k) == every)
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    """What is really simulated in a cell, once the model and any formulas have had their say.
+
+    `Model.scenario` decides this, and draws, costs, truths and labels all read it.
+    """
+
+    cell: Cell
+    design: Design  # what methods may know
+    # The arms, or those about which `size_spread` draws. None if formulas or a user's model draw.
+    pattern: Pattern | None
+    tau2: float | None  # None if it differs between studies or replicates
+    common_effect: float | None = None  # if formulas give all studies this true effect
+    is_plain: bool = True  # whether these fields and the cell's δ say all that there is to say
 
 
 def _exactly(value: Value) -> str:

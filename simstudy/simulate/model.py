@@ -4,48 +4,37 @@ import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from enum import Enum
-from functools import lru_cache
-from typing import NamedTuple
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.engine.shapes import draw_variates
 from ..core.engine.streams import LANES, Words
+from ..core.engine.tiles import lanes_from
 from ..core.system.arrays import Array
+from ..core.system.errors import blame
 from ..core.system.plugins import Plugin
-from ..core.theory.effects import StudySizes
 from ..core.theory.shapes import NORMAL, Shape, read_shape
-from ..core.theory.varying import DrawnSizes
-from ..studies.data import StudyData
+from ..studies.container import Studies
+from ..studies.design import Design, Feature
+from ..studies.pattern import Pattern
 from .batch import Batch
-from .cells import Cell
-from .factors import EFFECT_DISTRIBUTION, Factor, Limits
+from .cells import Cell, Scenario
+from .factors import CORE, EFFECT_DISTRIBUTION, SIZE_SPREAD, Factor, Limits
 from .formulas.program import NO_FORMULAS, Formulas
+from .sizes import extreme_pattern
+from .streams import Streams
 
 LARGEST_Q = 1e70  # its fourth power is summed
-_BATCH_REPLICATES = 32_768
-_studies_of = lru_cache(maxsize=256)(StudySizes.of)
 
 
-class Objection(NamedTuple):
+class Refusal(NamedTuple):
+    """Why a cell cannot be drawn."""
+
     factor: Factor  # whose line the message names
     message: str
-
-
-class Feature(Enum):
-    """What a method can need and a model can offer. Each value completes "it needs ..."."""
-
-    EXPANSION = "an effect whose weight depends on its estimate alone, so no `reported` y or v"
-    HEDGES = "the effect smd or paired, with no formula under `reported` that alters g or its data"
-    SIZES = "the sizes of the studies"
-    FIXED_SIZES = "sizes that are the same in every replicate, so no size_spread and no drawn sizes"
-    TRUTH = "the true effect, which only a simulation without a formula for theta knows"
-    SUMMARIES = "each arm's mean and SD, as the effect md has them, and smd with `sampler: arms`"
-    COUNTS = "each arm's count of events, as the effects log_or, log_rr and rd draw them"
-    ODDS_RATIOS = (
-        "true effects that are equal just when the odds ratios are, as with `effect: log_or`"
-    )
 
 
 class Model(ABC):
@@ -66,9 +55,11 @@ class Model(ABC):
     formulas: Formulas = NO_FORMULAS
     needs_N: bool = True  # False if a grid can leave it out
     idle: Mapping[str, str] = {}  # the factors that its formulas leave without effect, with why
+    open_factors: frozenset[str] = frozenset()  # those that the draws decide if the grid does not
 
     def __init__(self, seed: int = 0, sampler: str = "arms") -> None:
         self.seed, self.sampler = seed, sampler
+        self._scenarios: dict[Cell, Scenario] = {}
 
     @abstractmethod
     def draw(self, cell: Cell, start: int, stop: int, keep: bool = False) -> Iterator[Batch]:
@@ -78,69 +69,56 @@ class Model(ABC):
     def cost(self, cell: Cell) -> int:
         """Roughly the nanoseconds that drawing one replicate takes."""
 
-    def objection(self, cell: Cell) -> Objection | None:
+    def scenario(self, cell: Cell) -> Scenario:
+        """What is really simulated in the cell. An InputError if a formula is impossible there."""
+        if cell not in self._scenarios:
+            self._scenarios[cell] = self._decide(cell)
+        return self._scenarios[cell]
+
+    def _decide(self, cell: Cell) -> Scenario:
+        return Scenario(cell, self._design(cell, cell.pattern), cell.pattern, cell.tau2)
+
+    def _design(self, cell: Cell, pattern: Pattern | None) -> Design:
+        """That of a cell whose arms are these, or are drawn about these by `size_spread`."""
+        is_fixed = pattern and not cell[SIZE_SPREAD]
+        return Design(
+            I=cell.I,
+            features=self.features if is_fixed else self.features - {Feature.FIXED_SIZES},
+            arms=self.arms,
+            measure=None if self.plugin else self.name,
+            pattern=pattern if is_fixed else None,
+            smallest=pattern and extreme_pattern(cell, pattern, -1),
+            has_whole_sizes=not self.formulas.reset & {"n_t", "n_c"},
+        )
+
+    def refusal(self, cell: Cell) -> Refusal | None:
         """Why the cell cannot be drawn, though each of its factors is within its limits."""
         return None
 
-    def settled(self, cell: Cell) -> Cell:
-        """The grid's cell, with the sizes and τ² that formulas fix. A ValueError if they cannot."""
-        return cell
-
-    def data_in(self, batch: Batch) -> StudyData:
-        """What the studies of a batch were made from, if the batch did not keep it."""
-        return StudyData()
-
-    def has_whole_sizes(self, batch: Batch) -> bool:
-        return batch.data.has("n_t") and not self.formulas.reset & {"n_t", "n_c"}
+    def blamed(self, cell: Cell) -> AbstractContextManager[None]:
+        """A context in which any fault of a user's model is reported as such."""
+        return blame(f"In the cell {cell}, '{self.name}'") if self.plugin else nullcontext()
 
     def truth_caveat(self, cell: Cell, target: str) -> str | None:
         """What the target's true value is here, if that is not what an estimator aims at."""
         return None
-
-    def features_in(self, cell: Cell) -> frozenset[Feature]:
-        """What the model offers in this cell."""
-        return self.features if cell.has_fixed_sizes else self.features - {Feature.FIXED_SIZES}
-
-    def weights(self, batch: Batch) -> Array:
-        """The weights of the batch's Q, as tiles."""
-        return 1 / self.variances(batch, "paper") if batch.weights is None else batch.weights
-
-    def variances(self, batch: Batch, formula: str) -> Array:
-        """The variances that estimators use, as tiles. Only Hedges' g has several formulas."""
-        if batch.variances is not None:
-            return batch.variances
-        assert batch.weights is not None
-        with np.errstate(divide="ignore"):
-            return 1 / batch.weights
 
     def tail_index(self, cell: Cell, least_size: float = np.inf) -> float:
         """The order from which a study's estimate has no moments, or infinity if unknown.
 
         `least_size` is that of the smallest study that was drawn, where the cell does not tell.
         """
-        return self.effect_shape(cell).tail_index if cell.tau2 else math.inf
+        is_constant = self.scenario(cell).tau2 == 0
+        return math.inf if is_constant else self.effect_shape(cell).tail_index
 
     def effect_shape(self, cell: Cell) -> Shape:
-        """The shape of the true effects."""
+        """The shape of the X in θ = δ + τX."""
         is_taken = EFFECT_DISTRIBUTION in self.factors
         return read_shape(cell[EFFECT_DISTRIBUTION]) if is_taken else NORMAL
 
-    def standard_effects(self, cell: Cell, first: int, count: int, I: int, purpose: str) -> Array:
-        """Tiles of the X in θ = δ + τX, for I studies of `count` replicates.
-
-        X has the shape of the true effects, with mean 0 and variance 1.
-        """
-        return draw_variates(
-            self.stream_key(cell, purpose), first, count, I, self.effect_shape(cell)
-        )
-
-    def study_sizes(self, cell: Cell) -> StudySizes:
-        """The cell's studies as the theory sees them."""
-        return _studies_of(cell.pattern, cell.repeat)
-
-    def sizes_in_batch(self, batch: Batch) -> StudySizes | DrawnSizes:
-        """The same for a batch, whose sizes can differ between replicates."""
-        return self.study_sizes(batch.cell)
+    def streams(self, cell: Cell, first: int, count: int) -> Streams:
+        """Those of so many replicates of the cell."""
+        return Streams(partial(self.stream_key, cell), lanes_from(first, count), cell.I)
 
     def stream_key(self, cell: Cell, purpose: str = "") -> Words:
         """The three words that seed the cell's streams. They are part of the stored format."""
@@ -149,14 +127,22 @@ class Model(ABC):
         digest = hashlib.sha256(text.encode()).digest()
         return np.frombuffer(digest, dtype="<u8", count=3).astype(np.uint64)
 
+    def batch(self, cell: Cell, first: int, studies: Studies, **fields: Any) -> Batch:
+        """The batch of these studies. Any of its other fields can be given too."""
+        factors = {factor.name: cell[factor] for factor in (*CORE, *self.factors)}
+        return replace(
+            Batch(self.scenario(cell), first, studies, factors, self._new_effects), **fields
+        )
 
-def batch_spans(start: int, stop: int, most: int) -> Iterator[tuple[int, int]]:
-    """The first replicate and the count of each batch, of about `most`, from start to stop − 1."""
-    size = min(_BATCH_REPLICATES, max(most // LANES, 1) * LANES)
-    return ((first, min(size, stop - first)) for first in range(start, stop, size))
+    def _new_effects(self, batch: Batch) -> Array:
+        """δ + τX for one further study in each replicate."""
+        cell = batch.scenario.cell
+        streams = replace(self.streams(cell, batch.first, batch.count), I=1)
+        noise = streams.variates("new study", self.effect_shape(cell)).ravel()[: batch.count]
+        return batch.value_used("delta") + np.sqrt(batch.value_used("tau2")) * noise
 
 
-def shares_of(weights: list[float], cell: Cell) -> list[float]:
-    """Each of the pattern's constant weights as a share of their total over all I studies."""
-    total = math.fsum(weights) * cell.repeat
+def shares_of(weights: list[float], I: int) -> list[float]:
+    """Each of a pattern's constant weights as a share of their total over all I studies."""
+    total = math.fsum(weights) * (I // len(weights))
     return [weight / total for weight in weights]

@@ -2,30 +2,19 @@
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..core.engine.shapes import draw_variates
-from ..core.engine.streams import Words
 from ..core.system.arrays import Array
 from ..core.theory.shapes import UNIFORM
-from .cells import NO_SIZES, Cell, Pattern
+from ..studies.data import SIZES, StudyData, size_tiles
+from ..studies.pattern import Pattern
+from .cells import Cell, Scenario
 from .factors import SIZE_SPREAD
+from .streams import Streams
 
 _ROUNDING = 1e-9  # so that 0.29 × 100 counts as 29
-
-
-class Sizes(NamedTuple):
-    """Tiles of each study's arms. With one arm, `n_c` is 0."""
-
-    n_t: Array
-    n_c: Array
-
-    @property
-    def effective(self) -> Array:
-        """ñ: n_T n_C/N with two arms, and n with one."""
-        return self.n_t * self.n_c / (self.n_t + self.n_c) if self.n_c.flat[0] else 1.0 * self.n_t
 
 
 def split(N: Any, q: float | None) -> tuple[Any, Any]:
@@ -40,10 +29,10 @@ def _half_width(pattern: Pattern, spread: float) -> tuple[Array, Array]:
     return N, np.floor(N * spread + _ROUNDING)
 
 
-def extreme_pattern(cell: Cell, side: int) -> Pattern:
-    """The arms of the smallest studies that the cell can have, or with side +1, the largest."""
+def extreme_pattern(cell: Cell, pattern: Pattern, side: int) -> Pattern:
+    """The smallest arms that the cell can draw about a pattern, or with side +1, the largest."""
     spread = cell[SIZE_SPREAD]
-    return _extreme(cell.pattern, cell.q, spread, side) if spread else cell.pattern
+    return _extreme(pattern, cell.q, spread, side) if spread else pattern
 
 
 @lru_cache(maxsize=1024)
@@ -53,12 +42,12 @@ def _extreme(pattern: Pattern, q: float | None, spread: float, side: int) -> Pat
     return Pattern(map(tuple, arms.tolist()))
 
 
-def why_too_small(cell: Cell, least_arm: int, least_total: int) -> str | None:
+def why_too_small(scenario: Scenario, least_arm: int, least_total: int) -> str | None:
     """What is wrong if a study, or one of its arms, can be too small."""
-    if cell.pattern == NO_SIZES:
+    if not scenario.pattern:
         return None
-    smallest = extreme_pattern(cell, -1)
-    return _why_too_small(cell.pattern, smallest, cell[SIZE_SPREAD], least_arm, least_total)
+    smallest, spread = scenario.design.smallest, scenario.cell[SIZE_SPREAD]
+    return _why_too_small(scenario.pattern, smallest, spread, least_arm, least_total)
 
 
 @lru_cache(maxsize=1024)
@@ -76,18 +65,14 @@ def _why_too_small(
     return None
 
 
-def fixed_sizes(cell: Cell) -> Sizes:
-    """The pattern's arms, in a shape that broadcasts to tiles."""
-    return Sizes(*cell.sizes[:, None, :, None].astype(float))
-
-
-def draw_sizes(key: Words, cell: Cell, first: int, count: int) -> Sizes:
-    """The arms in so many replicates: each N is a whole number, uniform on N(1 ± spread)."""
+def draw_sizes(cell: Cell, streams: Streams) -> StudyData:
+    """The grid's `n_t` and `n_c`. With a spread, each N is a whole number on N(1 ± spread)."""
+    assert cell.pattern
     if not cell[SIZE_SPREAD]:
-        return fixed_sizes(cell)
+        return size_tiles(cell.pattern, cell.I)
     N, half_width = (
-        np.tile(x, cell.repeat)[:, None] for x in _half_width(cell.pattern, cell[SIZE_SPREAD])
+        np.resize(x, cell.I)[:, None] for x in _half_width(cell.pattern, cell[SIZE_SPREAD])
     )
-    uniform = draw_variates(key, first, count, cell.I, UNIFORM) / math.sqrt(12) + 0.5
+    uniform = streams.variates("sizes", UNIFORM) / math.sqrt(12) + 0.5
     steps = np.clip(np.floor(uniform * (2 * half_width + 1)), 0, 2 * half_width)
-    return Sizes(*split(N - half_width + steps, cell.q))
+    return StudyData(zip(SIZES, split(N - half_width + steps, cell.q), strict=True))

@@ -1,18 +1,20 @@
 """The bytes of stored files. Each holds the format version; docs/results.md describes them."""
 
+import contextlib
 import hashlib
 import json
+import os
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..core.engine.sums import from_text, to_text
+from ..core.engine.sums import to_text
 from ..core.system.errors import InputError
 from ..core.system.files import patiently
-from ..scoring.tally import Tally
 from .ledger import Record
 
 FORMAT_VERSION = 3
@@ -60,7 +62,7 @@ def encode_table(table: pa.Table, fields: dict[str, Any]) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
-def parquet_writer(file: BinaryIO, schema: pa.Schema, fields: dict[str, Any]) -> pq.ParquetWriter:
+def parquet_writer(file: Any, schema: pa.Schema, fields: dict[str, Any]) -> pq.ParquetWriter:
     """For a table that is written in pieces. Results seldom repeat, so they get no dictionary."""
     repeating = [
         name for name in schema.names if name not in ("replicate", "estimate", "low", "high", "p")
@@ -69,23 +71,46 @@ def parquet_writer(file: BinaryIO, schema: pa.Schema, fields: dict[str, Any]) ->
     return pq.ParquetWriter(file, schema, use_dictionary=repeating, write_page_checksum=True)
 
 
+@contextlib.contextmanager
+def decoding() -> Iterator[None]:
+    """Only bytes that were read and are wrong count as damage, so this is for bytes in memory."""
+    try:
+        yield
+    except (MemoryError, InputError):
+        raise
+    except (pa.ArrowException, OSError, KeyError, TypeError, ValueError) as error:
+        raise DamagedError from error
+
+
+def read_footer(path: Path) -> pq.FileMetaData:
+    """The end of a Parquet file, which describes the rest."""
+    data = patiently(partial(_footer_bytes, path))
+    with decoding():
+        return pq.read_metadata(pa.BufferReader(data))
+
+
+def _footer_bytes(path: Path) -> bytes:
+    """The footer's length stands in the last eight bytes but four."""
+    with path.open("rb") as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(size - 8, 0))
+        file.seek(max(size - 12 - int.from_bytes(file.read(4), "little"), 0))
+        return file.read()
+
+
 def read_header(path: Path) -> dict[str, Any]:
     """A table's header alone."""
-    with patiently(partial(path.open, "rb")) as file:
-        try:
-            return decode_header((pq.read_schema(file).metadata or {})[_KEY], path)
-        except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
-            raise DamagedError from error
+    footer = read_footer(path)
+    with decoding():
+        return decode_header(footer.metadata[_KEY], path)
 
 
 def read_table(path: Path) -> tuple[pa.Table, dict[str, Any]]:
     data = patiently(path.read_bytes)
-    try:
+    with decoding():
         file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
         header = decode_header((file.schema_arrow.metadata or {})[_KEY], path)
         return file.read(use_threads=False), header
-    except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
-        raise DamagedError from error
 
 
 def _checksum(columns: dict[str, list[Any]], folder_id: str) -> str:
@@ -112,31 +137,9 @@ def encode_part(records: list[Record], draws_id: str) -> bytes:
 def checked_rows(path: Path) -> list[dict[str, Any]]:
     """The rows of a part of any format, whose checksum covers its folder's name too."""
     table, header = read_table(path)
-    try:
+    with decoding():
         columns = table.to_pydict()
         intact = header["sha256"] == _checksum(columns, path.parent.name)
-    except (pa.ArrowException, ValueError, KeyError, TypeError) as error:
-        raise DamagedError from error
     if not intact:
         raise DamagedError
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def read_part(path: Path) -> list[Record]:
-    """The records of a part. Format 2 had no editions, and no revisions in its methods' ids."""
-    records = []
-    for row in checked_rows(path):
-        sums = {name: from_text(text) for name, text in row["sums"]}
-        tally = Tally(row["replicates"], dict(row["counts"]), sums, dict(row["constants"]))
-        method_id = row["method"] if "edition" in row else _at_first_revision(row["method"])
-        edition = row.get("edition", 0)
-        records.append(Record(row["cell"], method_id, row["start"], tally, edition=edition))
-    return records
-
-
-def _at_first_revision(method_id: str) -> str:
-    """A built-in method's id with the revision added. A user's has the digest of its code."""
-    if '"code": ' in method_id:
-        return method_id
-    name, settings = method_id.split(" {", 1)
-    return f"{name} {json.dumps(json.loads('{' + settings) | {'revision': 1}, sort_keys=True)}"

@@ -4,23 +4,25 @@ import pandas as pd
 
 from ..core.system.errors import InputError, listed
 from ..methods.catalogue import ESTIMATORS, TESTS
-from ..simulate.cells import Pattern
 from ..simulate.factors import CORE, FACTORS, own_factor
-from .results import Design, Results
-from .tables import ESTIMATE_COLUMNS, KEY_COLUMNS, SUMMARY_COLUMNS, with_newer_columns
+from ..studies.pattern import Pattern
+from .keys import KEY_COLUMNS, Keys
+from .results import Results
+from .tables import ESTIMATE_COLUMNS, MOMENT_COLUMNS, SUMMARY_COLUMNS
+from .upgrade import upgraded_table
 
-_OF_MOMENTS = "replicates mean_Q mean_Q_mcse mean_Q2 mean_Q2_mcse var_Q var_Q_mcse"
 # Each table's own columns, and those that tell a cell's rows apart.
 _TABLES = {
     "summary": ([*SUMMARY_COLUMNS], ["test", "alpha"]),
     "estimates": ([*ESTIMATE_COLUMNS], ["method", "target"]),
-    "moments": ([*_OF_MOMENTS.split(), "formula_EQ", "formula_EQ2", "formula_VarQ"], []),
+    "moments": ([*MOMENT_COLUMNS], []),
 }
+_DERIVABLE = ("N", "delta", "tau2", "variance_ratio")
 
 
 def results_of(frame: pd.DataFrame) -> Results:
     """Results that hold these rows of one table, and no rows of the others."""
-    frame = with_newer_columns(frame)
+    frame = upgraded_table(frame)
     table = max(_TABLES, key=lambda name: frame.columns.isin(_TABLES[name][0]).sum())
     own, within_cell = _TABLES[table]
     if lacking := [name for name in (*KEY_COLUMNS, *own) if name not in frame and name != "reason"]:
@@ -44,11 +46,11 @@ def results_of(frame: pd.DataFrame) -> Results:
     nothing = pd.DataFrame(columns=[*KEY_COLUMNS])
     tables = dict.fromkeys(_TABLES, nothing) | {table: frame.reset_index(drop=True)}
     results = Results(metadata={}, **tables)
-    vars(results)["_design"] = Design(
+    vars(results)["_keys"] = Keys(
         {factor.name: factor for factor in factors},
-        {text: Pattern.from_text(text) for text in frame["arms"].unique()},
+        {text: Pattern.from_text(text) for text in frame["arms"].unique() if text},
         methods - {*TESTS, *ESTIMATORS},
-        tuple(name for name in ("N", "tau2") if _follows_from(frame, name, further)),
+        tuple(name for name in _DERIVABLE if name in frame and _follows_from(frame, name, further)),
     )
     return results
 
@@ -57,6 +59,8 @@ def _follows_from(frame: pd.DataFrame, name: str, further: list[str]) -> bool:
     """Whether a column seems to have been set by formulas, from factors of the user's."""
     if frame[name].isna().any() or (name == "N" and (frame["arms"] == "").any()):
         return True
+    if name == "variance_ratio":
+        return False
     own = [factor for factor in further if factor not in FACTORS and frame[factor].nunique() > 1]
     others = [factor for factor in ("I", "delta", *further) if factor != name]
     return (

@@ -8,7 +8,6 @@ from itertools import chain
 from operator import add
 
 from ..scoring.kept import KEPT, KeptRows
-from ..scoring.measures import lacks_newer_sums
 from ..scoring.probes import Probe, agree
 from ..scoring.tally import Tally
 
@@ -33,6 +32,7 @@ class Record:
     goal: int | None = None
     edition: int = 0
     rows: KeptRows | None = None  # the replicates' own results, if this work is to keep those
+    can_grow: bool = True  # False if it lacks sums that new work has, as upgrade.py decides
 
     @property
     def method(self) -> str:
@@ -111,26 +111,24 @@ class Ledger:
     def total(self, cell_id: str, method_id: str, count: int) -> Tally | None:
         """The method's tally of what is there of the cell's first `count` replicates."""
         chosen = self.cover(cell_id, method_id, count)
-        chosen = chosen or _disjoint(self.records(cell_id, method_id), count)
+        closed = [record for record in self.records(cell_id, method_id) if not record.can_grow]
+        chosen = chosen or _disjoint(closed, count)
         return reduce(add, (record.tally for record in chosen)) if chosen else None
 
     def cover(self, cell_id: str, method_id: str, count: int) -> list[Record]:
         """The records to use for the cell's first `count` replicates.
 
-        An estimator's work from before format 3 lacks the sums of some measures. It serves where it
-        is complete, and is otherwise done again, so that a top-up equals a fresh run.
+        Work that cannot grow serves where it is complete, and is otherwise done again, so that a
+        top-up equals a fresh run.
         """
         records = self.records(cell_id, method_id)
-        newer = [record for record in records if not lacks_newer_sums(record.tally)]
-        chosen = _disjoint(newer, count)
-        if len(newer) == len(records):
-            return chosen
-        whole = (
-            x
-            for x in (chosen, _disjoint(records, count))
-            if sum(r.tally.replicates for r in x) == count
-        )
-        return next(whole, chosen)
+        growing = _disjoint([record for record in records if record.can_grow], count)
+        closed = _disjoint([record for record in records if not record.can_grow], count)
+        return closed if _size(growing) < _size(closed) == count else growing
+
+
+def _size(records: list[Record]) -> int:
+    return sum(record.tally.replicates for record in records)
 
 
 def _disjoint(every: list[Record], count: int) -> list[Record]:

@@ -4,30 +4,27 @@ import contextlib
 import json
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..config.config import Config, stored_config
-from ..config.recipe import short_hash
-from ..core.system.errors import InputError
+from ..config.recipe import Recipe, short_hash
+from ..core.system.errors import InputError, listed
 from ..core.system.files import patiently, write_atomic
 from ..core.system.locks import locked
-from ..runs.shards import Sharding
 from .formats import DamagedError, decode_header, encode_header, read_table
 from .ledger import Ledger
 from .parts import PARTS, migrate, read_ledger
+from .sharding import Sharding
 
 SUMMARY, MOMENTS, MANIFEST, LOCK = "summary.parquet", "moments.parquet", "run.json", ".lock"
 ESTIMATES = "estimates.parquet"
 REPLICATES = "replicates.parquet"
 TABLES = (SUMMARY, MOMENTS, ESTIMATES)
-_FREE_TO_CHANGE = (
-    "tests",
-    "estimators",
-    "keep",
-    "failures",
-)  # from one run in a folder to the next
+_ASIDE = "summaries"
+_FREE_TO_CHANGE = ("tests", "estimators", "keep", "failures")  # from one run to the next
 
 
 class StoredRun(NamedTuple):
@@ -56,8 +53,9 @@ def stored_run(folder: Path) -> StoredRun | None:
             header = (
                 decode_header(patiently(path.read_bytes), path) if is_json else read_table(path)[1]
             )
-            config = stored_config(header["config"], header["provenance"], str(path))
-            sharding = Sharding(**header["shards"]) if header.get("shards") else None
+            config = stored_config(header, str(path))
+            shards, cap = header.get("shards"), header.get("most_running")
+            sharding = Sharding(**shards, most_running=cap) if shards else None
         except (DamagedError, KeyError, TypeError):
             damaged = damaged or path
             continue
@@ -100,6 +98,13 @@ def check_folder(folder: Path, config: Config) -> StoredRun | None:
     return found
 
 
+def as_known_in(folder: Path, config: Config) -> Config:
+    """The config under the folder's ids for any code that has changed only where it is not used."""
+    if any(x.used_digest for x in config.recipe.plugins) and (found := stored_run(folder)):
+        return replace(config, recipe=config.recipe.keeping_ids_of(found.config.recipe))
+    return config
+
+
 def sharding_for(found: StoredRun | None, config: Config, ledger: Ledger, count: int) -> Sharding:
     """That of the shards which have begun this config in the stored run, or else a new one."""
     stored, sharding = found or (None, None)
@@ -108,7 +113,9 @@ def sharding_for(found: StoredRun | None, config: Config, ledger: Ledger, count:
     return Sharding.afresh(config, ledger, count)
 
 
-def begin(folder: Path, config: Config, shards: int | None) -> tuple[Ledger, Sharding | None]:
+def begin(
+    folder: Path, config: Config, shards: int | None, most_running: int | None = None
+) -> tuple[Ledger, Sharding | None]:
     """Record that the folder is now to hold this config's results. Returns what it has of them."""
     found = check_folder(folder, config)
     # Before the manifest changes: only the stored one says what the counts of format 1 mean.
@@ -120,23 +127,50 @@ def begin(folder: Path, config: Config, shards: int | None) -> tuple[Ledger, Sha
     with locked(folder / LOCK) if folder.is_dir() else contextlib.nullcontext():
         if found := check_folder(folder, config):  # another run may have begun meanwhile
             _note_changes(folder, found.config, config)
-        sharding = sharding_for(found, config, ledger, shards) if shards else None
-        fields = {**describe(config), "shards": sharding and vars(sharding)}
+        fields, sharding = {**describe(config), "shards": None}, None
+        if shards:
+            sharding = sharding_for(found, config, ledger, shards)
+            sharding = replace(sharding, most_running=most_running or sharding.most_running)
+            fields["shards"] = {"count": sharding.count, "done": sharding.done}
+            fields["most_running"] = sharding.most_running
         text, manifest = encode_header(fields, indent=1) + "\n", folder / MANIFEST
         if not patiently(manifest.is_file) or patiently(manifest.read_bytes) != text.encode():
             write_atomic(manifest, text)
     return ledger, sharding
 
 
-def _note_changes(folder: Path, old: Config, new: Config) -> None:
-    """Warn of results that the new config leaves out, and keep those of code that has changed."""
+def why_renewed(old: Config, new: Config) -> str | None:
+    """Why some of an earlier config's work cannot serve a new one, if that is so."""
     before, now = (config.recipe.provenance()["plugins"] for config in (old, new))
     edited = [name for name in now if before.get(name, now[name]) != now[name]]
-    revisions = {m.name: m.revision for m in old.recipe.methods.values() if not m.plugin}
-    built_in = (method for method in new.recipe.methods.values() if not method.plugin)
-    edited += [m.name for m in built_in if revisions.get(m.name, m.revision) != m.revision]
-    if edited or old.recipe.draws_id != new.recipe.draws_id:
-        set_tables_aside(folder, short_hash(describe(old)), edited or [new.recipe.effect])
+    sentences = [code_has_changed(edited)] if edited else []
+    had, has = (_revisions(config.recipe) for config in (old, new))
+    revised = [name for name in has if had.get(name, has[name]) != has[name]]
+    if old.recipe.stream_scheme != new.recipe.stream_scheme:
+        revised = [new.recipe.effect]
+    if revised:
+        reasons = "; ".join(new.corrections_since(old.recipe))
+        sentences.append(
+            f"The revision of {listed(revised)} has changed, so its earlier results are not used."
+            + (f" Corrected: {reasons}." if reasons else "")
+        )
+    return " ".join(sentences) or None
+
+
+def _revisions(recipe: Recipe) -> dict[str, int]:
+    return {x.name: x.revision for x in recipe.methods.values()} | {
+        recipe.effect: recipe.model_revision
+    }
+
+
+def code_has_changed(names: list[str]) -> str:
+    return f"The code of {', '.join(names)} has changed, so its earlier results are not used."
+
+
+def _note_changes(folder: Path, old: Config, new: Config) -> None:
+    """Warn of results that the new config leaves out, and keep those of code that has changed."""
+    if why := why_renewed(old, new):
+        set_tables_aside(folder, short_hash(describe(old)), why)
         return
     is_smaller = new.replicates < old.replicates or not set(old.cells) <= set(new.cells)
     has_fewer_methods = not old.recipe.methods.keys() <= new.recipe.methods.keys()
@@ -149,16 +183,18 @@ def _note_changes(folder: Path, old: Config, new: Config) -> None:
         )
 
 
-def set_tables_aside(folder: Path, name: str, edited: list[str]) -> None:
-    """Move the tables to a folder of this name under parts/, and warn that the code has changed."""
-    aside = folder / PARTS / name / "summaries"
+def set_tables_aside(folder: Path, name: str, why: str) -> None:
+    """Move the tables to a folder of this name under parts/, and warn that they are out of date."""
+    aside = folder / PARTS / name / _ASIDE
     for table in (*TABLES, REPLICATES):
         if patiently((folder / table).is_file):
             aside.mkdir(parents=True, exist_ok=True)
             with contextlib.suppress(FileNotFoundError):  # another shard was quicker
                 patiently(partial((folder / table).replace, aside / table))
-    warnings.warn(
-        f"The code of {', '.join(edited)} has changed, so its earlier results are not used."
-        + (f" They stay in {aside}." if aside.is_dir() else ""),
-        stacklevel=2,
-    )
+    warnings.warn(why + (f" They stay in {aside}." if aside.is_dir() else ""), stacklevel=2)
+
+
+def tables_set_aside(folder: Path) -> Path | None:
+    """The folder of the tables that were last set aside, if any were."""
+    every = (folder / PARTS).glob(f"*/{_ASIDE}")
+    return max(every, key=lambda path: path.stat().st_mtime_ns, default=None)

@@ -13,11 +13,12 @@ from functools import partial
 from pathlib import Path
 
 from ..config.recipe import Recipe
-from ..core.system.errors import SimstudyError
-from ..core.system.files import patiently, write_atomic
-from . import upgrade as format_1
-from .formats import DamagedError, encode_part, read_part
-from .kept import KEPT_FOLDER, read_kept, write_kept
+from ..core.engine.sums import from_text
+from ..core.system.files import patiently, unreadable, write_atomic
+from ..scoring.tally import Tally
+from . import upgrade
+from .formats import DamagedError, checked_rows, encode_part
+from .kept_parts import KEPT_FOLDER, read_kept, write_kept
 from .ledger import Ledger, Record
 
 PARTS = "parts"
@@ -38,8 +39,22 @@ def read_ledger(
     for old in {recipe, stored or recipe}:
         if old.draws_id == recipe.draws_id:
             for path in _unmigrated(folder, old):
-                records += _read(path, partial(format_1.read_old_part, recipe=old), set_aside)
+                records += _read(
+                    path, partial(upgrade.read_part_of_format_1, recipe=old), set_aside
+                )
     return Ledger(records)
+
+
+def read_part(path: Path) -> list[Record]:
+    """The records of a part of format 2 or later."""
+    records = []
+    for row in checked_rows(path):
+        sums = {name: from_text(text) for name, text in row["sums"]}
+        tally = Tally(row["replicates"], dict(row["counts"]), sums, dict(row["constants"]))
+        known = {"edition": row.get("edition", 0), "can_grow": upgrade.can_grow(tally)}
+        record = Record(row["cell"], row["method"], row["start"], tally, **known)
+        records.append(record if "edition" in row else upgrade.record_of_format_2(record))
+    return records
 
 
 def _read(path: Path, reader: Callable[[Path], list[Record]], set_aside: bool) -> list[Record]:
@@ -49,7 +64,7 @@ def _read(path: Path, reader: Callable[[Path], list[Record]], set_aside: bool) -
     except FileNotFoundError:  # another run has just set it aside
         return []
     except OSError as error:
-        raise SimstudyError(f"Cannot read {path}: {error.strerror}.") from None
+        raise unreadable(path, error) from None
     except DamagedError:
         fate = "is computed again" if set_aside else "counts as missing until you run again"
         warnings.warn(f"{path} is damaged. Its work {fate}.", stacklevel=2)
@@ -61,7 +76,7 @@ def _read(path: Path, reader: Callable[[Path], list[Record]], set_aside: bool) -
 
 def _unmigrated(folder: Path, recipe: Recipe) -> dict[Path, Path]:
     """The recipe's parts of format 1 that have no copy in the current one, and where it goes."""
-    old = sorted((folder / PARTS / format_1.folder_name(recipe)).glob("*.parquet"))
+    old = sorted((folder / PARTS / upgrade.folder_of_format_1(recipe)).glob("*.parquet"))
     copies = {path: folder / PARTS / recipe.draws_id / path.name for path in old}
     return {path: copy for path, copy in copies.items() if not patiently(copy.exists)}
 
@@ -77,7 +92,9 @@ def migrate(folder: Path, recipe: Recipe, to_keep: tuple[str, ...]) -> None:
             saved = path.parent / "format-1" / name
             if patiently((folder / name).is_file) and not patiently(saved.exists):
                 write_atomic(saved, patiently((folder / name).read_bytes))
-        if records := _read(path, partial(format_1.read_old_part, recipe=recipe), set_aside=True):
+        if records := _read(
+            path, partial(upgrade.read_part_of_format_1, recipe=recipe), set_aside=True
+        ):
             write_atomic(copy, encode_part(records, recipe.draws_id))
 
 

@@ -3,9 +3,8 @@
 import os
 import platform
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,11 +19,11 @@ from ..core.system.files import patiently, write_atomic
 from ..core.system.locks import locked
 from ..core.system.markup import fragment, paragraph
 from ..core.system.version import __version__
-from ..runs import plan
-from ..simulate.cells import NO_SIZES, Pattern
-from ..simulate.factors import CORE, LABEL, Factor
+from ..simulate.factors import CORE, LABEL
+from ..simulate.formulas.program import REPORTED, STUDIES
+from ..studies.pattern import Pattern
 from .formats import FORMAT_VERSION, DamagedError, encode_table, read_header, read_table
-from .kept import KeptTable
+from .keys import Finished, Keys, labels_of
 from .ledger import Ledger
 from .manifest import (
     ESTIMATES,
@@ -36,30 +35,24 @@ from .manifest import (
     describe,
     stored_run,
     tables_of,
+    tables_set_aside,
 )
 from .replay import replay
+from .replicates import KeptInFile, KeptInParts
+from .stages import goal, tallies
 from .tables import (
-    Finished,
-    derived_columns,
+    ESTIMATE_COLUMNS,
+    SUMMARY_COLUMNS,
     estimates_frame,
-    key_columns,
+    factor_column,
+    factors_in,
     moments_frame,
     no_estimates,
     summary_frame,
-    with_newer_columns,
 )
+from .upgrade import upgraded_table
 
 _PREVIEW: dict[str, Any] = {"max_rows": 12, "float_format": "{:.4g}".format, "na_rep": ""}
-
-
-@dataclass(frozen=True)
-class Design:
-    """What reports need to know of a run besides its tables."""
-
-    factors: dict[str, Factor]  # those with a column, by name
-    patterns: dict[str, Pattern]  # for each value of the column `arms`
-    own_methods: frozenset[str]  # the names of the user's
-    derived: tuple[str, ...]  # columns that formulas or a user's model set, and the grid does not
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +67,7 @@ class Results:
     moments: pd.DataFrame
     metadata: dict[str, Any]
     estimates: pd.DataFrame
-    _kept: Callable[[], pd.DataFrame] | None = None
+    _kept: KeptInParts | KeptInFile | None = None
     _recipe: Recipe | None = None  # with the user's code, if the run was made by this program
     _folder: Path | None = None
 
@@ -88,36 +81,53 @@ class Results:
             raise InputError(
                 "This run kept no replicates. Add `keep: all` to its config, and run it again."
             )
-        return self._kept()
+        return self._kept.frame()
 
     def replay(self, replicate: int, **cell: Any) -> pd.DataFrame:
         """One replicate's studies, drawn again. `cell` gives enough factors to pick one cell.
 
         This runs the user's model, if the run has one.
         """
-        return replay(self._config, self._recipe, self._folder, replicate, cell)
+        return replay(self._config, self._recipe, self._folder, self._keys.derived, replicate, cell)
 
     @cached_property
     def _config(self) -> Config:
-        return stored_config(self.metadata["config"], self.metadata["provenance"], "the results")
+        return stored_config(self.metadata, "the results")
 
     @cached_property
-    def _design(self) -> Design:
+    def _keys(self) -> Keys:
         config = self._config
+        labels = self.metadata.get("labels")
+        if labels is None:
+            labels = labels_of(config, [(cell, {}) for cell in config.cells])._asdict()
         factors = {factor.name: factor for factor in (*CORE, *config.grid.further)}
         if LABEL in config.grid.further:  # labels are shown in the order of their blocks
             order = [block.get(LABEL.name, [""])[0] for block in config.grid.blocks]
             factors[LABEL.name] = replace(LABEL, sort_key=order.index)
-        cells = (each for cell in config.cells for each in (cell, cell.in_grid))
-        return Design(
-            factors,
-            {"": NO_SIZES} | {cell.arms: cell.pattern for cell in cells},
+        for name in labels["nominal"]:
+            factors[name] = replace(
+                factors[name], symbol=f"nominal {factors[name].symbol}", quiet=False
+            )
+        return Keys(
+            {_column_in_reports(name): factor for name, factor in factors.items()},
+            {text: Pattern.from_text(text) for text in self.moments["arms"].unique() if text},
             frozenset(method.name for method in config.recipe.methods.values() if method.plugin),
-            derived_columns(config),
+            tuple(labels["derived"]),
         )
 
+    @cached_property
+    def _for_reports(self) -> "Results":
+        """The results with each factor's column under one name in all tables."""
+        suffixed = {x.name: name for name, x in self._keys.factors.items() if name != x.name}
+        tables = {
+            key: frame.rename(columns={x: y for x, y in suffixed.items() if y not in frame})
+            for key in ("summary", "moments", "estimates")
+            for frame in [getattr(self, key)]
+        }
+        return replace(self, **tables) if suffixed else self
+
     def __getstate__(self) -> dict[str, Any]:
-        """Without the remembered design, whose functions cannot be pickled."""
+        """Without the remembered keys, whose functions cannot be pickled."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
@@ -140,13 +150,18 @@ class Results:
 
     def _previews(self) -> dict[str, pd.DataFrame]:
         """The main columns of the tables that have rows."""
-        factors = [name for name in self._design.factors if self.moments[name].nunique() > 1]
+        shown = self._for_reports
+        factors = [name for name in self._keys.factors if shown.moments[name].nunique() > 1]
         columns = {
             "summary": ["test", "alpha", "rate", "mcse"],
             "estimates": ["method", "target", "bias", "mse", "coverage", "width"],
         }
-        tables = {name: getattr(self, name)[[*factors, *own]] for name, own in columns.items()}
+        tables = {name: getattr(shown, name)[[*factors, *own]] for name, own in columns.items()}
         return {name: frame for name, frame in tables.items() if len(frame)}
+
+
+def _column_in_reports(factor: str) -> str:
+    return factor_column(factor, SUMMARY_COLUMNS | ESTIMATE_COLUMNS)
 
 
 @cache
@@ -160,41 +175,46 @@ def summarise(config: Config, ledger: Ledger) -> Results:
     finished = []
     complete = True
     for cell in config.cells:
-        tallies = plan.tallies(config, cell, ledger)
-        count = plan.goal(config, cell, ledger)
-        begun = {method_id: tally for method_id, tally in tallies.items() if tally}
-        complete &= all(tally and tally.replicates == count for tally in tallies.values())
+        found = tallies(config, cell, ledger)
+        count = goal(config, cell, ledger)
+        begun = {method_id: tally for method_id, tally in found.items() if tally}
+        complete &= all(tally and tally.replicates == count for tally in found.values())
         kept = min(count, config.recipe.keep)
         complete &= not any(ledger.gaps(cell.id, key, kept) for key in config.recipe.kept)
         if config.recipe.q_sums_id in begun:
             finished.append((cell, begun))
     metadata = {"format_version": FORMAT_VERSION, **describe(config), "complete": complete}
-    summary = summary_frame(config, finished)
+    labels = labels_of(config, finished)
+    metadata["labels"] = {"derived": labels.derived, "nominal": labels.nominal}
+    moments = moments_frame(config, finished, labels)
+    has_estimates = config.recipe.estimators
     return Results(
-        summary,
-        moments_frame(config, finished),
+        summary_frame(config, finished, labels),
+        moments,
         metadata | {"versions": dict(_versions())},
-        estimates_frame(config, finished) if config.recipe.estimators else no_estimates(summary),
-        _kept_table(config, ledger, finished) if config.recipe.keep else None,
+        estimates_frame(config, finished, labels) if has_estimates else no_estimates(moments),
+        _kept_in_parts(config, ledger, finished, labels.columns) if config.recipe.keep else None,
         config.recipe,
     )
 
 
-def _kept_table(config: Config, ledger: Ledger, finished: Finished) -> KeptTable:
+def _kept_in_parts(
+    config: Config, ledger: Ledger, finished: Finished, keys: dict[str, Any]
+) -> KeptInParts:
     pieces = []
     for row, (cell, _) in enumerate(finished):
-        count = min(plan.goal(config, cell, ledger), config.recipe.keep)
+        count = min(goal(config, cell, ledger), config.recipe.keep)
         for method_id, method in config.recipe.kept.items():
             records = ledger.cover(cell.id, method_id, count)
             pieces += [(row, method.name, record.rows) for record in records if record.rows]
-    return KeptTable(pd.DataFrame(key_columns(config, finished)), pieces)
+    return KeptInParts(pd.DataFrame(keys), pieces)
 
 
 def save(results: Results, folder: Path) -> None:
     """Write the tables into a run's folder."""
     frames = {ESTIMATES: results.estimates, MOMENTS: results.moments, SUMMARY: results.summary}
     with locked(folder / LOCK):
-        if isinstance(results._kept, KeptTable):
+        if isinstance(results._kept, KeptInParts):
             results._kept.write(folder / REPLICATES, results.metadata)
         elif _is_ours(folder / REPLICATES):
             (folder / REPLICATES).unlink(missing_ok=True)
@@ -225,36 +245,47 @@ def load(directory: str | os.PathLike[str]) -> Results:
             raise InputError(f"{SUMMARY} and {name} in {folder} are of different runs. {mend}")
     if not metadata["complete"]:
         warnings.warn(f"{folder} holds the summaries of an incomplete run.", stacklevel=2)
+    _warn_if_corrected(folder, metadata)
     if (latest := stored_run(folder)) and latest.config.resolved() != metadata["config"]:
         warnings.warn(
             f"The summaries in {folder} are older than the last config run there. {mend}",
             stacklevel=2,
         )
-    estimates = frames[ESTIMATES] if ESTIMATES in frames else no_estimates(summary)
-    kept = (
-        partial(_read_kept, folder.absolute(), metadata) if metadata["config"].get("keep") else None
-    )
-    return Results(summary, frames[MOMENTS], metadata, estimates, kept, None, folder.absolute())
+    moments = frames[MOMENTS]
+    factors = factors_in(moments)
+    summary = upgraded_table(summary, factors)
+    estimates = upgraded_table(frames.get(ESTIMATES, no_estimates(moments)), factors)
+    folder = folder.absolute()
+    kept = KeptInFile(folder / REPLICATES, metadata) if metadata["config"].get("keep") else None
+    return Results(summary, moments, metadata, estimates, kept, None, folder)
 
 
-def _read_kept(folder: Path, metadata: dict[str, Any]) -> pd.DataFrame:
-    mend = f"Write it with: simstudy collect {folder}"
-    frame, header = _read_frame(folder / REPLICATES, mend)
-    if header != metadata:
-        raise InputError(
-            f"{folder / REPLICATES} is of another run than these results. Load them again."
+def _warn_if_corrected(folder: Path, metadata: dict[str, Any]) -> None:
+    """Results of an earlier release open as they were, but not without a word if they are wrong."""
+    if not metadata["config"].keys() & {STUDIES, REPORTED}:
+        return
+    try:
+        config = stored_config(metadata, "its config", is_strict=True)
+    except InputError as error:
+        warnings.warn(f"The run in {folder} would now be refused, for {error}", stacklevel=3)
+        return
+    if reasons := config.corrections_since(config.recipe):
+        warnings.warn(
+            f"The results in {folder} are from before a correction: {'; '.join(reasons)}. Run the "
+            "config again.",
+            stacklevel=3,
         )
-    return frame
 
 
 def _read_frame(path: Path, mend: str) -> tuple[pd.DataFrame, dict[str, Any]]:
     """A stored table and its header."""
     if not patiently(path.is_file):
         mend = mend if path.with_name(MANIFEST).exists() else "Give the folder of a run."
+        if earlier := tables_set_aside(path.parent):
+            mend += f"\nThe tables from before the last change of code are in {earlier}."
         raise InputError(f"{path.parent} has no {path.name}. {mend}")
     try:
         table, header = read_table(path)
     except DamagedError:
         raise InputError(f"{path} is damaged. {mend}") from None
-    frame = table.to_pandas(use_threads=False)
-    return with_newer_columns(frame) if header["format_version"] < 3 else frame, header
+    return table.to_pandas(use_threads=False), header

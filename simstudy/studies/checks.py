@@ -6,9 +6,17 @@ import numpy as np
 
 from ..core.system.errors import listed
 from .data import COUNTS, SIZES, SUMMARIES, StudyData
-from .effect_measures import FISHER_Z, GENERIC, LOG_OR, PAIRED, SMD, EffectMeasure, variance_of_g
-
-_LARGEST = 1e30  # effect, and ratio of a variance to 1, so that no sum overflows
+from .effect_measures import (
+    FISHER_Z,
+    GENERIC,
+    LOG_OR,
+    PAIRED,
+    SMD,
+    EffectMeasure,
+    variance_of_g,
+    variance_of_one_sample_g,
+)
+from .ranges import LARGEST, Range, range_of
 
 
 def measure_for(data: StudyData) -> EffectMeasure:
@@ -34,7 +42,7 @@ def completed(data: StudyData, measure: EffectMeasure) -> StudyData:
         elif measure is SMD and data.keys() >= {"effects", *SIZES}:
             found["variances"] = variance_of_g(data["effects"], data["n_t"], data["n_c"])
         elif measure is PAIRED and data.keys() >= {"effects", "n_t"}:
-            found["variances"] = (1 + data["effects"] * data["effects"] / 2) / data["n_t"]
+            found["variances"] = variance_of_one_sample_g(data["effects"], data["n_t"])
         elif measure is FISHER_Z and data.keys() >= {"effects", "n_t"}:
             found["variances"] = 1 / (data["n_t"] - 3)
         else:
@@ -62,23 +70,21 @@ class Fault(NamedTuple):
 
 def first_fault(data: StudyData) -> Fault | None:
     """The first impossible value in arrays of one shape, if there is one."""
-    usable = f"Effects must be finite and variances positive, with sizes under {_LARGEST:g}."
     for name, x in data.items():
-        kind = name.split("_")[0]
-        if kind == "n":
-            least = 0 if name == "n_c" and not np.any(x) and "mean_c" not in data else 1
-            is_sound, mend = (x >= least) & (x <= 1e9) & (x == np.floor(x)), "Give a whole size."
-        elif kind == "events":
-            is_sound = (x >= 0) & (x <= data.get(f"n_{name[-1]}", np.inf)) & (x == np.floor(x))
-            mend = "Give a whole number of events, from 0 to the arm's size."
-        elif kind == "sd":
-            is_sound, mend = (x >= 0) & (x < _LARGEST), "Give an SD that is not negative."
-        elif kind == "variances":
-            is_sound, mend = (x > 1 / _LARGEST) & (x < _LARGEST), usable
-        else:
-            is_sound, mend = np.abs(x) < _LARGEST, usable
-        if not np.all(is_sound):
+        allowed = _range_as_given(name, data)
+        if not np.all(is_sound := allowed.holds_for(x)):
             place = tuple(np.argwhere(~is_sound)[0].tolist())
             shown = f"the {name[:-1]}" if name in ("effects", "variances") else f"{name} ="
-            return Fault(f"{shown} {x[place]:g}", place, mend)
+            return Fault(f"{shown} {x[place]:.15g}", place, allowed.mend)
     return None
+
+
+def _range_as_given(name: str, data: StudyData) -> Range:
+    """Real counts are whole, real SDs have any unit, and a second arm can be absent."""
+    if name in COUNTS:
+        mend = "Give a whole number of events, from 0 to the arm's size."
+        return Range(0, data.get(f"n_{name[-1]}", np.inf), mend, is_whole=True)
+    if name.startswith("sd_"):
+        return Range(0, LARGEST, "Give an SD that is not negative.")
+    is_absent = name == "n_c" and not np.any(data[name]) and "mean_c" not in data
+    return range_of(name)._replace(low=0) if is_absent else range_of(name)

@@ -1,18 +1,17 @@
 """What a method is given: the studies of many meta-analyses, as plain arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
-import numpy as np
-
-from ..core.engine.tiles import filled, to_columns
+from ..core.engine.tiles import filled, to_columns, to_lanes, to_rows
 from ..core.system.arrays import Array
-from ..simulate.batch import Batch
-from ..simulate.factors import I2
-from ..simulate.sizes import Sizes
-from .weighted import TiledStudies, WeightedSums
+from ..core.system.errors import PluginError
+from .data import StudyData, effective_size, size_tiles
+from .design import Design
+from .weighted import WeightedSums, Workspace
+from .weights import Pooled, pooled, variance_tiles, weight_tiles
 
 T = TypeVar("T")
 
@@ -28,6 +27,11 @@ class Options:
     confidence: float = 0.95
 
 
+def _no_factor(name: str) -> Any:
+    raise KeyError(name)
+
+
+@dataclass(frozen=True, eq=False)
 class Studies:
     """A row for each replicate, and a column for each of its I studies.
 
@@ -36,83 +40,107 @@ class Studies:
     the shape (I,), so sum over studies with `axis=-1`.
     """
 
-    def __init__(self, batch: Batch, options: Options) -> None:
-        self.batch = batch
-        self.options = options
-        self.I = batch.cell.I
-        # NumPy adds up a lone row in another order than it does several, which changes last bits.
-        self.replicates = batch.count if batch.is_observed else max(batch.count, 2)
-        self._remembered: dict[Any, Any] = {}
+    design: Design
+    _pooled: Pooled
+    # Arrays of any names, as tiles (see core/engine/tiles.py). They can be left out if no method
+    # reads more than Q, and some can be left to a function that makes them when they are needed.
+    _tiles: StudyData = field(default_factory=StudyData)
+    _later_tiles: Callable[[], StudyData] = StudyData
+    options: Options = Options()
+    factor: Callable[[str], Any] = _no_factor  # the value that a simulation used, by its name
+
+    @classmethod
+    def of(cls, design: Design, tiles: StudyData, count: int) -> "Studies":
+        """The first `count` replicates of tiles with `effects`, and what gives their variances."""
+        if design.pattern:
+            tiles = StudyData(tiles | size_tiles(design.pattern, design.I))
+        return cls(design, pooled(design, tiles, count), tiles)
+
+    @property
+    def I(self) -> int:  # noqa: E743
+        return self.design.I
+
+    @property
+    def count(self) -> int:
+        """The number of replicates."""
+        return len(self._pooled.Q)
+
+    @property
+    def is_single(self) -> bool:
+        """Whether this is one real meta-analysis, and not a batch, however small."""
+        return "effects" in self._tiles and self._tiles["effects"].shape[2] == 1
 
     @cached_property
+    def rows(self) -> int:
+        """The length of every array here: `count`, or with a spare row, 2.
+
+        NumPy adds up a lone row in another order than it does several, which changes last bits.
+        """
+        return 1 if self.is_single else max(self.count, 2)
+
+    @property
     def effects(self) -> Array:
         """Each study's estimate y, of shape (replicates, I)."""
-        return self._plain(self.batch.effects)
+        return self.data("effects")
 
-    @cached_property
+    @property
     def variances(self) -> Array:
         """The estimated variance v of each y, by the formula that the option `variance` names."""
-        return self._plain(self.tiled.v)
+        return self.data("variances")
 
-    @cached_property
+    @property
     def n_t(self) -> Array:
         """The size of each treatment arm."""
-        return self._sizes(self._size_tiles.n_t)
+        return self._sizes("n_t")
 
-    @cached_property
+    @property
     def n_c(self) -> Array:
         """The size of each control arm, which is 0 for an effect with one arm."""
-        return self._sizes(self._size_tiles.n_c)
+        return self._sizes("n_c")
 
     @cached_property
     def effective_sizes(self) -> Array:
         """ñ = n_T n_C/N, or with one arm, its size."""
-        return self._sizes(self._size_tiles.effective)
+        return effective_size(self.n_t, self.n_c)
 
     def data(self, name: str) -> Array:
-        """`events_t`, `events_c`, `mean_t`, `sd_t`, `mean_c` or `sd_c`, shaped as `effects`."""
-        return self.once(_data, name)
+        """Any array by name, such as `events_t`, `sd_c` or Q's `weights`, shaped as `effects`."""
+        return self.once(Studies._columns, name)
+
+    def has(self, name: str) -> bool:
+        """Whether `data` has this name."""
+        is_implied = name in ("variances", "weights")
+        return is_implied or self._tiles.has(name) or self._all_tiles.has(name)
+
+    def copy_of(self, name: str) -> Array:
+        """The same as a new array of `count` rows, for a user's code to do with as it likes."""
+        return to_rows(self._named(name), self.count)
 
     @property
     def Q(self) -> Array:
-        """Cochran's Q with the model's own weights, which for g are the 2009 paper's."""
-        return self._each(self.batch.Q)
+        """Cochran's Q with the effect's own weights, which for g are the 2009 paper's."""
+        return self._each(self._pooled.Q)
 
     @property
     def pooled_effect(self) -> Array:
         """The mean effect with those weights."""
-        return self._each(self.batch.pooled_effect)
+        return self._each(self._pooled.effect)
 
     @property
     def unbiased_effect(self) -> Array:
         """The mean effect with weights that depend on the sizes alone: for g, 1/A."""
-        return self._each(self.batch.unbiased_effect)
+        return self._each(self._pooled.unbiased_effect)
 
     def weighted(self, tau2: Array | None = None) -> WeightedSums:
         """Σw, the weighted mean, Q and more, with w = 1/(v + τ²). The default τ² is 0."""
-        tiled = self.tiled
-        if tau2 is None:
-            return WeightedSums(*map(self._each, tiled.at_zero))
-        return WeightedSums(*map(self._each, tiled.sums(_by_lane(tau2, tiled.y))))
+        space = self._workspace
+        sums = space.at_zero if tau2 is None else space.sums(self._by_lane(tau2))
+        return WeightedSums(*map(self._each, sums))
 
     @property
     def typical_variance(self) -> Array:
         """(I − 1)/(Σw − Σw²/Σw), with w = 1/v (Higgins and Thompson 2002)."""
         return (self.I - 1) / self.weighted().trace
-
-    def truth(self, target: str) -> Array | float:
-        """What an estimate of the target should hit: one value, or one for each drawn replicate.
-
-        That of I² is the factor I2 if there is one, and else τ²/(τ² + the typical variance).
-        """
-        batch = self.batch
-        if target != "i2" or target in batch.truths:
-            return batch.truth(target)
-        shares = [batch.cell[factor] for factor in batch.model.factors if factor.name == I2]
-        if shares and isinstance(shares[0], float):
-            return shares[0]
-        tau2 = batch.truth("tau2")
-        return tau2 / (tau2 + self.typical_variance[: batch.count])
 
     def once(self, function: Callable[..., T], *arguments: Any) -> T:
         """`function(studies, *arguments)`, worked out once however many methods ask for it."""
@@ -122,59 +150,72 @@ class Studies:
         return self._remembered[key]
 
     def solve(self, solver: Callable[..., Array], *arguments: Any) -> Array:
-        """One result for each replicate, from a compiled solver of the folder solvers/."""
-        return self.once(_solved, solver, *arguments)
+        """One result for each replicate, from a compiled solver of methods/solvers/."""
+        return self.once(Studies._solved, solver, *arguments)
 
     def at(self, solver: Callable[..., Array], tau2: Array) -> Array:
         """The same for a solver that takes a τ² for each replicate."""
-        return _solved(self, solver, _by_lane(tau2, self.tiled.y))
+        return self._solved(solver, self._by_lane(tau2))
 
     def with_variance(self, formula: str) -> "Studies":
         """The same studies with another formula for the variances."""
-        return self if formula == self.options.variance else self.once(_with_variance, formula)
+        if formula == self.options.variance:
+            return self
+        return replace(self, options=replace(self.options, variance=formula))
+
+    def head(self, count: int) -> "Studies":
+        """The first replicates, of which there can be at most one block of tiles."""
+        tiles = StudyData({name: x[:1] for name, x in self._tiles.items()})
+        return replace(
+            self,
+            _pooled=Pooled(*(values[:count] for values in self._pooled)),
+            _tiles=tiles,
+            _later_tiles=lambda: StudyData({k: x[:1] for k, x in self._all_tiles.items()}),
+        )
 
     @cached_property
-    def tiled(self) -> TiledStudies:
-        """The effects and variances in the layout that the solvers take."""
-        batch = self.batch
-        variances = batch.model.variances(batch, self.options.variance)
-        return TiledStudies(batch.effects, variances, _by_lane(batch.pooled_effect, batch.effects))
+    def _remembered(self) -> dict[Any, Any]:
+        return {}
 
-    def _plain(self, tiles: Array) -> Array:
-        rows = to_columns(filled(tiles, self.batch.effects.shape))[: self.replicates]
-        rows.flags.writeable = False
-        return rows
+    @cached_property
+    def _all_tiles(self) -> StudyData:
+        return StudyData(self._tiles | self._later_tiles())
 
-    @property
-    def _size_tiles(self) -> Sizes:
-        if not self.batch.cell.has_fixed_sizes:
-            self.batch.named("n_t")  # an error, if there are none
-        return self.batch.size_tiles
+    @cached_property
+    def _workspace(self) -> Workspace:
+        design, tiles, formula = self.design, self._tiles, self.options.variance
+        centre = self._by_lane(self._pooled.effect)
+        return Workspace(tiles["effects"], lambda: variance_tiles(design, tiles, formula), centre)
 
-    def _sizes(self, tiles: Array) -> Array:
-        return tiles.ravel() if self.batch.cell.has_fixed_sizes else self._plain(tiles)
+    def _named(self, name: str) -> Array:
+        """Whole tiles. Only a user's model can turn out to lack some."""
+        if name == "variances":
+            return self._workspace.v
+        if name == "weights":
+            return weight_tiles(self.design, self._tiles)
+        if not self.has(name):
+            raise PluginError(
+                f"a method needs {name}, which the model does not return. Return it in a "
+                "dictionary, or drop the method."
+            )
+        tiles = self._tiles if self._tiles.has(name) else self._all_tiles
+        return filled(tiles[name], self._tiles["effects"].shape)
+
+    def _columns(self, name: str) -> Array:
+        values = to_columns(self._named(name))[: self.rows]
+        values.flags.writeable = False
+        return values
+
+    def _sizes(self, name: str) -> Array:
+        return self._tiles[name].ravel() if self.design.pattern else self.data(name)
+
+    def _solved(self, solver: Callable[..., Array], *arguments: Any) -> Array:
+        results = solver(self._workspace, *arguments)  # whose last two axes are blocks and lanes
+        return results.reshape(*results.shape[:-2], -1)[..., : self.rows]
+
+    def _by_lane(self, values: Array) -> Array:
+        return to_lanes(values, self._tiles["effects"].shape[2])
 
     def _each(self, values: Array) -> Array:
-        values = values.ravel()[: self.replicates]
-        return values if len(values) == self.replicates else values.repeat(2)
-
-
-def _data(studies: Studies, name: str) -> Array:
-    return studies._plain(studies.batch.named(name))
-
-
-def _solved(studies: Studies, solver: Callable[..., Array], *arguments: Any) -> Array:
-    results = solver(studies.tiled, *arguments)  # whose last two axes are the blocks and lanes
-    return results.reshape(*results.shape[:-2], -1)[..., : studies.replicates]
-
-
-def _with_variance(studies: Studies, formula: str) -> Studies:
-    return Studies(studies.batch, replace(studies.options, variance=formula))
-
-
-def _by_lane(values: Array, tiles: Array) -> Array:
-    """A value for each replicate as an array of shape (blocks, lanes), filled up with the last."""
-    padded = np.empty((tiles.shape[0], tiles.shape[2]))
-    padded.ravel()[: len(values)] = values
-    padded.ravel()[len(values) :] = values[-1]
-    return padded
+        values = values.ravel()[: self.rows]
+        return values if len(values) == self.rows else values.repeat(2)

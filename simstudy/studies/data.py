@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .pattern import Pattern
+
 SIZES = ("n_t", "n_c")
 SUMMARIES = ("mean_t", "sd_t", "mean_c", "sd_c")
 COUNTS = ("events_t", "events_c")
@@ -33,3 +35,13 @@ class StudyData(dict[str, Any]):
         spreads = {sd: self[sd] for sd in ("sd_t", "sd_c") if self.has(sd)}
         others = {key: x for key, x in self.items() if not key.startswith("squares")}
         return StudyData(others | spreads | {name: values})
+
+
+def effective_size(n_t: Any, n_c: Any) -> Any:
+    """ñ: n_T n_C/N with two arms, and n with one."""
+    return n_t * n_c / (n_t + n_c) if n_c.flat[0] else 1.0 * n_t
+
+
+def size_tiles(pattern: Pattern, I: int) -> StudyData:
+    """`n_t` and `n_c` of I studies, in the shape (1, I, 1), which broadcasts to tiles."""
+    return StudyData(zip(SIZES, pattern.filling(I)[:, None, :, None].astype(float), strict=True))

@@ -36,11 +36,16 @@ def variance_of_g(g: Any, n_t: Any, n_c: Any) -> Any:
 
 
 def standardized_mean(data: StudyData) -> tuple[Array, Array]:
-    """g = J x̄/s of one sample, with ν = n − 1, and v = 1/n + g²/(2n)."""
+    """g = J x̄/s of one sample, with ν = n − 1."""
     n = data["n_t"]
     J, _ = constants_by_nu(n - 1)
     g = J * data["mean_t"] * np.sqrt((n - 1) / data["squares_t"])
-    return g, (1 + g * g / 2) / n
+    return g, variance_of_one_sample_g(g, n)
+
+
+def variance_of_one_sample_g(g: Any, n: Any) -> Any:
+    """The large-sample variance 1/n + g²/(2n)."""
+    return (1 + g * g / 2) / n
 
 
 def mean_difference(data: StudyData) -> tuple[Array, Array]:

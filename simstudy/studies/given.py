@@ -1,75 +1,94 @@
-"""A user's studies as batches, to which a grid's methods apply as they are."""
+"""A user's arrays as `Studies`, to which a grid's methods apply as they are."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..core.engine.tiles import to_tiles
-from ..core.system.errors import InputError
-from ..simulate.batch import Batch
-from ..simulate.built_in.standardized import StandardizedDifference, StandardizedMean
-from ..simulate.cells import NO_SIZES, Cell, Pattern
-from ..simulate.model import Feature, Model, batch_spans
+from ..core.engine.tiles import batch_spans, to_tiles
+from ..core.theory.varying import DrawnSizes
 from .checks import completed
-from .data import COUNTS, SUMMARIES, StudyData
+from .container import Studies
+from .data import COUNTS, SIZES, SUMMARIES, StudyData, effective_size
+from .design import Design, Feature
 from .effect_measures import PAIRED, SMD, EffectMeasure
+from .pattern import Pattern
 
 _BATCH_STUDIES = 2**17
 
 
-class _Reported(Model):
-    """Effects with their variances. No theory of Hedges' g covers them."""
+def given_studies(given: StudyData, measure: EffectMeasure) -> Iterator[Studies]:
+    """Sound data as one meta-analysis, if their shape is (I,), and otherwise in batches.
 
-    name = "given effects"
-
-    def draw(self, cell: Cell, start: int, stop: int, keep: bool = False) -> Iterator[Batch]:
-        raise InputError(
-            "A bootstrap is for standardized mean differences, and needs the arm sizes, with "
-            "variances that follow from them. Give those, or leave out --bootstrap."
-        )
-
-    def cost(self, cell: Cell) -> int:
-        return 0
-
-
-def given_batches(given: StudyData, measure: EffectMeasure) -> Iterator[Batch]:
-    """Batches of sound data, whose arrays have the shape (replicates, I). They have no truth."""
-    data = completed(given, measure)
+    The theory of g applies to the effects smd and paired, if any given variances fit the sizes.
+    """
+    data = StudyData({name: np.atleast_2d(x) for name, x in completed(given, measure).items()})
     replicates, I = data["effects"].shape
-    names = [name for name in ("n_t", "n_c") if name in data and data[name].any()]
-    is_fixed = names and all((data[name] == data[name][0]).all() for name in names)
-    arms = zip(*(data[name][0].astype(int).tolist() for name in names), strict=True)
-    cell = Cell(I, Pattern(arms) if is_fixed else NO_SIZES, None, np.nan, np.nan)
-    model = _model_for(data, measure, len(names))
-    if names == ["n_t"]:
+    if _arms(data) == ["n_t"]:
         data["n_c"] = np.zeros((replicates, I))
+    is_g = _is_g(data, measure)
+    if is_g and "variances" in given:
+        is_g = _variances_fit(data, len(_arms(data)))
+    design = _design(data, measure, is_g)
+    if is_g and "variances" not in given:
+        del data["variances"]  # so that they follow from the sizes, as they do in a grid
+    if all(np.ndim(x) == 1 for x in given.values()):
+        yield Studies.of(design, StudyData({k: x[:, :, None].copy() for k, x in data.items()}), 1)
+        return
     for first, count in batch_spans(0, replicates, _BATCH_STUDIES // I):
-        tiles = StudyData(
-            (name, x[:, :, None].copy() if replicates == 1 else to_tiles(x[first : first + count]))
-            for name, x in data.items()
-        )
-        if isinstance(model, _Reported):
-            yield Batch.of_studies(model, cell, first, count, tiles)
-        else:
-            own = tiles["variances"] if "variances" in given else None
-            yield replace(model.batch_of(cell, first, count, tiles), variances=own)
+        tiles = StudyData({name: to_tiles(x[first : first + count]) for name, x in data.items()})
+        yield Studies.of(design, tiles, count)
 
 
-def _model_for(
-    data: StudyData, measure: EffectMeasure, arms: int
-) -> _Reported | StandardizedDifference | StandardizedMean:
-    model: _Reported | StandardizedDifference | StandardizedMean = _Reported()
-    is_large_enough = arms and (data["n_t"] + data.get("n_c", 0)).min() >= SMD.least_total
-    if is_large_enough and (measure, arms) in ((SMD, 2), (PAIRED, 1)):
-        model = StandardizedDifference() if arms == 2 else StandardizedMean()
+def variance_slack(N: Any, margin: float = 0.05) -> Any:
+    """The factor within which a variance counts as following from the sizes of a study.
+
+    The usual formulas for g differ by a factor of up to N/(N − 4), and the margin is added.
+    """
+    return (1 + margin) * N / (N - 4)
+
+
+def _variances_fit(data: StudyData, arms: int) -> bool:
+    """Whether every given variance of g could be the rounded value of a usual formula."""
+    g, given, n_t, n_c = data["effects"], data["variances"], data["n_t"], data["n_c"]
+    N = n_t + n_c
+    study = DrawnSizes(N - arms, effective_size(n_t, n_c)).constants
+    a, b = study.variance_terms("large_sample", N)
+    usual, slack = a + b * g * g, variance_slack(N)
+    highest = np.maximum(usual * slack, 1.05 / study.weight(g))
+    rounding = next((0.5 / 10**k for k in range(7) if (given.round(k) == given).all()), 0.0)
+    return bool(((usual / slack < given + rounding) & (given - rounding < highest)).all())
+
+
+def _arms(data: StudyData) -> list[str]:
+    return [name for name in SIZES if name in data and data[name].any()]
+
+
+def _is_g(data: StudyData, measure: EffectMeasure) -> bool:
+    arms = _arms(data)
+    is_of_g = (measure, arms) in ((SMD, [*SIZES]), (PAIRED, ["n_t"]))
+    return is_of_g and np.min(sum(data[name] for name in arms)) >= SMD.least_total
+
+
+def _design(data: StudyData, measure: EffectMeasure, is_g: bool) -> Design:
+    arms = _arms(data)
+    pattern = None
+    if arms and all((data[name] == data[name][0]).all() for name in arms):
+        pattern = Pattern(zip(*(data[name][0].astype(int).tolist() for name in arms), strict=True))
     offered = {
-        Feature.SIZES: arms > 0,
-        Feature.FIXED_SIZES: arms > 0,
+        Feature.EXPANSION: is_g,
+        Feature.HEDGES: is_g,
+        Feature.SIZES: arms,
+        Feature.FIXED_SIZES: pattern,
         Feature.SUMMARIES: all(map(data.has, SUMMARIES)),
         Feature.COUNTS: all(map(data.has, COUNTS)),
         Feature.ODDS_RATIOS: all(map(data.has, COUNTS)),
-        Feature.TRUTH: False,
     }
-    model.features = frozenset(x for x in Feature if offered.get(x, x in model.features))
-    return model
+    return Design(
+        I=data["effects"].shape[1],
+        features=frozenset(feature for feature in offered if offered[feature]),
+        arms=len(arms) or 2,
+        measure=measure.name,
+        pattern=pattern,
+        smallest=pattern,
+    )

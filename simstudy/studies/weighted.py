@@ -1,5 +1,6 @@
 """The weighted sums that every solver needs, with the weights w = 1/(v + τ²)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +14,9 @@ from ..core.system.arrays import Array
 from .work import CENTRE, LANE_ARRAY, STUDIES, SUMS, TAU2, WORK_SIZE, load
 
 # Rows of the work array. With d = y − centre, the sums are Σw, Σwd, Σwd², Σw², Σw²d and Σw²d².
-_W, _WD, _WDD, _WW, _WWD, _WWDD = (SUMS + k * LANES for k in range(6))
+# The last row holds W − Σw²/W, in a lane where one weight dwarfs the others.
+_W, _WD, _WDD, _WW, _WWD, _WWDD, _TRACE = (SUMS + k * LANES for k in range(7))
+_DOMINANT = 1 - 3e-5  # Σw²/W², past which the difference from 1 has under eleven digits
 
 
 @helper
@@ -42,6 +45,42 @@ def accumulate(work: Array, y: Array, v: Array) -> None:
             work[_WW + lane] += w1 * w1 + w2 * w2
             work[_WWD + lane] += w1 * wd1 + w2 * wd2
             work[_WWDD + lane] += wd1 * wd1 + wd2 * wd2
+    dominated = 0
+    for lane in range(lanes):
+        dominated += _is_dominated(work, lane)
+    if dominated:
+        for lane in range(lanes):
+            if _is_dominated(work, lane):
+                _accumulate_about_the_heaviest(work, y, v, lane)
+
+
+@inline
+def _is_dominated(work: Array, lane: int) -> bool:
+    return work[_WW + lane] > _DOMINANT * work[_W + lane] * work[_W + lane]
+
+
+@helper
+def _accumulate_about_the_heaviest(work: Array, y: Array, v: Array, lane: int) -> None:
+    """One lane's sums again, with no cancellation: the heaviest study's y becomes the centre.
+
+    W − Σw²/W is twice the sum of w_i w_j over the pairs of studies, divided by W.
+    """
+    top = 0
+    for i in range(len(y)):
+        top = i if v[i, lane] < v[top, lane] else top
+    work[CENTRE + lane] = y[top, lane]
+    W = pairs = wd = wdd = wwd = wwdd = 0.0
+    for i in range(len(y)):
+        w, d = 1 / (v[i, lane] + work[TAU2 + lane]), y[i, lane] - y[top, lane]
+        pairs += w * W
+        W += w
+        wd += w * d
+        wdd += w * d * d
+        wwd += w * w * d
+        wwdd += w * w * d * d
+    work[_WD + lane], work[_WDD + lane] = wd, wdd
+    work[_WWD + lane], work[_WWDD + lane] = wwd, wwdd
+    work[_TRACE + lane] = 2 * pairs / W
 
 
 @inline
@@ -52,7 +91,7 @@ def sums_of(work: Array, lane: int) -> tuple[float, float, float, float, float]:
     shift = work[_WD + lane] * inverse
     Q = work[_WDD + lane] - shift * work[_WD + lane]
     fall = work[_WWDD + lane] - shift * (2 * work[_WWD + lane] - shift * work[_WW + lane])
-    trace = W - work[_WW + lane] * inverse
+    trace = work[_TRACE + lane] if _is_dominated(work, lane) else W - work[_WW + lane] * inverse
     return W, work[CENTRE + lane] + shift, 0.0 if Q < 0 else Q, 0.0 if fall < 0 else fall, trace
 
 
@@ -92,20 +131,20 @@ class WeightedSums(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class TiledStudies:
-    """The estimates y and variances v of a batch, as tiles.
+class Workspace:
+    """What the compiled solvers work on: the private tiles of some `Studies`, and their sums.
 
     `centre` is near each replicate's weighted mean, so that sums about it do not cancel.
     """
 
     y: Array
-    v: Array
+    _variances: Callable[[], Array]
     centre: Array
     fits: dict[str, Any] = field(default_factory=dict)  # of the likelihoods, by profile.py
 
-    @property
-    def I(self) -> int:  # noqa: E743
-        return self.y.shape[1]
+    @cached_property
+    def v(self) -> Array:
+        return self._variances()
 
     @cached_property
     def at_zero(self) -> WeightedSums:

@@ -14,7 +14,7 @@ from ..core.system.arrays import Array
 
 # Rows: each lane's τ², a value near its mean effect, and whether it is unfinished.
 TAU2, CENTRE, ACTIVE, SUMS = (k * LANES for k in range(4))
-FREE = SUMS + 6 * LANES
+FREE = SUMS + 7 * LANES
 WORK_SIZE = FREE + 14 * LANES
 
 STUDIES = "f8[::1], f8[:,:,::1], f8[:,:,::1], f8[:,::1]"  # work, y, v and centre

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from inside import read_config
 
 from simstudy import InputError
-from simstudy.config.config import read_config
 
 PLAIN = {
     "replicates": 100000,
@@ -39,13 +39,16 @@ def test_numpy_values_and_ranges_in_a_mapping():
 def test_cells():
     grid = [{"I": 4, "N": [30, [30, 30], [10, 22]], "q": "3/4", "delta": "-0"}] * 2
     cells = read_config({"replicates": 1, "grid": grid}).cells
-    assert [(cell.N, cell.arms) for cell in cells] == [(16, "2+8 5+17"), (30, "7+23")]
+    assert [(cell.N, cell.pattern.text) for cell in cells] == [(16, "2+8 5+17"), (30, "7+23")]
     assert str(cells[0].delta) == "0.0"
 
 
 @pytest.mark.parametrize("q", [1 / 6, "1/6"])
 def test_a_float_rounds_like_its_fraction(q):
-    assert read_config({"replicates": 1, "grid": {"I": 2, "N": 9, "q": q}}).cells[0].arms == "7+2"
+    assert (
+        read_config({"replicates": 1, "grid": {"I": 2, "N": 9, "q": q}}).cells[0].pattern.text
+        == "7+2"
+    )
 
 
 def test_a_range_does_not_drift():

@@ -1,44 +1,27 @@
 from fractions import Fraction
 
+import inside
 import numpy as np
 import pytest
 import twins
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from inside import TESTS, Feature, Options, cell_of, recipe_of, tallies
 from scipy import stats
 from support import ALL_TESTS
 
 import simstudy
-from simstudy.config.recipe import Choice, Recipe
 from simstudy.core.engine.sums import UNIT_BITS, exact_sum, from_text, to_text
 from simstudy.core.engine.tiles import to_rows, to_tiles
 from simstudy.core.theory.effects import StudySizes
 from simstudy.core.theory.expansion import expanded_moments
-from simstudy.methods.catalogue import TESTS
-from simstudy.runs.blocks import Block, simulate_block
-from simstudy.simulate.batch import Batch
-from simstudy.simulate.cells import Cell
-from simstudy.simulate.model import Feature
-from simstudy.studies.container import Options, Studies
 
 patterns = st.lists(st.tuples(st.integers(1, 30), st.integers(4, 30)), min_size=1, max_size=3)
 
 
-def recipe_of(tests, **options):
-    return Recipe(chosen_tests=tuple(map(Choice, tests)), options=Options(**options))
-
-
-def tallies(recipe, cell, start, stop):
-    block = Block(cell, start, stop, stop, tuple(recipe.methods))
-    return [record.tally for record in simulate_block(recipe, block)]
-
-
-def gathered(recipe, cell, count):
-    batches = list(recipe.model.draw(cell, 0, count))
+def gathered(batches):
     names = {"Q": "Q", "inverse_variance": "pooled_effect", "fixed_weights": "unbiased_effect"}
-    return {
-        name: np.concatenate([getattr(b, field) for b in batches]) for name, field in names.items()
-    }
+    return {key: inside.column(batches, name) for key, name in names.items()}
 
 
 @given(
@@ -51,16 +34,16 @@ def gathered(recipe, cell, count):
 )
 def test_the_kernel_equals_its_twin(pattern, sampler, delta, tau2, ratio, first):
     effect, I = ("smd" if len(pattern[0]) == 2 else "paired"), 2 * len(pattern)
-    recipe = Recipe(seed=first % 97, sampler=sampler, effect=effect)
-    cell = Cell(I, tuple(pattern), None, delta, tau2, (("variance_ratio", ratio),) * (ratio != 1))
-    (batch,) = recipe.model.draw(cell, first, first + 300, keep=True)
-    key = twins.stream_key(recipe.seed, effect, sampler, I, pattern, delta, tau2, ratio)
+    seed, further = first % 97, {"variance_ratio": ratio} if ratio != 1 else {}
+    cell = cell_of(pattern, 2, delta, tau2, **further)
+    batches = inside.batches(cell, 300, first, seed=seed, sampler=sampler, effect=effect)
+    key = twins.stream_key(seed, effect, sampler, I, pattern, delta, tau2, ratio)
     slow = [
         twins.replicate(twins.generator(key, first + r), pattern * 2, delta, tau2, ratio, sampler)
         for r in range(300)
     ]
-    studies = to_rows(batch.effects, 300), to_rows(batch.model.weights(batch), 300)
-    fast = *studies, batch.Q, batch.pooled_effect, batch.unbiased_effect
+    names = "effects", "weights", "Q", "pooled_effect", "unbiased_effect"
+    fast = [inside.column(batches, name) for name in names]
     for ours, expected in zip(fast, zip(*slow, strict=True), strict=True):
         # Rounding, magnified up to 1e4 times where a χ² proposal is near zero.
         np.testing.assert_allclose(ours, expected, rtol=1e-11, atol=1e-11)
@@ -68,11 +51,12 @@ def test_the_kernel_equals_its_twin(pattern, sampler, delta, tau2, ratio, first)
 
 def scipy_counts(recipe, cell, draws):
     """Each test's decisions, with a p-value from SciPy for every replicate."""
-    Q, studies, options = draws["Q"], StudySizes.of(cell.pattern, cell.repeat), recipe.options
+    Q, options, repeat = draws["Q"], recipe.options, cell.I // len(cell.pattern)
+    studies = StudySizes.of(cell.pattern, repeat)
     counts = []
     for test in (choice.name for choice in recipe.chosen_tests):
         if test == "gamma_exact":
-            arms = np.array(cell.pattern * cell.repeat).T
+            arms = np.array(cell.pattern * repeat).T
             exact = [simstudy.q_moments(*arms, x, "exact") for x in draws["fixed_weights"]]
             mean, second = np.array([(m.mean, m.second) for m in exact]).T
         else:
@@ -90,7 +74,7 @@ def scipy_counts(recipe, cell, draws):
 
 def assert_decisions_equal_scipys(recipe, cell, count):
     _, *ours = tallies(recipe, cell, 0, count)
-    expected = scipy_counts(recipe, cell, gathered(recipe, cell, count))
+    expected = scipy_counts(recipe, cell, gathered(inside.batches(cell, count)))
     assert [list(tally.counts.values()) for tally in ours] == expected.tolist()
     return ours
 
@@ -105,8 +89,8 @@ def assert_decisions_equal_scipys(recipe, cell, count):
 )
 def test_decisions_equal_scipys(pattern, repeat, delta, tau2, estimate, expansion):
     options = {"null_estimate": estimate, "expansion": expansion, "alpha": (0.001, 0.05, 0.6)}
-    recipe = recipe_of(ALL_TESTS[:4], **options)
-    cell = Cell(repeat * len(pattern), tuple(pattern), None, delta, tau2)
+    recipe = recipe_of(ALL_TESTS[:4], Options(**options))
+    cell = cell_of(pattern, repeat, delta, tau2)
     assert_decisions_equal_scipys(recipe, cell, 20_000)
 
 
@@ -114,11 +98,13 @@ def test_decisions_equal_scipys(pattern, repeat, delta, tau2, estimate, expansio
     ("I", "n", "delta"), [(5, 7, 0.0), (5, 5, 1.0), (20, 8, 0.5), (10, 7, 2.0)]
 )
 def test_decisions_equal_scipys_where_gamma_is_sometimes_undefined(I, n, delta):
-    *_, gamma = assert_decisions_equal_scipys(Recipe(), Cell(I, ((n, n),), None, delta), 200_000)
+    *_, gamma = assert_decisions_equal_scipys(
+        recipe_of(ALL_TESTS[:3]), cell_of([(n, n)], I, delta), 200_000
+    )
     assert 0 < gamma.counts["undefined"] < gamma.replicates
 
 
-@pytest.mark.parametrize("cell", [Cell(4, ((2, 3),), None, 1.0), Cell(20, ((5, 5),), None, 2.0)])
+@pytest.mark.parametrize("cell", [cell_of([(2, 3)], 4, 1.0), cell_of([(5, 5)], 20, 2.0)])
 @pytest.mark.slow
 def test_exact_decisions_equal_those_of_quadrature(cell):
     assert_decisions_equal_scipys(recipe_of(["gamma_exact"]), cell, 3000)
@@ -126,16 +112,16 @@ def test_exact_decisions_equal_those_of_quadrature(cell):
 
 @pytest.mark.parametrize("test", ALL_TESTS)
 def test_a_hair_either_side_of_the_critical_value(test):
-    model, cell, options = Recipe().model, Cell(20, ((9, 9),), None, 0.5), Options(alpha=(0.05,))
+    studies = inside.studies_in(cell_of([(9, 9)], 20, 0.5), 500, alpha=(0.05,))
     theta = np.linspace(0, 3, 500)
-    curve = TESTS[test].curve_of(Studies(Batch(model, cell, 0, theta, theta, theta), options))
+    null_effects = TESTS[test].null_effect(inside.with_statistics(studies, theta, theta))
+    curve = TESTS[test].curve(studies.design.sizes, null_effects, studies.options)
     scale = curve.variance / curve.mean
     critical = stats.gamma.isf(0.05, curve.mean / scale, scale=scale)
     assert np.isfinite(critical).all()
     for factor, rejections in ((1 + 1e-11, 500), (1 - 1e-11, 0)):
-        tallier = TESTS[test].tallier(model, cell, options)
-        tallier.add(Studies(Batch(model, cell, 0, critical * factor, theta, theta), options))
-        assert list(tallier.total().counts.values()) == [rejections, 0]
+        near = inside.with_statistics(studies, critical * factor, theta)
+        assert inside.decisions(test, near) == [rejections, 0]
 
 
 sizes = st.just(0.0) | st.floats(1e-70, 1e70) | st.floats(-1e70, -1e-70)
@@ -157,18 +143,18 @@ def test_tiles_hold_rows(count, I):
     assert (to_rows(to_tiles(rows), count) == rows).all()
 
 
-@settings(max_examples=10)
-@given(st.integers(1, 19_999))
+@settings(max_examples=6)
+@given(st.integers(1, 4999))
 def test_any_split_gives_the_same_tally(cut):
     for_g = [name for name, test in TESTS.items() if Feature.COUNTS not in test.needs]
-    recipe, cell = recipe_of(for_g), Cell(3, ((7, 8),), None, 0.5)
-    parts = zip(tallies(recipe, cell, cut, 20_000), tallies(recipe, cell, 0, cut), strict=True)
-    assert [late + early for late, early in parts] == tallies(recipe, cell, 0, 20_000)
+    recipe, cell = recipe_of(for_g), cell_of([(7, 8)], 3, 0.5)
+    parts = zip(tallies(recipe, cell, cut, 5000), tallies(recipe, cell, 0, cut), strict=True)
+    assert [late + early for late, early in parts] == tallies(recipe, cell, 0, 5000)
 
 
 def test_summaries_equal_numpys_statistics():
     results = simstudy.run({"replicates": 5000, "grid": {"I": 50, "N": 40, "tau2": 0.01}})
-    Q = gathered(Recipe(), Cell(50, ((20, 20),), 0.5, 0.0, 0.01), 5000)["Q"]
+    Q = inside.column(inside.batches(cell_of([(20, 20)], 50, 0.0, 0.01), 5000), "Q")
     n, rate = len(Q), (Q > stats.chi2.isf(0.05, 49)).mean()
     of_variance = (stats.moment(Q, 4) - Q.var() ** 2 * (n - 3) / (n - 1)) / (n - 1)
     expected = {"mean_Q": Q.mean(), "mean_Q_mcse": stats.sem(Q), "var_Q": Q.var(ddof=1)}

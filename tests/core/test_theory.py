@@ -6,6 +6,7 @@ import pytest
 import twins
 from hypothesis import given
 from hypothesis import strategies as st
+from inside import TESTS, Options
 from scipy import stats
 from support import DATA, Z
 
@@ -14,8 +15,6 @@ from simstudy import Effect, InputError, q_moments
 from simstudy.core.theory.effects import StudySizes
 from simstudy.core.theory.expansion import Expansion
 from simstudy.core.theory.hedges import hedges
-from simstudy.methods.catalogue import TESTS
-from simstudy.studies.container import Options
 
 REFERENCE = list(pd.read_csv(DATA / "moments.csv").itertuples())
 arm_pairs = st.tuples(st.integers(1, 300), st.integers(4, 300))

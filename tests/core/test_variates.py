@@ -1,19 +1,19 @@
+import inside
 import mpmath
 import numpy as np
 import pytest
 import twins
 from hypothesis import given
 from hypothesis import strategies as st
+from inside import cell_of
 from scipy import stats
 from support import P_LEAST
 
-from simstudy.config.recipe import Recipe
 from simstudy.core.engine import elementary
 from simstudy.core.engine.jit import kernel
 from simstudy.core.engine.streams import LANES, STATE_SIZE, next_words, seed_lanes
-from simstudy.core.engine.tiles import to_rows
+from simstudy.core.engine.tiles import lanes_from
 from simstudy.core.engine.variates import CHI2, NORMAL, WORK_SIZE, normal_and_chi2
-from simstudy.simulate.cells import Cell
 
 KEY = np.array([1, 2, 3], dtype=np.uint64)
 words = st.integers(0, 2**64 - 1)
@@ -27,11 +27,11 @@ def fit(sample, distribution):
     return min(stats.chisquare(counts, np.diff([0, *EDGES, 1]) * len(sample)).pvalue, *tails)
 
 
-@kernel("void(f8, u8[::1], u8[::1], f8[::1], f8[:,:,::1])")
-def fill_variates(nu, key, state, work, out):
+@kernel("void(f8, u8[::1], i8[:,::1], u8[::1], f8[::1], f8[:,:,::1])")
+def fill_variates(nu, key, lanes, state, work, out):
     for k in range(out.shape[1]):
         if k % 8 == 0:  # so that both first draws and later ones are tested
-            seed_lanes(state, key, k * LANES)
+            seed_lanes(state, key, lanes[k])
         normal_and_chi2(state, work, nu)
         for lane in range(LANES):
             out[0, k, lane], out[1, k, lane] = work[NORMAL + lane], work[CHI2 + lane]
@@ -39,13 +39,15 @@ def fill_variates(nu, key, state, work, out):
 
 def variates(nu, count):
     out = np.empty((2, count // LANES, LANES))
-    fill_variates(nu, KEY, np.empty(STATE_SIZE, np.uint64), np.empty(WORK_SIZE), out)
+    fill_variates(
+        nu, KEY, lanes_from(0, count), np.empty(STATE_SIZE, np.uint64), np.empty(WORK_SIZE), out
+    )
     return out.reshape(2, -1)
 
 
-@kernel("void(u8[::1], i8, u8[::1], u8[:,::1])")
-def fill_words(key, first, state, out):
-    seed_lanes(state, key, first)
+@kernel("void(u8[::1], i8[::1], u8[::1], u8[:,::1])")
+def fill_words(key, replicates, state, out):
+    seed_lanes(state, key, replicates)
     for lane in range(LANES):
         for k in range(0, out.shape[1], 2):
             out[lane, k], out[lane, k + 1] = next_words(state, lane)
@@ -54,9 +56,10 @@ def fill_words(key, first, state, out):
 @given(st.lists(words, min_size=3, max_size=3), st.integers(0, 10**10))
 def test_each_lane_is_numpys_sfc64(key, first):
     ours = np.empty((LANES, 10), np.uint64)
-    fill_words(np.array(key, np.uint64), first, np.empty(STATE_SIZE, np.uint64), ours)
+    replicates = first + np.arange(LANES) ** 2  # in any order, as they are in a further attempt
+    fill_words(np.array(key, np.uint64), replicates, np.empty(STATE_SIZE, np.uint64), ours)
     for lane in range(LANES):
-        assert (ours[lane] == twins.generator(key, first + lane).random_raw(10)).all()
+        assert (ours[lane] == twins.generator(key, first + lane**2).random_raw(10)).all()
 
 
 def test_elementary_functions_are_in_full_double_precision():
@@ -99,10 +102,8 @@ def test_no_degrees_of_freedom_give_zero():
 )
 @pytest.mark.slow
 def test_g_is_a_scaled_noncentral_t(sampler, arms, delta, tau2):
-    batches = Recipe(effect="smd" if arms[1:] else "paired", sampler=sampler).model.draw(
-        Cell(4, (arms,), None, delta, tau2), 0, 500_000, True
-    )
-    g = np.concatenate([to_rows(batch.effects, batch.count) for batch in batches])
+    draws = {"effect": "smd" if arms[1:] else "paired", "sampler": sampler}
+    g = inside.column(inside.batches(cell_of([arms], 4, delta, tau2), 500_000, **draws), "effects")
     nu, n_eff, J, *_ = twins.constants(arms)
     sigma = np.sqrt(1 / n_eff + tau2)
     assert fit(g.ravel(), stats.nct(nu, delta / sigma, scale=J * sigma)) > P_LEAST
@@ -117,8 +118,6 @@ def test_unequal_variances_match_raw_observations():
     pooled = np.sqrt((n_t * t.var(1) + n_c * c.var(1)) / (n_t + n_c - 2))
     expected = twins.constants((n_t, n_c))[2] * (t.mean(1) - c.mean(1)) / pooled
     for ratio, same in ((4.0, True), (3.5, False)):
-        batches = Recipe().model.draw(
-            Cell(2, ((n_t, n_c),), None, 0.8, 0.0, (("variance_ratio", ratio),)), 0, count, True
-        )
-        g = np.concatenate([to_rows(batch.effects, batch.count).ravel() for batch in batches])
+        cell = cell_of([(n_t, n_c)], 2, 0.8, variance_ratio=ratio)
+        g = inside.column(inside.batches(cell, count), "effects").ravel()
         assert (stats.ks_2samp(g, expected).pvalue > P_LEAST) == same

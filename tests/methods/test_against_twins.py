@@ -5,13 +5,12 @@ import pytest
 import twins_methods as slow
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from inside import METHODS, TESTS, Feature
 from scipy import stats
 from support import assert_same
 
 import simstudy
-from simstudy.methods.catalogue import METHODS, TESTS
 from simstudy.methods.solvers.quadratic_form import quadratic_form_tail
-from simstudy.simulate.model import Feature
 
 seeds = st.integers(0, 2**32)
 levels = st.sampled_from([0.8, 0.95, 0.99])

@@ -1,6 +1,7 @@
 import functools
 import json
 
+import inside
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,21 +9,13 @@ import twins
 import twins_estimators as slow
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from inside import ESTIMATORS, PAPER, Feature, cell_of
 from scipy import stats
 from support import DATA, EXAMPLES, P_LEAST, Z, assert_same
 
 import simstudy
 from simstudy import InputError
-from simstudy.config.recipe import Recipe
-from simstudy.core.engine.tiles import to_rows, to_tiles
-from simstudy.methods.catalogue import ESTIMATORS
 from simstudy.methods.solvers import q_root
-from simstudy.methods.solvers.profile import Fit
-from simstudy.paper.published import DATA as PAPER
-from simstudy.simulate.cells import Cell
-from simstudy.simulate.model import Feature
-from simstudy.studies.container import Options, Studies
-from simstudy.studies.weighted import TiledStudies
 
 FOR_G = [name for name, x in ESTIMATORS.items() if Feature.COUNTS not in x.needs]
 FOR_G.remove("delta_pl")  # which is delta_reml, with a warning
@@ -33,9 +26,9 @@ MEASURES = ["bias", "mse", "coverage", "width", "below", "above"]
 SOLVED = {"rtol": 1e-7, "atol": 1e-8}
 
 
-def results_of(batch, name, options):
-    (found,) = ESTIMATORS[name].estimates(Studies(batch, options)).values()
-    return np.array([x.ravel()[: batch.count] for x in found if x is not None]).T
+def results_of(studies, name):
+    found = inside.results(name, studies)
+    return np.array([found[key] for key in VALUES if key in found]).T
 
 
 @pytest.mark.parametrize("example", ["placebo", "light_therapy"])
@@ -68,11 +61,11 @@ arms = st.tuples(st.integers(2, 12), st.sampled_from([3, 9, 40, 3000]))
     st.sampled_from([0.8, 0.95]),
 )
 def test_every_estimator_equals_its_twin(pattern, tau2, variance, confidence):
-    options = Options(variance=variance, confidence=confidence)
-    (batch,) = Recipe().model.draw(Cell(len(pattern), tuple(pattern), None, 0.7, tau2), 0, 6, True)
+    cell = cell_of(pattern, 1, 0.7, tau2)
+    studies = inside.studies_in(cell, 6, variance=variance, confidence=confidence)
     nu, n_eff, _, A, B = np.array([twins.constants(study) for study in pattern]).T
-    results = functools.cache(lambda name: results_of(batch, name, options))
-    for r, g in enumerate(to_rows(batch.effects, batch.count)):
+    results = functools.cache(lambda name: results_of(studies, name))
+    for r, g in enumerate(studies.effects):
         v = {
             "large_sample": 1 / n_eff + g * g / (2 * (nu + 2)),
             "unbiased": 1 / n_eff + g * g * B / (1 + B),
@@ -88,30 +81,26 @@ def test_the_highest_of_two_maxima(restricted):
     rng = np.random.default_rng(0)
     v = np.tile([1e-3, 2e-3, 1.0, 1.5], (400, 1))
     y = rng.normal(0, np.sqrt(v * [1, 1, 9, 9]))
-    fit = Fit(TiledStudies(to_tiles(y), to_tiles(v), np.zeros((2, 256))), restricted)
+    name = "tau2_pl" if restricted else "tau2_ml"
+    found = simstudy.evaluate(name, effects=y, variances=v)[name]
     peaks = [slow.maxima(*pair, restricted) for pair in zip(y, v, strict=True)]
     expected = [slow.likeliest(*pair, restricted) for pair in zip(y, v, strict=True)]
-    np.testing.assert_allclose(fit.estimate.ravel()[:400], expected, **SOLVED)
-    winners = [found.index(x) for found, x in zip(peaks, expected, strict=True) if found[1:]]
+    np.testing.assert_allclose(found["estimate"], expected, **SOLVED)
+    winners = [each.index(x) for each, x in zip(peaks, expected, strict=True) if each[1:]]
     assert {0, 1} <= set(winners)  # so neither the first nor the last would do
     if restricted:
-        limits = np.array(fit.profile_limits(stats.norm.ppf(0.975))).reshape(2, -1)[:, :400]
+        limits = np.array([found["low"], found["high"]])
         expected = [slow.profile(*pair, 0.95)[1:] for pair in zip(y, v, strict=True)]
         np.testing.assert_allclose(limits.T, expected, **SOLVED)
 
 
 def test_one_meta_analysis_gives_the_bits_of_a_grid():
-    cell = Cell(3, ((4, 4), (9, 30), (200, 200)), None, 1.0, 0.5)
-    (batch,) = Recipe().model.draw(cell, 0, 20, True)
-    data = Studies(batch, Options(variance="large_sample")).tiled
+    studies = inside.studies_in(cell_of([(4, 4), (9, 30), (200, 200)], 1, 1.0, 0.5), 200)
+    y, v, names = studies.effects, studies.variances, ["tau2_qp", "tau2_pl"]
+    batch = simstudy.evaluate(names, effects=y, variances=v)  # compiled, unlike one alone
     for r in range(20):
-        alone = TiledStudies(
-            data.y[:, :, [r]].copy(), data.v[:, :, [r]].copy(), data.centre[:, [r]].copy()
-        )
-        assert q_root.q_root(alone, 2.0) == q_root.q_root(data, 2.0)[0, r]
-        assert (
-            Fit(alone, True).profile_limits(2.0)[1] == Fit(data, True).profile_limits(2.0)[1][0, r]
-        )
+        for name, alone in simstudy.evaluate(names, effects=y[r], variances=v[r]).items():
+            assert alone == {key: x[r] for key, x in batch[name].items()}
 
 
 @pytest.mark.parametrize("spread", [0, 0.5])
@@ -139,8 +128,8 @@ def config(*estimators, **more):
 
 def test_the_measures_equal_numpys():
     row = simstudy.run(config("tau2_qp")).estimates.iloc[0]
-    (batch,) = Recipe().model.draw(Cell(6, ((10, 10), (20, 20)), 0.5, 0.5, 0.2), 0, 3000, True)
-    value, low, high = results_of(batch, "tau2_qp", Options()).T
+    studies = inside.studies_in(cell_of([(10, 10), (20, 20)], 3, 0.5, 0.2), 3000)
+    value, low, high = results_of(studies, "tau2_qp").T
     each = {"bias": value - 0.2, "mse": (value - 0.2) ** 2, "width": high - low}
     each |= {"coverage": (low <= 0.2) & (high >= 0.2), "below": high < 0.2, "above": low > 0.2}
     for name, x in each.items():

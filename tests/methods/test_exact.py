@@ -2,28 +2,22 @@
 
 import json
 
+import inside
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from inside import PAPER, TESTS, cell_of
 from scipy import integrate
 from support import Z
 from twins_estimators import TwoStudies
 
 import simstudy
-from simstudy.config.recipe import Recipe
-from simstudy.core.engine.tiles import to_rows
 from simstudy.core.theory.curves import BetaCurve, Curve
 from simstudy.core.theory.effects import StudySizes
 from simstudy.core.theory.exact import exact_moments, moments_at
 from simstudy.core.theory.hedges import hedges
 from simstudy.core.theory.score import Scores, odds
-from simstudy.methods.catalogue import ESTIMATORS, TESTS
-from simstudy.methods.solvers import exact_root
-from simstudy.paper.published import DATA as PAPER
-from simstudy.simulate.cells import Cell
-from simstudy.studies.container import Options, Studies
-from simstudy.studies.weighted import TiledStudies
 
 UNEQUAL = [(n, n) for n in (6, 8, 9, 10, 42)]
 
@@ -88,14 +82,13 @@ def test_the_curve_has_its_three_moments(third):
 
 
 @pytest.mark.parametrize(
-    "cell", [Cell(2, ((2, 3),), None, 2.0), Cell(10, tuple(UNEQUAL), None, 0.5, 0.1)], ids=str
+    "cell", [cell_of([(2, 3)], 2, 2.0), cell_of(UNEQUAL, 2, 0.5, 0.1)], ids=str
 )
 def test_decisions_equal_those_of_the_direct_formulas(cell):
-    test, model, options = TESTS["beta_exact"], Recipe().model, Options(alpha=(0.01, 0.05, 0.5))
-    (batch,) = model.draw(cell, 0, 1000, True)
-    tallier, p = test.tallier(model, cell, options), test.p_values(Studies(batch, options))
-    tallier.add(Studies(batch, options))
-    assert [*tallier.total().counts.values()] == [*((p < a).sum() for a in options.alpha), 0]
+    test, studies = TESTS["beta_exact"], inside.studies_in(cell, 1000, alpha=(0.01, 0.05, 0.5))
+    p = test.curve(studies.design.sizes, test.null_effect(studies), studies.options).tail(studies.Q)
+    expected = [(p < alpha).sum() for alpha in studies.options.alpha]
+    assert inside.decisions("beta_exact", studies) == [*expected, 0]
 
 
 @settings(max_examples=12)
@@ -106,29 +99,20 @@ def test_decisions_equal_those_of_the_direct_formulas(cell):
     st.sampled_from([0.0, 0.3, 30.0]),
 )
 def test_tabled_estimates_agree_with_direct_ones(pattern, repeat, delta, tau2):
-    cell = Cell(repeat * len(pattern), tuple(pattern), None, delta, tau2)
-    (batch,) = Recipe().model.draw(cell, 0, 4, True)
-    (found,) = ESTIMATORS["tau2_exact"].estimates(Studies(batch, Options())).values()
-    data, least = (
-        Studies(batch, Options(variance="paper")).tiled,
-        1 / batch.size_tiles.effective.max(),
-    )
-    for r in range(4):
-        alone = TiledStudies(
-            data.y[:, :, [r]].copy(), data.v[:, :, [r]].copy(), data.centre[:, [r]].copy()
-        )
-        direct = [exact_root.direct_root(alone, cell, 0.95, which).item() for which in range(3)]
-        # The tolerance that docs/exact.md states.
-        np.testing.assert_allclose([x[r] for x in found], direct, rtol=1e-4, atol=1e-4 * least)
+    studies = inside.studies_in(cell_of(pattern, repeat, delta, tau2), 4)
+    found, least = inside.results("tau2_exact", studies), 1 / studies.effective_sizes.max()
+    for r, g in enumerate(studies.effects):
+        direct = simstudy.evaluate("tau2_exact", effects=g, n_t=studies.n_t, n_c=studies.n_c)
+        for key, x in direct["tau2_exact"].items():  # to the tolerance that docs/exact.md states
+            np.testing.assert_allclose(found[key][r], x, rtol=1e-4, atol=1e-4 * least)
 
 
 def test_a_grid_and_one_meta_analysis_agree():
-    cell = Cell(5, tuple(UNEQUAL), None, 1.0, 0.5)
-    (batch,) = Recipe().model.draw(cell, 0, 1, True)
-    (found,) = ESTIMATORS["delta_exact_hksj"].estimates(Studies(batch, Options())).values()
-    data = {"n_t": batch.sizes[0], "n_c": batch.sizes[1], "g": to_rows(batch.effects, 1)[0]}
+    studies = inside.studies_in(cell_of(UNEQUAL, 1, 1.0, 0.5), 1)
+    found = inside.results("delta_exact_hksj", studies)
+    data = {"n_t": studies.n_t, "n_c": studies.n_c, "g": studies.effects[0]}
     direct = simstudy.homogeneity_test(data).estimates["delta_exact_hksj"]
-    assert [x[0] for x in found] == pytest.approx([*direct.values()], rel=1e-4)
+    assert {key: found[key][0] for key in direct} == pytest.approx(direct, rel=1e-4)
 
 
 @pytest.mark.parametrize(("effect", "N"), [("smd", 6), ("paired", 5)])

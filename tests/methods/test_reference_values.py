@@ -2,6 +2,7 @@
 more.
 """
 
+import inside
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,10 +13,6 @@ import simstudy
 from simstudy.methods import small_studies
 from simstudy.methods.homogeneity.f_robust import sd_scatter
 from simstudy.methods.tables.gamma_conditional import conditional_moments
-from simstudy.studies.checks import measure_for
-from simstudy.studies.container import Options, Studies
-from simstudy.studies.data import StudyData
-from simstudy.studies.given import given_batches
 
 PUBLISHED = pd.read_csv(DATA / "methods.csv").replace({"method": {"delta_pl": "delta_ml_pl"}})
 OURS = pd.read_csv(DATA / "own_methods.csv")
@@ -37,8 +34,7 @@ def found_for(dataset, method, monkeypatch):
         tau, p = simstudy.evaluate("begg", **data)["begg"].values()
         return {"statistic": np.sign(tau) * stats.norm.isf(p / 2), "p": p}
     found = simstudy.evaluate(method, **data)[method]
-    given = StudyData((name, x[None]) for name, x in data.items())
-    studies = Studies(*given_batches(given, measure_for(given)), Options())
+    studies = inside.given(**data)
     if method in ("egger", "peters"):
         found["estimate"] = getattr(small_studies, method)(studies).estimate.item()
     elif method == "f_robust":

@@ -5,17 +5,16 @@ revision. It never changes an entry whose revision is the same.
 """
 
 import json
+from dataclasses import replace
 
+import inside
 import pytest
+from inside import ESTIMATORS, MODELS, TESTS, read_config, tallier_for
 from support import DATA
 
-from simstudy.config.config import read_config
-from simstudy.methods.catalogue import ESTIMATORS, TESTS
 from simstudy.methods.estimators import moments
-from simstudy.scoring.probes import agree, probe_of
+from simstudy.scoring.probes import agree, outputs_of, probe_of
 from simstudy.scoring.q_sums import Q_SUMS
-from simstudy.simulate.registry import MODELS
-from simstudy.studies.container import Studies
 
 RECORD = DATA / "revisions.json"
 METHODS = {Q_SUMS.name: Q_SUMS, **TESTS, **ESTIMATORS}
@@ -40,18 +39,17 @@ def results_of(method):
     found = {}
     for name, design in DESIGNS.items():
         config = read_config(design, replicates=500)
-        (cell,), model, options = config.cells, config.recipe.model, config.recipe.options
-        if method.why_not(model.features_in(cell)):
+        (batch,), options = inside.batches_of(design, 500), config.recipe.options
+        studies, head = batch.studies_under(options), batch.head(32)
+        if method.why_not(replace(studies.design, measure=None)):
             continue
-        tallier = method.tallier(model, cell, options)
-        (batch,) = model.draw(cell, 0, 500, True)
-        tallier.add(Studies(batch, options))
+        tallier = tallier_for(method, studies.design, options)
+        tallier.add(studies, batch)
         tally = tallier.total()
         stored = tally.counts | {key: total / 2**1075 for key, total in tally.sums.items()}
         stored = {key: x for key, x in stored.items() if not key.endswith(SINCE_THE_RECORD)}
-        outputs = method.outputs(Studies(batch.head(32), options)) | {
-            "stored": [*map(stored.get, sorted(stored))]
-        }
+        outputs = outputs_of(method, head.studies_under(options), head)
+        outputs["stored"] = [*map(stored.get, sorted(stored))]
         found[name] = {key: float(f"{x:.10g}") for key, x in probe_of(outputs).items()}
     return found
 
@@ -61,7 +59,7 @@ def draws_of(effect):
     grid = {"I": 4, "N": [[12, 200]], "delta": 0.1, "tau2": 0.0001}
     config = read_config({"effect": effect, "grid": grid}, replicates=32)
     (batch,) = config.recipe.model.draw(config.cells[0], 0, 32, True)
-    probe = probe_of(Q_SUMS.outputs(Studies(batch, config.recipe.options)))
+    probe = probe_of(outputs_of(Q_SUMS, batch.studies_under(config.recipe.options), batch))
     return {"first studies": {key: float(f"{x:.10g}") for key, x in probe.items()}}
 
 

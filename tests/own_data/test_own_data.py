@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from inside import PAPER
 from support import DATA, Z, python
 
 from simstudy import InputError, homogeneity_test, plot, run
 from simstudy.own_data.reading.cells.numbers import readings
-from simstudy.paper.published import DATA as PAPER
 
 PLACEBO = (PAPER / "placebo.csv").read_text()
 HEADER = PLACEBO.split("\n")[0]

@@ -9,7 +9,7 @@ from support import Z
 
 import simstudy
 from simstudy import InputError
-from simstudy.planning.search import Scale, least_step
+from simstudy.planning.search import Steps, least_step
 
 pytestmark = pytest.mark.slow
 
@@ -41,9 +41,9 @@ def test_the_answer_reaches_the_target_and_the_next_smaller_does_not(given, unkn
 
 @given(st.integers(5, 10**6), st.integers(5, 10**6 - 1))
 def test_the_search_finds_a_threshold(threshold, start):
-    found = least_step(lambda step: step >= threshold, Scale("N", 5, 10**6), start)
+    found = least_step(lambda step: step >= threshold, Steps("N", 5, 10**6), start)
     assert 0 <= found - threshold <= threshold // 999
-    assert least_step(lambda step: False, Scale("N", 5, threshold), min(start, threshold)) is None
+    assert least_step(lambda step: False, Steps("N", 5, threshold), min(start, threshold)) is None
 
 
 def test_the_command(cli, tmp_path):

@@ -9,16 +9,13 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from inside import Ledger, Record, Sharding, Tally, costs, plan, read_config, shards
 from support import ALL_TESTS, assert_same
 
 import simstudy
 from simstudy import InputError
-from simstudy.config.config import read_config
-from simstudy.runs import costs, plan, shards
 from simstudy.runs.workers.cpu_count import available_cpus
-from simstudy.scoring.tally import Tally
 from simstudy.store import formats
-from simstudy.store.ledger import Ledger, Record
 
 GRID = {"I": [4, 10], "N": [8, 30, [12, 40]], "tau2": [0, 0.1]}
 CONFIG = {"replicates": 1000, "tests": ALL_TESTS, "grid": GRID}
@@ -105,8 +102,7 @@ def test_shards_cover_every_replicate_once_and_are_balanced(Is, count):
     config = read_config({"replicates": 10**8, "grid": {"I": Is, "N": [20, 30]}})
     pace = costs.Pace(config.recipe)
     dealt = [
-        plan.missing(config, Ledger(), share)
-        for share in shards.deal(config, shards.Sharding(count, {}))
+        plan.missing(config, Ledger(), share) for share in shards.deal(config, Sharding(count, {}))
     ]
     pieces = [
         b

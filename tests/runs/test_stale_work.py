@@ -9,14 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from inside import ESTIMATORS, MODELS, Ledger, costs, plan, read_config
 from support import DATA, ROOT, assert_same, python
 
 import simstudy
-from simstudy.config.config import read_config
-from simstudy.methods.catalogue import ESTIMATORS
-from simstudy.runs import costs, plan
-from simstudy.simulate.registry import MODELS
-from simstudy.store.ledger import Ledger
 
 pytestmark = pytest.mark.slow
 

@@ -3,6 +3,7 @@
 import math
 import runpy
 
+import inside
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,16 +13,13 @@ from support import EXAMPLES, P_LEAST, ROOT, Z, assert_same
 
 import simstudy
 from simstudy import InputError
-from simstudy.config.config import read_config
 from simstudy.core.engine.arrays import exp, log
 
 
 def drawn(formula, count=256, I=2, **grid):
     """The formula's values, in an array of shape (count, I)."""
     config = {"effect": "md", "reported": {"y": formula}, "grid": {"I": I, "N": 20, **grid}}
-    config = read_config(config, replicates=count)
-    batches = config.recipe.model.draw(config.cells[0], 0, count, True)
-    return np.concatenate([batch.rows(batch.effects) for batch in batches])
+    return inside.column(inside.batches_of(config, count), "effects")
 
 
 def combined(parts):

@@ -2,6 +2,7 @@
 
 import json
 
+import inside
 import mpmath
 import numpy as np
 import pytest
@@ -11,14 +12,11 @@ from support import EXAMPLES, P_LEAST, Z, assert_same
 
 import simstudy
 from simstudy import InputError
-from simstudy.config.config import read_config
 from simstudy.core.engine.binomial import draw_binomials
 from simstudy.core.engine.elementary import exp
 from simstudy.core.engine.shapes import draw_variates
-from simstudy.core.engine.tiles import to_rows
+from simstudy.core.engine.tiles import lanes_from
 from simstudy.core.theory.shapes import read_shape
-from simstudy.methods.catalogue import TESTS
-from simstudy.studies.container import Options, Studies
 
 KEY = np.array([4, 5, 6], np.uint64)
 SHAPES = {
@@ -33,6 +31,10 @@ SHAPES = {
 }
 
 
+def binomials(sizes, logits):
+    return draw_binomials(KEY, lanes_from(0, 256 * len(sizes)), sizes, logits)
+
+
 def test_the_exponential_function_is_in_full_double_precision():
     with mpmath.workdps(40):
         for x in np.random.default_rng(0).uniform(-1, 1, 2000) ** 5 * 700:
@@ -42,7 +44,7 @@ def test_the_exponential_function_is_in_full_double_precision():
 @pytest.mark.parametrize("name", SHAPES)
 @pytest.mark.slow
 def test_shapes(name):
-    x, law = draw_variates(KEY, 0, 2**18, 2, read_shape(name)), SHAPES[name]
+    x, law = draw_variates(KEY, lanes_from(0, 2**18), 2, read_shape(name)), SHAPES[name]
     raw = x.ravel() * law.std() + law.mean()
     assert stats.kstest(raw, law.cdf).pvalue > P_LEAST > stats.kstest(1.03 * raw, law.cdf).pvalue
     for f in (np.positive, np.abs):  # the two variates of one step are independent
@@ -55,7 +57,7 @@ def test_shapes(name):
 )
 def test_binomials(n, p):
     tiles = np.ones((1024, 2, 256))
-    counts = draw_binomials(KEY, 0, n * tiles, np.log(p / (1 - p)) * tiles).ravel()
+    counts = binomials(n * tiles, np.log(p / (1 - p)) * tiles).ravel()
 
     def fit(law):
         edges = np.unique(law.ppf([1e-4, *np.linspace(0.01, 0.99, 40), 1 - 1e-4]))
@@ -69,15 +71,15 @@ def test_binomials(n, p):
 
 def test_a_risk_that_is_nan_is_an_error():
     with pytest.raises(ValueError, match="NaN"):
-        draw_binomials(KEY, 0, np.ones((1, 1, 256)), np.full((1, 1, 256), np.nan))
+        binomials(np.ones((1, 1, 256)), np.full((1, 1, 256), np.nan))
 
 
 def test_a_binomial_count_does_not_depend_on_the_other_lanes():
     ones, logits = np.ones((4, 3, 256)), np.full((4, 3, 256), -0.5)
     sizes = np.random.default_rng(0).choice([20.0, 200.0, 5000.0], (4, 1, 256)) * ones
-    mixed = draw_binomials(KEY, 0, sizes, logits)
+    mixed = binomials(sizes, logits)
     for n in (20, 200, 5000):
-        assert (draw_binomials(KEY, 0, n * ones, logits) == mixed)[sizes == n].all()
+        assert (binomials(n * ones, logits) == mixed)[sizes == n].all()
 
 
 def plain_studies(effect, count, N, q=0.5, delta=0.0, tau2=0.0, **factors):
@@ -128,8 +130,7 @@ def plain_studies(effect, count, N, q=0.5, delta=0.0, tau2=0.0, **factors):
 
 
 def drawn(effect, count, **factors):
-    config = read_config({"effect": effect, "replicates": 1, "grid": {"I": 2, **factors}})
-    return list(config.recipe.model.draw(config.cells[0], 0, count // 2, keep=True))
+    return inside.batches_of({"effect": effect, "grid": {"I": 2, **factors}}, count // 2)
 
 
 MIXED = {"tau2": 0.3, "effect_distribution": "exponential", "size_spread": 0.3}
@@ -157,10 +158,8 @@ MIXED = {"tau2": 0.3, "effect_distribution": "exponential", "size_spread": 0.3}
 @pytest.mark.slow
 def test_a_model_agrees_with_plain_numpy(effect, factors):
     factors, count = {"N": 11, "delta": 1.0} | factors, 40_000
-    tiles = [
-        (b.effects, b.model.variances(b, "paper"), b.count) for b in drawn(effect, count, **factors)
-    ]
-    ours = [np.concatenate([to_rows(t[k], t[2]).ravel() for t in tiles]) for k in (0, 1)]
+    batches = drawn(effect, count, **factors)
+    ours = [inside.column(batches, x, variance="paper").ravel() for x in ("effects", "variances")]
 
     def fit(theirs):  # rounded, so that equal values of a discrete effect stay equal
         pairs = zip(ours, theirs, strict=True)
@@ -190,9 +189,10 @@ def test_the_levels_under_other_shapes_are_reproduced():
 
 def test_the_expansions_follow_each_replicates_sizes():
     (batch,) = drawn("smd", 40, N=30, size_spread=0.5, q=0.4, delta=1)
-    p = TESTS["gamma"].p_values(Studies(batch, Options()))
-    for r, (n_t, n_c) in enumerate(zip(*batch.sizes, strict=True)):
-        data = {"n_t": n_t, "n_c": n_c, "g": to_rows(batch.effects, 20)[r]}
+    studies = batch.studies_under(inside.Options())
+    p = inside.results("gamma", studies)["p"]
+    for r, g in enumerate(studies.effects):
+        data = {"n_t": studies.n_t[r], "n_c": studies.n_c[r], "g": g}
         assert p[r] == pytest.approx(simstudy.homogeneity_test(data).p_values["gamma"], rel=1e-9)
 
 
@@ -339,23 +339,6 @@ def test_bad_models_are_refused_by_line(cli, write, ending, line, message):
 def test_too_many_raw_observations_are_refused():
     with pytest.raises(InputError, match="past the limit of 10,000,000"):
         simstudy.run({"replicates": 1, "grid": {"I": 50, "N": 10**6, "distribution": "uniform"}})
-
-
-def test_no_column_of_a_result_can_be_a_users_factor():
-    from simstudy.report.rows.selection import select
-    from simstudy.simulate.factors import is_reserved
-    from simstudy.simulate.users.user_model import further_arguments
-
-    grid = {"I": 3, "N": 20}
-    results = simstudy.run(
-        {"replicates": 9, "tests": "beta_exact", "estimators": "tau2_qp", "grid": grid}
-    )
-    columns = {c for view in ("rate", "moments", "coverage") for c in select(results, view).frame}
-    newer = {"hypothesis", "null_true", "rmse", "empirical_se", "excludes_zero"}
-    assert all(map(is_reserved, newer))  # for formulas; an older model may have such a factor
-    for name in columns - newer - {"variance_ratio", "I"}:  # a model may ask for I by name
-        with pytest.raises(ValueError, match="Rename"):
-            further_arguments(eval(f"lambda a, b, c, d, e, f, {name}: 0"))
 
 
 def test_a_bootstrap_under_another_shape(cli, write):

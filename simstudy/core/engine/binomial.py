@@ -8,7 +8,7 @@ from ..system.arrays import Array
 from .bits import prefer_wide_vectors, u64
 from .elementary import exp, log, uniform
 from .jit import helper, inline, kernel
-from .streams import LANES, STATE_SIZE, Words, next_words, seed_lanes
+from .streams import LANES, STATE_SIZE, Lanes, Words, next_words, seed_lanes
 from .tiles import aligned
 
 # Rows of the work array. The rarer outcome is counted, with its odds, from the uniforms U and V.
@@ -113,13 +113,13 @@ def _enqueue(work: Array, to: int, source: int, lane: int, u: float, v: float) -
     work[_U + to], work[_V + to], work[_LANE + to] = u, v, lane
 
 
-@kernel("void(u8[::1], i8, u8[::1], f8[::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,::1])")
+@kernel("void(u8[::1], i8[:,::1], u8[::1], f8[::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,::1])")
 def _binomials(
-    key: Words, first: int, state: Words, work: Array, sizes: Array, logits: Array, counts: Array
+    key: Words, lanes: Lanes, state: Words, work: Array, sizes: Array, logits: Array, counts: Array
 ) -> None:
     prefer_wide_vectors()
     for block in range(len(sizes)):
-        seed_lanes(state, key, first + block * LANES)
+        seed_lanes(state, key, lanes[block])
         for i in range(sizes.shape[1]):
             n, logit, count = sizes[block, i], logits[block, i], counts[block, i]
             large = 0
@@ -138,7 +138,7 @@ def _binomials(
                 count[lane] = n[lane] - rarer if logit[lane] > 0 else rarer
 
 
-def draw_binomials(key: Words, first: int, sizes: Array, logits: Array) -> Array:
+def draw_binomials(key: Words, lanes: Lanes, sizes: Array, logits: Array) -> Array:
     """Tiles of the events among so many trials, each with these log odds.
 
     A risk that is NaN is an error: the kernel would take it for no events.
@@ -146,5 +146,5 @@ def draw_binomials(key: Words, first: int, sizes: Array, logits: Array) -> Array
     if np.isnan(logits).any():
         raise ValueError("a binomial risk is NaN")
     counts = aligned(sizes.shape)
-    _binomials(key, first, aligned(STATE_SIZE, u64), aligned(_WORK_SIZE), sizes, logits, counts)
+    _binomials(key, lanes, aligned(STATE_SIZE, u64), aligned(_WORK_SIZE), sizes, logits, counts)
     return counts

@@ -72,7 +72,9 @@ def _cache_folder(kernels: Path) -> Path | None:
     """The first writable place for the kernels of this file, if there is one."""
     settings: Any = numba.config
     build = (sys.version, numba.__version__, llvmlite.__version__, settings.CPU_NAME)
-    processor = (binding.get_host_cpu_name(), settings.CPU_FEATURES)
+    # Virtual machines can hide some features of a processor, and keep its name.
+    host = binding.get_process_triple(), binding.get_host_cpu_name(), _host_features()
+    processor = (host, settings.CPU_FEATURES, bool(settings.ENABLE_AVX))
     digest = hashlib.sha256(repr((build, processor)).encode())
     for source in _with_imports([kernels, Path(__file__).with_name("compiler.py")]):
         digest.update(source.read_bytes())
@@ -85,6 +87,13 @@ def _cache_folder(kernels: Path) -> Path | None:
             continue
         return folder
     return None
+
+
+def _host_features() -> str:
+    try:
+        return binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # as on some processors that LLVM does not know
+        return ""
 
 
 def _with_imports(files: list[Path]) -> list[Path]:

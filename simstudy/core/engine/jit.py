@@ -1,6 +1,6 @@
 """Marking functions for Numba, which is imported only when a kernel is first called.
 
-A marked function stays plain Python, so it can also run uncompiled, with the same result. Its loops
+A marked function stays plain Python, so it can also run uncompiled. Its loops
 must have no branch if they are to vectorise. So kernels, and only they, compute with booleans.
 """
 
@@ -43,7 +43,10 @@ class Kernel:
         return self._compiled(*arguments)
 
     def for_size(self, numbers: int) -> Callable[..., Any]:
-        """The kernel for so much data: on little, plain Python ends before Numba has loaded."""
+        """The kernel for so much data: on little, plain Python ends before Numba has loaded.
+
+        The two agree to the bit in real arithmetic, but not in complex.
+        """
         return self._uncompiled if numbers <= _UNCOMPILED_UP_TO else self
 
     def _uncompiled(self, *arguments: Any) -> Any:

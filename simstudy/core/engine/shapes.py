@@ -7,8 +7,8 @@ from ..theory.shapes import Shape
 from .bits import prefer_wide_vectors
 from .elementary import circle, exp, log, uniform
 from .jit import helper, kernel
-from .streams import LANES, Words, next_words, seed_lanes
-from .tiles import aligned, blocks_for
+from .streams import LANES, Lanes, Words, next_words, seed_lanes
+from .tiles import aligned
 from .variates import NORMAL, PROPOSAL, WORK_SIZE, scratch, two_normals
 
 _NORMAL, _UNIFORM, _T, _EXPONENTIAL, _LOGNORMAL, _SKEWNORMAL = range(6)  # as in theory/shapes.py
@@ -79,12 +79,12 @@ def _student(state: Words, row: Array, cosines: Array, df: float) -> None:
         row[lane] = math.sqrt((df - 2) * (exp(row[lane]) - 1)) * cosines[lane]
 
 
-@kernel("void(u8[::1], i8, u8[::1], f8[::1], i8, f8, f8[:,:,::1])")
+@kernel("void(u8[::1], i8[:,::1], u8[::1], f8[::1], i8, f8, f8[:,:,::1])")
 def _fill_variates(
-    key: Words, first: int, state: Words, work: Array, shape: int, parameter: float, tiles: Array
+    key: Words, lanes: Lanes, state: Words, work: Array, shape: int, parameter: float, tiles: Array
 ) -> None:
     for block in range(len(tiles)):
-        seed_lanes(state, key, first + block * LANES)
+        seed_lanes(state, key, lanes[block])
         for i in range(tiles.shape[1]):
             if i % 2 == 0:
                 two_variates(state, work, shape, parameter)
@@ -93,13 +93,13 @@ def _fill_variates(
                 target[lane] = source[lane]
 
 
-def draw_variates(key: Words, first: int, count: int, I: int, shape: Shape) -> Array:
-    """Tiles with a variate for each of I studies of `count` replicates, from `first`."""
-    tiles = aligned((blocks_for(count), I, LANES))
-    _fill_variates(key, first, *scratch(), shape.kind, shape.parameter, tiles)
+def draw_variates(key: Words, lanes: Lanes, I: int, shape: Shape) -> Array:
+    """Tiles with a variate for each of I studies of these replicates."""
+    tiles = aligned((len(lanes), I, LANES))
+    _fill_variates(key, lanes, *scratch(), shape.kind, shape.parameter, tiles)
     return -tiles if shape.is_mirrored else tiles
 
 
-def draw_uniforms(key: Words, first: int, count: int, I: int) -> Array:
+def draw_uniforms(key: Words, lanes: Lanes, I: int) -> Array:
     """The same, uniform on (0, 1)."""
-    return draw_variates(key, first, count, I, Shape(_UNIT_INTERVAL))
+    return draw_variates(key, lanes, I, Shape(_UNIT_INTERVAL))

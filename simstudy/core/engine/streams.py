@@ -12,6 +12,7 @@ from .bits import prefer_wide_vectors, u64
 from .jit import helper, inline
 
 Words = NDArray[np.uint64]
+Lanes = NDArray[np.int64]  # the number of the replicate in each lane, of shape (blocks, LANES)
 
 LANES = 256
 STATE_SIZE = 4 * LANES
@@ -45,12 +46,12 @@ def next_words(state: Words, lane: int) -> tuple[u64, u64]:
 
 
 @helper
-def seed_lanes(state: Words, key: Words, first: int) -> None:
-    """Start replicates first, first + 1, ... as NumPy starts SFC64: three words, twelve steps."""
+def seed_lanes(state: Words, key: Words, replicates: Lanes) -> None:
+    """Start one block's replicates as NumPy starts SFC64: three words, and twelve steps."""
     prefer_wide_vectors()
     key_a, key_b, key_c = key[0], key[1], key[2]
     for lane in range(LANES):
-        offset = u64(first + lane) * _GOLDEN
+        offset = u64(replicates[lane]) * _GOLDEN
         a, b, c = _mix(key_a + offset), _mix(key_b + offset), _mix(key_c + offset)
         for counter in range(1, 13):
             _, a, b, c = _step(a, b, c, u64(counter))

@@ -5,12 +5,15 @@ has LANES lanes and fills up its last block with spare replicates; one meta-anal
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..system.arrays import Array
-from .streams import LANES
+from .streams import LANES, Lanes
+
+_BATCH_REPLICATES = 32_768
 
 
 def aligned(shape: int | tuple[int, ...], dtype: type = np.float64) -> Any:
@@ -24,6 +27,19 @@ def aligned(shape: int | tuple[int, ...], dtype: type = np.float64) -> Any:
 def blocks_for(replicates: int) -> int:
     """The number of blocks that hold so many replicates."""
     return -(-replicates // LANES)
+
+
+def lanes_from(first: int, count: int) -> Lanes:
+    """The lanes of so many consecutive replicates. Those that follow them fill the last block."""
+    return np.arange(first, first + blocks_for(count) * LANES).reshape(-1, LANES)
+
+
+def to_lanes(values: Any, lanes: int = LANES) -> Any:
+    """A value for each replicate in the shape (blocks, lanes). The last fills the spare lanes."""
+    padded = np.empty(len(values) + -len(values) % lanes, values.dtype)
+    padded[: len(values)] = values
+    padded[len(values) :] = values[-1]
+    return padded.reshape(-1, lanes)
 
 
 def to_tiles(rows: Array) -> Array:
@@ -56,3 +72,9 @@ def filled(values: Any, shape: tuple[int, ...]) -> Array:
     tiles = aligned(shape)
     tiles[:] = values
     return tiles
+
+
+def batch_spans(start: int, stop: int, most: int) -> Iterator[tuple[int, int]]:
+    """The first replicate and the count of each batch, of about `most`, from start to stop − 1."""
+    size = min(_BATCH_REPLICATES, max(most // LANES, 1) * LANES)
+    return ((first, min(size, stop - first)) for first in range(start, stop, size))

@@ -110,6 +110,7 @@ def normal_and_chi2(state: Words, work: Array, nu: float) -> None:
 @helper
 def normal_and_own_chi2(state: Words, work: Array, sizes: Array) -> None:
     """The same, where each lane's ν is one less than its entry of `sizes`."""
+    prefer_wide_vectors()
     two_normals(state, work)
     for group in range(LANES // 64):
         unsettled = u64(0)

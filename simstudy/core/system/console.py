@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+from collections.abc import Iterator
 from typing import Any, TextIO
 
 
@@ -54,3 +55,15 @@ def discard(stream: Any) -> None:
     """Send a failed stream nowhere, as Python would try it again on the way out."""
     with contextlib.suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+@contextlib.contextmanager
+def log_silenced() -> Iterator[None]:
+    """For a compiled library that writes to the log what it also raises."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:
+            log = os.dup(2)
+            stack.callback(os.close, log)
+            stack.callback(os.dup2, log, 2)
+            os.dup2(nowhere.fileno(), 2)
+        yield

@@ -37,6 +37,15 @@ def blame(what: str) -> Iterator[None]:
         raise PluginError(f"{what} failed: {problem}{where}.") from error
 
 
+@contextlib.contextmanager
+def located(place: str) -> Iterator[None]:
+    """Open the message of a fault in a user's method with the place where it was met."""
+    try:
+        yield
+    except PluginError as error:
+        raise PluginError(f"{place}, {error}") from error.__cause__
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The mend for an unknown word: the nearest choices if any are near, and all of them."""
     by_fold = {choice.casefold(): choice for choice in choices}

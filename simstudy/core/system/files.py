@@ -86,6 +86,12 @@ def patiently(action: Callable[[], T]) -> T:
     return action()
 
 
+def unreadable(path: Path, error: BaseException) -> SimstudyError:
+    """The error for a file that could not be read, and that may well be sound."""
+    why = "out of memory" if isinstance(error, MemoryError) else getattr(error, "strerror", None)
+    return SimstudyError(f"Cannot read {path}: {why or error}. Nothing is lost, so try again.")
+
+
 def descriptor_of(path: Path) -> int | None:
     """The number of our own open file that a path like /dev/stdout stands for, if it does."""
     for _ in range(_MOST_LINKS):
@@ -144,7 +150,17 @@ def _replacing(target: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        patiently(lambda: os.replace(scratch, target))
+            written = os.fstat(file.fileno())
+        try:
+            patiently(lambda: os.replace(scratch, target))
+        except OSError:  # on NFS, a rename that was sent twice is done, and yet reports a failure
+            if scratch.exists() or not _is_file(target, written):
+                raise
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
+
+
+def _is_file(path: Path, status: os.stat_result) -> bool:
+    """Whether the path leads to the file that had this status."""
+    return path.exists() and os.path.samestat(path.stat(), status)

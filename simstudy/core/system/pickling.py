@@ -1,7 +1,7 @@
 """An object of a running program as a pickle, with a digest of the user's code and values in it.
 
 The digest must not change with a notebook cell's number or with a new process. It cannot see every
-edit, so what the code returns is checked too: see methods/probes.py.
+edit, so what the code returns is checked too: see scoring/probes.py.
 """
 
 import contextlib
@@ -26,6 +26,13 @@ _LIBRARIES = (sysconfig.get_path("stdlib"), str(Path(__file__).parents[2]))
 _BOOKKEEPING = ("__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__")
 _BOOKKEEPING_PREFIXES = ("_abc_impl", "__dataclass")
 _CACHED = type(cache(len))
+# Stored digests hold these modules of the public names that users' code refers to.
+_STORED_HOMES: dict[str | None, str] = {
+    "simstudy.core.theory.effects": "simstudy.theory.effects",
+    "simstudy.core.theory.moments": "simstudy.theory.moments",
+    "simstudy.methods.evaluate": "simstudy.api.evaluate",
+    "simstudy.own_data.homogeneity": "simstudy.api.homogeneity",
+}
 
 
 def digest_of(texts: Iterable[bytes]) -> str:
@@ -98,7 +105,7 @@ class _Describer(pickle.Pickler):
         """A function, class or module: by its contents if it is the user's, or else by name."""
         closure = [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
         if not (_is_the_users(home) or closure):
-            return home, value.__qualname__
+            return _STORED_HOMES.get(home, home), value.__qualname__
         if id(value) in self._seen:
             return "again", value.__name__
         self._seen[id(value)] = value

@@ -14,7 +14,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial, reduce
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
 from pathlib import Path
@@ -24,6 +24,7 @@ from typing import Any
 from .console import native
 from .errors import PluginError, blame
 from .pickling import digest_of, local_files, pickle_with_digest
+from .used_code import used_code
 
 Sources = dict[str, tuple[str, bytes]]  # each module's path and text, by its name
 
@@ -37,8 +38,14 @@ class Plugin:
     """A user's function or `Effect`. That of a stored run has no pickle, and is never loaded."""
 
     reference: str  # as typed: module:name or file.py:name
-    digest: str
+    digest: str  # names its work in the store
     pickled: bytes = b""
+    used_digest: str = ""  # for code in a file: of just the part that it can depend on
+
+    def is_same_code(self, other: "Plugin") -> bool:
+        """Whether the two differ at most in parts of a file that they do not use."""
+        is_same_part = bool(self.used_digest) and self.used_digest == other.used_digest
+        return self.digest == other.digest or is_same_part
 
     def load(self) -> Any:
         with blame(f"Loading {self.reference}"), _loading:
@@ -88,9 +95,14 @@ def find_plugin(reference: str, folder: Path) -> Plugin:
         files = [path]
         module = path.stem.replace(".", "_")
     with blame(f"Reading {reference}"):
-        sources = _gather(folder, files)
+        sources = _gather(folder, [*files])
     digest = digest_of(text for _, text in sources.values())
-    return _plugin(reference, digest, _from_sources, module, name, sources)
+    plugin = _plugin(reference, digest, _from_sources, module, name, sources)
+    if files[1:] or module not in sources:  # a package, whose modules can use each other
+        return plugin
+    used = used_code(sources[module][1], name.split(".")[0])
+    others = _gather(folder, _imported_by(used, folder))
+    return replace(plugin, used_digest=digest_of([used, *(text for _, text in others.values())]))
 
 
 def _gather(folder: Path, files: list[Path]) -> Sources:
@@ -102,13 +114,20 @@ def _gather(folder: Path, files: list[Path]) -> Sources:
         if module in sources:
             continue
         sources[module] = str(path.absolute()), path.read_bytes()
-        with contextlib.suppress(SyntaxError, ValueError):  # reported if it is ever imported
-            for node in ast.walk(ast.parse(sources[module][1])):
-                names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-                if isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                    names = [node.module]
-                files += [f for name in names for f in local_files(folder, name.split(".")[0])]
+        files += _imported_by(sources[module][1], folder)
     return sources
+
+
+def _imported_by(source: bytes, folder: Path) -> list[Path]:
+    """The files in the folder that this code imports."""
+    names: list[str] = []
+    with contextlib.suppress(SyntaxError, ValueError):  # reported if it is ever imported
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                names += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                names.append(node.module)
+    return [file for name in names for file in local_files(folder, name.split(".")[0])]
 
 
 def _from_sources(module: str, name: str, sources: Sources) -> Any:
@@ -182,3 +201,11 @@ def _from_package(module: str, name: str, digest: str) -> Any:
             raise PluginError(f"'{package}' was edited after it was imported. Restart Python.")
     _package_digests[package] = digest
     return reduce(getattr, name.split("."), importlib.import_module(module))
+
+
+def as_argument(value: Any) -> Any:
+    """A factor's value for a user's code: whole numbers are integers, and true and false bools."""
+    if isinstance(value, str):
+        return {"true": True, "false": False}.get(value, value)
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if is_whole else value

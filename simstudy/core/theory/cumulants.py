@@ -7,7 +7,7 @@ import numpy as np
 from ..system.arrays import Array
 
 
-class Series:
+class PowerSeries:
     """The terms S^a T^b with 2a + b ≤ 2 × order, in the order of `powers`.
 
     Arrays hold one term along their first axis. The term (0, 0) is the logarithm of the total

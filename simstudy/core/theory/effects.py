@@ -75,12 +75,3 @@ class StudySizes:
 def fixed_weight(arms: Arms) -> float:
     """A study's weight in the unbiased pooled estimate of g: 1/A."""
     return 1 / hedges(arms).A
-
-
-def cochran_q(effects: Array, weights: Array, axis: int = -1) -> tuple[Array, Array]:
-    """Q = Σw(y − ȳ_w)² and ȳ_w = Σwy/Σw (Cochran 1954).
-
-    The two arrays have one shape, with the studies along `axis`. The results lack that axis.
-    """
-    pooled = (weights * effects).sum(axis) / weights.sum(axis)
-    return (weights * (effects - np.expand_dims(pooled, axis)) ** 2).sum(axis), pooled

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..system.arrays import Array
-from .cumulants import Series
+from .cumulants import PowerSeries
 from .density import quadrature
 from .effects import StudySizes
 from .hedges import Hedges, hedges
@@ -23,7 +23,7 @@ from .hedges import Hedges, hedges
 _STEP = 0.22  # brings the integrals over t to rounding error
 _MOST_CANCELLATION = 1e4
 _SIZES_AT_ONCE = 256
-_SERIES = {order: Series(order) for order in (2, 3)}
+_SERIES = {order: PowerSeries(order) for order in (2, 3)}
 
 
 class _Rule(NamedTuple):
@@ -140,7 +140,7 @@ def _laplace_rule(rules: list[_Rule]) -> tuple[Array, Array]:
     return np.append(0.0, t), np.append(0.0, _STEP * t * (1 + np.exp(-y)))
 
 
-def _tilted_moments(rule: _Rule, centre: float, t: Array, series: Series) -> Array:
+def _tilted_moments(rule: _Rule, centre: float, t: Array, series: PowerSeries) -> Array:
     """One study's log E[e^(−tw)], and then each E[S^a T^b e^(−tw)]/E[e^(−tw)].
 
     Its own terms are T = w(g − centre) and S = w(g − centre)². The shape is (terms, len(t)).

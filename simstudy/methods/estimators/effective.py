@@ -5,8 +5,8 @@ import numpy as np
 from ...core.system.arrays import Array
 from ...core.theory.quantiles import two_sided_t
 from ...core.theory.varying import constants_by_nu
-from ...simulate.model import Feature
 from ...studies.container import Studies
+from ...studies.design import Feature
 from ..estimator import Estimate, Estimator, symmetric
 from ..method import OURS, Cost
 from .generalised_q import paule_mandel
@@ -23,17 +23,13 @@ def effective(studies: Studies) -> Estimate:
     """
     w = studies.once(_weights)
     W = w.sum(axis=1)
-    t = two_sided_t(studies.options.confidence, _df(studies))
-    return symmetric((w * studies.effects).sum(axis=1) / W, t / np.sqrt(W))
-
-
-def _df(studies: Studies) -> Array:
-    w = studies.once(_weights)
-    return np.clip(w.sum(axis=1) ** 2 / (w * w).sum(axis=1), 1, studies.I - 1)
+    df = np.clip(W**2 / (w * w).sum(axis=1), 1, studies.I - 1)
+    t = two_sided_t(studies.options.confidence, df)
+    return symmetric((w * studies.effects).sum(axis=1) / W, t / np.sqrt(W), t, df)
 
 
 def _weights(studies: Studies) -> Array:
-    if Feature.HEDGES in studies.batch.model.features:
+    if Feature.HEDGES in studies.design.features:
         return _weights_for_g(studies)
     return 1 / (studies.variances + studies.once(paule_mandel)[:, None])
 
@@ -41,7 +37,7 @@ def _weights(studies: Studies) -> Array:
 def _weights_for_g(studies: Studies) -> Array:
     """w = 1/((1 + B)(1/ñ + τ²) + Bĝ²), with ĝ = Σñg/Σñ. They depend on no study's own g."""
     g = np.ascontiguousarray(studies.effects)
-    _, B = constants_by_nu(studies.n_t + studies.n_c - studies.batch.model.arms)
+    _, B = constants_by_nu(studies.n_t + studies.n_c - studies.design.arms)
     at_zero = (1 + B) / studies.effective_sizes + B * studies.once(size_weighted_mean)[:, None] ** 2
     tau2 = np.zeros((len(g), 1))
     for _ in range(_MOST_STEPS):  # Newton's, on 1/Q, which is nearly straight in τ²
@@ -64,7 +60,6 @@ EFFECTIVE = Estimator(
     source=OURS,
     target="delta",
     estimate=effective,
-    df=_df,
     weights=lambda studies: studies.once(_weights),
     is_usual=True,
     cost=Cost(per_replicate=1200, per_study=40),

@@ -5,8 +5,8 @@ bounded score of theory/score.py, and theory/exact.py gives the moments of Q(Ï„Â
 """
 
 from ...core.system.arrays import Array
-from ...simulate.model import Feature
 from ...studies.container import Studies
+from ...studies.design import Feature
 from ..method import OURS, Cost
 from ..random_effects import Tau2Method
 from ..solvers.exact_root import direct_root, tabled_root
@@ -25,8 +25,8 @@ def exact_interval(studies: Studies) -> tuple[Array, Array]:
 
 def _root(studies: Studies, which: int) -> Array:
     """A table pays for itself in a grid, but not for one meta-analysis."""
-    solver = direct_root if studies.batch.is_observed else tabled_root
-    return studies.solve(solver, studies.batch.cell, studies.options.confidence, which)
+    solver = direct_root if studies.is_single else tabled_root
+    return studies.solve(solver, studies.design, studies.options.confidence, which)
 
 
 EXACT = Tau2Method(

@@ -13,8 +13,8 @@ import scipy
 
 from ...core.system.arrays import Array
 from ...core.theory.quantiles import chi2_exceeded_with
-from ...simulate.model import Feature
 from ...studies.container import Studies
+from ...studies.design import Feature
 from ..method import Cost
 from ..random_effects import Tau2Method
 from ..solvers.q_root import q_root

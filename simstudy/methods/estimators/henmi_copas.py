@@ -8,6 +8,7 @@ import scipy
 from ...core.system.arrays import Array
 from ...core.theory.quantiles import two_sided
 from ...studies.container import Studies
+from ..dominance import dominated, weight_moments
 from ..estimator import Estimate, Estimator, symmetric
 from ..method import Cost
 from ..solvers.roots import rising_root
@@ -43,12 +44,15 @@ def henmi_copas(studies: Studies) -> Estimate:
     u = 1 / studies.variances
     W2, W3, W4 = (x.sum(axis=1) / sums.W for x in (u * u, u * u * u, u * u * u * u))
     c, s, D = sums.trace, 1 + tau2 * W2, W3 - W2 * W2
+    E, T = W4 - 2 * W2 * W3 + W2**3, W2 * sums.W - 2 * W3 + W2 * W2
+    if (is_dominated := dominated(u, squared=True)).any():
+        D, E, T = np.where(is_dominated, weight_moments(u), [D, E, T])
     # Both moments are straight lines in r²: each is a value at r = 0, and a slope.
     mean_slope = tau2**2 * D / s
     mean = df + tau2 * c - mean_slope
-    per_e = 4 * tau2**2 * (D + tau2 * (W4 - 2 * W2 * W3 + W2**3)) / s
+    per_e = 4 * tau2**2 * (D + tau2 * E) / s
     variance_slope = per_e - 4 * mean_slope**2
-    variance = 2 * df + 4 * tau2 * c + 2 * tau2**2 * (W2 * sums.W - 2 * W3 + W2 * W2)
+    variance = 2 * df + 4 * tau2 * c + 2 * tau2**2 * T
     variance += 2 * mean_slope**2 - per_e
     lines = np.array([c / W2, mean, mean_slope, variance, variance_slope])
     half_alpha = (1 - studies.options.confidence) / 2

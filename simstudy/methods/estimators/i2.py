@@ -41,7 +41,7 @@ HIGGINS_THOMPSON = Estimator(
     target="i2",
     estimate=higgins_thompson,
     is_usual=True,
-    why_undefined=lambda model, cell: "two studies with Q ≤ 2 give no interval",
+    why_undefined=lambda design: "two studies with Q ≤ 2 give no interval",
 )
 Q_PROFILE = Estimator(
     name="i2_qp",

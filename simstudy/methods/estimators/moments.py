@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from ...core.system.arrays import Array
-from ...simulate.model import Feature
 from ...studies.container import Studies
+from ...studies.design import Feature
+from ..dominance import gaps_from_mean, mended, others
 from ..random_effects import Tau2Method
 
 
@@ -63,14 +64,14 @@ def size_weighted_moments(studies: Studies) -> Array:
     """
     p = studies.once(size_shares)
     gaps = studies.effects - studies.once(size_weighted_mean)[:, None]
-    k = p * (1 - p)
+    k = mended(p * (1 - p), p, lambda: p * others(p))
     return np.maximum((p * gaps * gaps - k * studies.variances).sum(axis=1) / k.sum(axis=-1), 0)
 
 
 def generalised_Q(studies: Studies, a: Array) -> Array:
     """Q_a = Σa(y − ȳ_a)², where ȳ_a = Σay/Σa, for any weights a."""
     mean = (a * studies.effects).sum(axis=1) / a.sum(axis=-1)
-    gaps = studies.effects - mean[:, None]
+    gaps = gaps_from_mean(studies.effects, a, mean)
     return (a * gaps * gaps).sum(axis=1)
 
 
@@ -79,7 +80,8 @@ def moment_estimate(studies: Studies, a: Array) -> Array:
 
     M(a) = (Q_a − Σkv)/Σk,  with k = a − a²/Σa,  cut at 0
     """
-    k = a - a * a / a.sum(axis=-1, keepdims=True)
+    total = a.sum(axis=-1, keepdims=True)
+    k = mended(a - a * a / total, a, lambda: a * others(a) / total)
     expected = (k * studies.variances).sum(axis=1)
     return np.maximum((generalised_Q(studies, a) - expected) / k.sum(axis=-1), 0)
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...core.theory.quantiles import two_sided, two_sided_t
-from ...simulate.model import Feature
 from ...studies.container import Studies
-from ..estimator import Estimate, Estimator, normal_df, symmetric, usual_df
+from ...studies.design import Feature
+from ..dominance import dominated, weight_moments
+from ..estimator import Estimate, Estimator, symmetric
 from ..method import Cost
 from .likelihood import restricted_ml
 from .moments import dersimonian_laird, size_shares, size_weighted_mean, size_weighted_moments
@@ -16,7 +17,8 @@ _COST = Cost(per_replicate=10, per_study=3)
 def common_effect(studies: Studies) -> Estimate:
     """The inverse-variance mean Σwy/Σw ± z/√Σw, with w = 1/v (Cochran 1954)."""
     sums = studies.weighted()
-    return symmetric(sums.mean, two_sided(studies.options.confidence) / np.sqrt(sums.W))
+    z = two_sided(studies.options.confidence)
+    return symmetric(sums.mean, z / np.sqrt(sums.W), z)
 
 
 def size_weighted_effect(studies: Studies) -> Estimate:
@@ -30,7 +32,7 @@ def size_weighted_effect(studies: Studies) -> Estimate:
     tau2 = studies.once(size_weighted_moments)
     variance = (p * p * (studies.variances + tau2[:, None])).sum(axis=1)
     t = two_sided(studies.options.confidence, studies.I - 1)
-    return symmetric(studies.once(size_weighted_mean), t * np.sqrt(variance))
+    return symmetric(studies.once(size_weighted_mean), t * np.sqrt(variance), t, studies.I - 1)
 
 
 def inverse_variance_heterogeneity(studies: Studies) -> Estimate:
@@ -40,14 +42,15 @@ def inverse_variance_heterogeneity(studies: Studies) -> Estimate:
     """
     sums = studies.weighted()
     variance = (1 + studies.once(dersimonian_laird) * (sums.W - sums.trace)) / sums.W
-    return symmetric(sums.mean, two_sided(studies.options.confidence) * np.sqrt(variance))
+    z = two_sided(studies.options.confidence)
+    return symmetric(sums.mean, z * np.sqrt(variance), z)
 
 
 def unrestricted_least_squares(studies: Studies) -> Estimate:
     """The common-effect mean ± t √(Q/((I − 1)Σw)), with w = 1/v (Stanley and Doucouliagos 2015)."""
     sums, df = studies.weighted(), studies.I - 1
     t = two_sided(studies.options.confidence, df)
-    return symmetric(sums.mean, t * np.sqrt(sums.Q / (df * sums.W)))
+    return symmetric(sums.mean, t * np.sqrt(sums.Q / (df * sums.W)), t, df)
 
 
 def kenward_roger(studies: Studies) -> Estimate:
@@ -63,7 +66,11 @@ def kenward_roger(studies: Studies) -> Estimate:
     w = 1 / (studies.variances + tau2[:, None])
     S1, S2, S3 = (x.sum(axis=1) for x in (w, w * w, w * w * w))
     F = S2 / 2 - S3 / S1 + (S2 / S1) ** 2 / 2
-    V = (1 + 2 * (S3 / S1 - (S2 / S1) ** 2) / F) / S1
+    D = S3 / S1 - (S2 / S1) ** 2
+    if (is_dominated := dominated(w, squared=True)).any():
+        stable = weight_moments(w)
+        F, D = np.where(is_dominated, [stable.trace_of_square / 2, stable.variance], [F, D])
+    V = (1 + 2 * D / F) / S1
     t = two_sided_t(studies.options.confidence, 2 * F / (V * S2) ** 2)
     return symmetric(studies.weighted(tau2).mean, np.where(F <= 0, np.inf, t * np.sqrt(V)))
 
@@ -75,7 +82,6 @@ FIXED = Estimator(
     source="Cochran 1954",
     target="delta",
     estimate=common_effect,
-    df=normal_df,
     is_usual=True,
     is_printed=True,
     cost=_COST,
@@ -87,7 +93,6 @@ SSW = Estimator(
     source="Bakbergenuly, Hoaglin and Kulinskaya 2020",
     target="delta",
     estimate=size_weighted_effect,
-    df=usual_df,
     weights=size_shares,
     is_usual=True,
     needs=frozenset({Feature.SIZES}),
@@ -100,7 +105,6 @@ IVHET = Estimator(
     source="Doi et al. 2015",
     target="delta",
     estimate=inverse_variance_heterogeneity,
-    df=normal_df,
     cost=_COST,
 )
 UWLS = Estimator(
@@ -110,7 +114,6 @@ UWLS = Estimator(
     source="Stanley and Doucouliagos 2015",
     target="delta",
     estimate=unrestricted_least_squares,
-    df=usual_df,
     cost=_COST,
 )
 KENWARD_ROGER = Estimator(

@@ -39,7 +39,7 @@ def profile_effect(studies: Studies) -> Estimate:
         sums, room = studies.weighted(tau2), cut - studies.at(deviance, tau2)
         return np.where(room < 0, -np.inf, side * sums.mean + np.sqrt(room / sums.W))
 
-    low, high = (side * _greatest(partial(extent, side), studies.replicates) for side in (-1, 1))
+    low, high = (side * _greatest(partial(extent, side), studies.rows) for side in (-1, 1))
     return Estimate(studies.weighted(estimate).mean, low, high)
 
 

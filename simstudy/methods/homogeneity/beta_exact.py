@@ -9,8 +9,8 @@ from ...core.theory.curves import BetaCurve, Curve
 from ...core.theory.effects import StudySizes
 from ...core.theory.panels import interpolated
 from ...core.theory.score import Scores, odds
-from ...simulate.model import Feature
 from ...studies.container import Options, Studies
+from ...studies.design import Feature
 from ..curve_test import CurveTest
 from ..method import OURS, Cost
 from ..solvers.scores import null_scores
@@ -21,8 +21,7 @@ _MOST_ODDS = 1e5  # here the moments have reached their limits; far beyond, δ i
 
 def _rough_effect(studies: Studies) -> Array:
     """A rising function of the estimate of δ, which itself need not be solved for."""
-    scores = null_scores(studies.batch.effects, studies.batch.cell).ravel()[: studies.replicates]
-    return _EFFECT_PER_ODDS * odds(scores)
+    return _EFFECT_PER_ODDS * odds(studies.solve(null_scores, studies.design))
 
 
 def _moments(sizes: StudySizes, rough_effects: Array) -> Array:

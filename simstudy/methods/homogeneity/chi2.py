@@ -12,7 +12,7 @@ from ..method import Cost
 
 def _any_effect(studies: Studies) -> Array:
     """The curve is the same at every effect."""
-    return np.zeros(studies.replicates)
+    return np.zeros(studies.rows)
 
 
 def _curve(sizes: StudySizes, theta: Array, options: Options) -> Curve:

@@ -16,10 +16,8 @@ from ...core.theory.expansion import (
     expanded_moments,
     missing_moment,
 )
-from ...simulate.cells import NO_SIZES, Cell
-from ...simulate.model import Feature, Model
-from ...simulate.sizes import extreme_pattern
 from ...studies.container import Options, Studies
+from ...studies.design import Design, Feature
 from ..curve_test import CurveTest
 from ..method import Cost
 
@@ -31,7 +29,7 @@ def _pooled_effect(studies: Studies) -> Array:
 
 
 def _true_effect(studies: Studies) -> Array:
-    return np.full(studies.replicates, studies.batch.cell.delta)
+    return np.full(studies.rows, studies.factor("delta"))
 
 
 @lru_cache(maxsize=1)
@@ -52,12 +50,12 @@ def _gamma(sizes: StudySizes, theta: Array, options: Options) -> Curve:
     return Curve(mean, second - mean * mean)
 
 
-def _why_undefined(order: int, moment: str, model: Model, cell: Cell) -> str:
-    if Feature.HEDGES not in model.features:
+def _why_undefined(order: int, moment: str, design: Design) -> str:
+    if Feature.HEDGES not in design.features:
         return "the expansion gives this effect no positive mean and variance of Q"
-    if cell.pattern == NO_SIZES:
+    if not design.smallest:
         return f"a study was so small that the expansion gives Q no positive {moment}"
-    return missing_moment(StudySizes.of(extreme_pattern(cell, -1)), order) or (
+    return missing_moment(StudySizes.of(design.smallest), order) or (
         f"the expansion gives Q a {moment} that is not positive, as the studies are too small"
     )
 

@@ -10,8 +10,8 @@ import scipy
 from ...core.system.arrays import Array
 from ...core.theory.panels import interpolated
 from ...core.theory.varying import constants_by_nu
-from ...simulate.model import Feature
 from ...studies.container import Studies
+from ...studies.design import Feature
 from ..hypothesis_test import Test, TestResult
 from ..method import OURS, Cost
 from .gamma_exact import null_moments
@@ -48,8 +48,8 @@ def f_robust(studies: Studies) -> TestResult:
         λ = 1 − f + fρ,  m = (I − 1)(λ/(fρ))²
     """
     delta, rho = studies.unbiased_effect, studies.once(sd_scatter)
-    sizes = studies.batch.model.study_sizes(studies.batch.cell)
-    is_one = studies.batch.is_observed  # then interpolating would cost more than it saves
+    sizes = studies.design.sizes
+    is_one = studies.is_single  # then interpolating would cost more than it saves
     M, V = null_moments(sizes, delta) if is_one else interpolated(null_moments, sizes, delta)
     _, B = constants_by_nu(studies.n_t + studies.n_c - 2)
     part = B * delta[:, None] ** 2
@@ -69,5 +69,5 @@ F_ROBUST = Test(
     needs=frozenset({Feature.HEDGES, Feature.FIXED_SIZES, Feature.SUMMARIES}),
     is_usual=True,
     cost=Cost(per_size=2_700_000, per_replicate=200, per_study=20),
-    why_undefined=lambda model, cell: "an arm has only one person, or an SD of 0",
+    why_undefined=lambda design: "an arm has only one person, or an SD of 0",
 )

@@ -11,8 +11,8 @@ from ...core.theory.effects import StudySizes
 from ...core.theory.exact import moments_at
 from ...core.theory.hedges import hedges
 from ...core.theory.panels import interpolated
-from ...simulate.model import Feature
 from ...studies.container import Options, Studies
+from ...studies.design import Feature
 from ..curve_test import CurveTest
 from ..method import OURS, Cost
 

@@ -1,7 +1,7 @@
 """Q with weights by size, against its exact distribution for normal effects."""
 
-from ...simulate.model import Feature
 from ...studies.container import Studies
+from ...studies.design import Feature
 from ..estimators.moments import generalised_Q
 from ..hypothesis_test import Test, TestResult
 from ..method import Cost

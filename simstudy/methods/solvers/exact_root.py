@@ -9,10 +9,9 @@ from ...core.engine.elementary import log
 from ...core.engine.jit import helper, inline, kernel
 from ...core.engine.streams import LANES
 from ...core.system.arrays import Array
-from ...core.theory.effects import StudySizes
 from ...core.theory.score import odds
-from ...simulate.cells import Cell
-from ...studies.weighted import TiledStudies
+from ...studies.design import Design
+from ...studies.weighted import Workspace
 from ...studies.work import (
     ACTIVE,
     CENTRE,
@@ -95,20 +94,20 @@ def _typical_variance(pattern: Any) -> float:
     return float(np.median(pattern["per_size"]))
 
 
-def tabled_root(data: TiledStudies, cell: Cell, confidence: float, which: int) -> Array:
+def tabled_root(data: Workspace, design: Design, confidence: float, which: int) -> Array:
     """The root in every replicate of a batch. `which` names a layer of the design's table."""
-    pattern = constants_of(cell)
-    table = table_of(StudySizes.of(cell.pattern, cell.repeat), confidence)
+    pattern = constants_of(design)
+    table = table_of(design.sizes, confidence)
     axes = (tuple(table.across), tuple(table.down))
     roots = np.empty_like(data.centre)
     data.run(_tabled_root, pattern, _typical_variance(pattern), table.values[which], *axes, roots)
     return roots
 
 
-def direct_root(data: TiledStudies, cell: Cell, confidence: float, which: int) -> Array:
+def direct_root(data: Workspace, design: Design, confidence: float, which: int) -> Array:
     """The same for one meta-analysis, with the full quadrature at every step."""
-    pattern = constants_of(cell)
-    studies = StudySizes.of(cell.pattern, cell.repeat)
+    pattern = constants_of(design)
+    studies = design.sizes
     work, root = np.empty(WORK_SIZE), np.empty((1, 1))
     begin_at_zero(work, 1, _typical_variance(pattern))
     for step in range(MOST_STEPS):

@@ -55,7 +55,7 @@ class Axis(NamedTuple):
         return np.arange(-steps, steps + 1, 2) / steps
 
 
-class Table(NamedTuple):
+class DesignTable(NamedTuple):
     across: Axis
     down: Axis
     values: Array  # (3, down, across); NaN if the series did not converge
@@ -70,7 +70,7 @@ def targets(studies: StudySizes, tau2: float, odds: Array, confidence: float) ->
 
 
 @lru_cache(maxsize=16)
-def table_of(studies: StudySizes, confidence: float) -> Table:
+def table_of(studies: StudySizes, confidence: float) -> DesignTable:
     """The design's table, with as many exact values as its series needs."""
     kinds = [hedges(arms) for arms in studies.sizes]
     nus, variances = [study.nu for study in kinds], [1 / study.n_eff for study in kinds]
@@ -90,7 +90,7 @@ def table_of(studies: StudySizes, confidence: float) -> Table:
         series[:] = np.nan
     fine = down.fine_nodes(_STEPS_DOWN), across.fine_nodes(_STEPS_ACROSS)
     grids = [chebyshev.chebgrid2d(*fine, each) for each in series]
-    return Table(across, down, np.array(grids))
+    return DesignTable(across, down, np.array(grids))
 
 
 def _series(

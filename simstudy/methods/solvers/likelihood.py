@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.engine.jit import kernel
 from ...core.system.arrays import Array
-from ...studies.weighted import TiledStudies, accumulate, sums_of
+from ...studies.weighted import Workspace, accumulate, sums_of
 from ...studies.work import (
     ACTIVE,
     CENTRE,
@@ -114,7 +114,7 @@ def _refine(
         store_results(work, maxima[block])
 
 
-def local_maxima(data: TiledStudies, restricted: bool) -> Array:
+def local_maxima(data: Workspace, restricted: bool) -> Array:
     """Each replicate's maxima in rising order down the first axis, padded with infinity.
 
     0 counts as one if the likelihood falls from there. One that did not converge is NaN.

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.engine.elementary import log
 from ...core.engine.jit import helper, kernel
 from ...core.system.arrays import Array
-from ...studies.weighted import TiledStudies, accumulate, sums_of
+from ...studies.weighted import Workspace, accumulate, sums_of
 from ...studies.work import CENTRE, LANE_ARRAY, STUDIES, TAU2, any_active, load, store_results
 from .likelihood import local_maxima
 from .secant import MOST_STEPS, SCALE, SPARE, advance, begin
@@ -76,22 +76,22 @@ def _limit(
         store_results(work, limits[block])
 
 
-def likeliest(data: TiledStudies, kind: str) -> Array:
+def likeliest(data: Workspace, kind: str) -> Array:
     """The estimate of τ² of the kind "ml" or "reml"."""
     return _fit(data, kind).estimate
 
 
-def profile_limits(data: TiledStudies, kind: str, z: float) -> Array:
+def profile_limits(data: Workspace, kind: str, z: float) -> Array:
     """The lower and the upper limit of τ² from the likelihood of that kind, down the first axis."""
     return np.array(_fit(data, kind).profile_limits(z))
 
 
-def deviance(data: TiledStudies, tau2: Array) -> Array:
+def deviance(data: Workspace, tau2: Array) -> Array:
     """−2 log likelihood at each τ², with δ at its best value and up to a constant."""
     return _fit(data, "ml")._deviance(tau2)
 
 
-def _fit(data: TiledStudies, kind: str) -> "Fit":
+def _fit(data: Workspace, kind: str) -> "Fit":
     if kind not in data.fits:
         # Through a proxy, or the two would keep each other's arrays alive after their batch.
         data.fits[kind] = Fit(weakref.proxy(data), restricted=kind == "reml")
@@ -102,7 +102,7 @@ def _fit(data: TiledStudies, kind: str) -> "Fit":
 class Fit:
     """The likelihood of τ² in each replicate."""
 
-    data: TiledStudies
+    data: Workspace
     restricted: bool
 
     @cached_property

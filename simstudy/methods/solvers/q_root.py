@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.engine.jit import inline, kernel
 from ...core.system.arrays import Array
-from ...studies.weighted import TiledStudies, accumulate, sums_of
+from ...studies.weighted import Workspace, accumulate, sums_of
 from ...studies.work import (
     ACTIVE,
     CENTRE,
@@ -63,7 +63,7 @@ def _q_root(
         store_results(work, roots[block])
 
 
-def q_root(data: TiledStudies, target: float) -> Array:
+def q_root(data: Workspace, target: float) -> Array:
     """The τ² with Q(τ²) = target, of shape (blocks, lanes).
 
     It is 0 if Q(0) is smaller, and NaN if the steps do not converge.

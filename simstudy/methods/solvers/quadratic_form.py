@@ -115,5 +115,5 @@ def quadratic_form_tail(Q: Array, weights: Array, variances: Array) -> Array:
     unit = d.max(axis=1)
     p = np.ascontiguousarray(a) / np.ascontiguousarray(a).sum(axis=1, keepdims=True)
     results = np.empty(len(d))
-    _tails.for_size(20 * d.size)(Q / unit, p, d / unit[:, None], results)
+    _tails(Q / unit, p, d / unit[:, None], results)
     return results

@@ -8,8 +8,8 @@ from ...core.engine.jit import helper, inline, kernel
 from ...core.engine.streams import LANES
 from ...core.system.arrays import Array
 from ...core.theory.hedges import hedges
-from ...simulate.cells import Cell
-from ...studies.weighted import TiledStudies
+from ...studies.design import Design
+from ...studies.weighted import Workspace
 from ...studies.work import CENTRE, LANE_ARRAY, STUDIES, TAU2, load
 from .secant import SPARE
 
@@ -21,9 +21,9 @@ STUDY = np.dtype(
 _W, _WD, _WDD, _SCORES, _BOUNDS = (SPARE + k * LANES for k in range(5))
 
 
-def constants_of(cell: Cell) -> Any:
+def constants_of(design: Design) -> Any:
     """A record for each study of the pattern."""
-    studies = map(hedges, cell.pattern)
+    studies = map(hedges, design.pattern or ())
     return np.array([(1 / s.n_eff, s.B, np.sqrt(s.nu), s.nu * s.J * s.J) for s in studies], STUDY)
 
 
@@ -79,7 +79,7 @@ def _at(
             Q[block, lane], u[block, lane] = Q_and_score(work, lane)
 
 
-def statistics_at(data: TiledStudies, pattern: Any, tau2: float) -> tuple[Array, Array]:
+def statistics_at(data: Workspace, pattern: Any, tau2: float) -> tuple[Array, Array]:
     """Each replicate's Q(τ²) and mean score."""
     Q, scores = np.empty((2, *data.centre.shape))
     data.run(_at, pattern, np.full_like(Q, tau2), Q, scores)
@@ -96,11 +96,14 @@ def _null_scores(g: Array, shares: Array, offsets: Array, scores: Array) -> None
                 total[lane] += share * row[lane] / np.sqrt(row[lane] * row[lane] + offset)
 
 
-def null_scores(g: Array, cell: Cell) -> Array:
-    """Each replicate's mean score at τ² = 0, from tiles, with less work than `statistics_at`."""
-    pattern = constants_of(cell)
+def null_scores(data: Workspace, design: Design) -> Array:
+    """Each replicate's mean score at τ² = 0, with less work than `statistics_at`."""
+    g, pattern = data.y, constants_of(design)
     bounds = pattern["root_nu"] / np.sqrt(pattern["per_size"])
-    shares, offsets = bounds / (bounds.sum() * cell.repeat), pattern["nu_JJ"] * pattern["per_size"]
+    shares, offsets = (
+        bounds / (bounds.sum() * (design.I // len(pattern))),
+        pattern["nu_JJ"] * pattern["per_size"],
+    )
     scores = np.zeros((len(g), g.shape[2]))
     _null_scores.for_size(g.size)(g, shares, offsets, scores)
     return scores

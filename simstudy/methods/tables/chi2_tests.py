@@ -5,9 +5,8 @@ import scipy
 
 from ...core.engine.arrays import exp
 from ...core.system.arrays import Array
-from ...simulate.cells import Cell
-from ...simulate.model import Model
 from ...studies.container import Studies
+from ...studies.design import Design
 from ..hypothesis_test import Test, TestResult
 from .counts import NEEDS_ODDS_RATIOS, Tables, tables_of
 from .pooled import odds_ratio, peto_scores
@@ -24,7 +23,7 @@ def _residuals(studies: Studies) -> tuple[Array, Array]:
     e = 2ψ n_T m/(A + √(A² − 4ψ(ψ − 1) n_T m)),  with A = ψ(n_T + m) + n_C − m
     1/V = 1/e + 1/(n_T − e) + 1/(m − e) + 1/(n_C − m + e)
     """
-    t, psi = tables_of(studies), exp(studies.once(odds_ratio).value)[:, None]
+    t, psi = tables_of(studies), exp(studies.once(odds_ratio).estimate)[:, None]
     A = psi * (t.n_t + t.m) + t.n_c - t.m
     e = 2 * psi * t.n_t * t.m / (A + np.sqrt(A * A - 4 * psi * (psi - 1) * t.n_t * t.m))
     return t.a - e, 1 / (1 / e + 1 / (t.n_t - e) + 1 / (t.m - e) + 1 / (t.n_c - t.m + e))
@@ -52,7 +51,7 @@ def peto(studies: Studies) -> TestResult:
     return _centred(tables_of(studies), *studies.once(peto_scores))
 
 
-def _why_undefined(model: Model, cell: Cell) -> str:
+def _why_undefined(design: Design) -> str:
     return "fewer than two tables have both outcomes, or the pooled odds ratio is 0 or infinite"
 
 

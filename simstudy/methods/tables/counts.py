@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.system.arrays import Array
-from ...simulate.model import Feature
 from ...studies.container import Studies
+from ...studies.design import Feature
 
 NEEDS_COUNTS = frozenset({Feature.COUNTS})
 NEEDS_ODDS_RATIOS = NEEDS_COUNTS | {Feature.ODDS_RATIOS}

@@ -127,7 +127,8 @@ def conditional_moments(studies: Studies) -> Array:
     found, results = np.empty((4, len(rows))), np.zeros((4, len(t.a)))
     starts = np.log(concordant[rows] / discordant[rows])  # Mantel and Haenszel's estimate
     work = mass, np.empty((4, _MOST_ANGLES), complex)
-    _moments.for_size(t.a.size * len(mass) // 12)(tables, starts, *work, found)
+    fill = _moments.for_size(t.a.size * len(mass) // 12) if studies.is_single else _moments
+    fill(tables, starts, *work, found)
     results[:, rows] = found
     return results
 

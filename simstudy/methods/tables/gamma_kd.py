@@ -120,7 +120,7 @@ GAMMA_KD = Test(
     result=gamma_kd,
     needs=NEEDS_ODDS_RATIOS,
     cost=Cost(per_replicate=200, per_study=500),
-    why_undefined=lambda model, cell: (
+    why_undefined=lambda design: (
         "fewer than two tables have both outcomes, or Q has no positive mean"
     ),
 )

@@ -9,13 +9,14 @@ from ...core.engine.arrays import log
 from ...core.system.arrays import Array
 from ...core.theory.quantiles import two_sided
 from ...studies.container import Studies
-from ..estimator import Estimate, Estimator, normal_df, symmetric
+from ..estimator import Estimate, Estimator, symmetric
 from .counts import NEEDS_COUNTS, tables_of
 
 
 def _normal(studies: Studies, estimate: Array, variance: Array) -> Estimate:
     estimate = np.where(np.isfinite(estimate), estimate, np.nan)
-    return symmetric(estimate, two_sided(studies.options.confidence) * np.sqrt(variance))
+    z = two_sided(studies.options.confidence)
+    return symmetric(estimate, z * np.sqrt(variance), z)
 
 
 def odds_ratio(studies: Studies) -> Estimate:
@@ -78,12 +79,11 @@ MH = Estimator(
     source="Robins, Breslow and Greenland 1986",
     target="delta",
     estimate=odds_ratio,
-    df=normal_df,
     effect="log_or",
     needs=NEEDS_COUNTS,
     is_usual=True,
     is_printed=True,
-    why_undefined=lambda model, cell: "the pooled odds ratio is 0 or infinite",
+    why_undefined=lambda design: "the pooled odds ratio is 0 or infinite",
 )
 MH_RR = Estimator(
     name="delta_mh_rr",
@@ -92,12 +92,11 @@ MH_RR = Estimator(
     source="Greenland and Robins 1985",
     target="delta",
     estimate=risk_ratio,
-    df=normal_df,
     effect="log_rr",
     needs=NEEDS_COUNTS,
     is_usual=True,
     is_printed=True,
-    why_undefined=lambda model, cell: "one kind of arm has no event in any study",
+    why_undefined=lambda design: "one kind of arm has no event in any study",
 )
 MH_RD = Estimator(
     name="delta_mh_rd",
@@ -106,12 +105,11 @@ MH_RD = Estimator(
     source="Sato, Greenland and Robins 1989",
     target="delta",
     estimate=risk_difference,
-    df=normal_df,
     effect="rd",
     needs=NEEDS_COUNTS,
     is_usual=True,
     is_printed=True,
-    why_undefined=lambda model, cell: "a table has an empty arm",
+    why_undefined=lambda design: "a table has an empty arm",
 )
 PETO = Estimator(
     name="delta_peto",
@@ -120,8 +118,7 @@ PETO = Estimator(
     source="Yusuf et al. 1985",
     target="delta",
     estimate=peto,
-    df=normal_df,
     effect="log_or",
     needs=NEEDS_COUNTS,
-    why_undefined=lambda model, cell: "no table has both outcomes",
+    why_undefined=lambda design: "no table has both outcomes",
 )

@@ -1,60 +1,100 @@
-"""The further arguments of a user's method: the studies' data, and the cell's factors, by name."""
+"""The arguments of a user's method: four by position, and then any others by name."""
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from ...simulate.batch import Batch
-from ...simulate.factors import CORE
-from ...simulate.model import Model
-from ...simulate.users.user_model import as_argument
+import numpy as np
+
+from ...core.system.errors import PluginError
+from ...core.system.plugins import as_argument
+from ...studies.container import Studies
+from ...studies.data import SIZES
+
+Function = Callable[..., Any]
 
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
 
-def offered_by(model: Model) -> list[str]:
+class Offer(NamedTuple):
     """The names that a method can ask for."""
-    factors = [factor.name for factor in (*CORE, *model.factors) if factor.name not in model.idle]
-    return ["effects", "variances", *model.data_names, *factors]
+
+    data: tuple[str, ...]
+    factors: tuple[str, ...]
+    over_defaults: tuple[str, ...]  # the factors that are given even to an argument with a default
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return *self.data, *self.factors
 
 
-def _further(function: Callable[..., Any], through_wrappers: bool) -> list[inspect.Parameter]:
-    """The named parameters after the first four."""
+class Arguments(NamedTuple):
+    positional: tuple[Any, ...]
+    named: dict[str, Any]
+
+    def of_rows(self, rows: Any) -> "Arguments":
+        """Copies for some of the replicates. Fixed sizes, of shape (I,), are the same for any."""
+        positional = tuple(x[rows] if x.ndim == 2 else x.copy() for x in self.positional)
+        named = {name: x[rows] if np.ndim(x) else x for name, x in self.named.items()}
+        return Arguments(positional, named)
+
+
+def parameters(function: Function, through_wrappers: bool = True) -> list[inspect.Parameter]:
+    """The function's named parameters. Those that can go by position come first."""
     try:
         every = inspect.signature(function, follow_wrapped=False).parameters.values()
     except (TypeError, ValueError):
         return []
     passes_on = any(p.kind == p.VAR_KEYWORD for p in every) and hasattr(function, "__wrapped__")
     if through_wrappers and (passes_on or hasattr(function, "py_func")):
-        return _further(function.__wrapped__, True)  # type: ignore[attr-defined]
-    positional = [p for p in every if p.kind in _POSITIONAL]
-    return positional[4:] + [p for p in every if p.kind == p.KEYWORD_ONLY]
+        return parameters(function.__wrapped__)  # type: ignore[attr-defined]
+    return [p for p in every if p.kind in (*_POSITIONAL, p.KEYWORD_ONLY)]
 
 
-def missing_arguments(function: Callable[..., Any], model: Model) -> list[str]:
-    """The function's arguments that have no default, and that the model cannot give."""
-    offered = offered_by(model)
-    return [
-        p.name for p in _further(function, False) if p.default is p.empty and p.name not in offered
-    ]
+def further(function: Function, through_wrappers: bool = True) -> list[inspect.Parameter]:
+    """The parameters after the first four."""
+    every = parameters(function, through_wrappers)
+    return [p for k, p in enumerate(every) if k >= 4 or p.kind == p.KEYWORD_ONLY]
 
 
-def further_arguments(function: Callable[..., Any], batch: Batch) -> dict[str, Any]:
-    """Their values for a batch.
+def missing_arguments(function: Function, offer: Offer) -> list[str]:
+    """The function's arguments that have no default, and that are not on offer."""
+    required = (p.name for p in further(function, False) if p.default is p.empty)
+    return [name for name in required if name not in offer.names]
 
-    One with a default keeps it, as it did before methods could ask for anything. The exceptions
-    are data with the default None, and the factors of formulas.
+
+def arguments_for(function: Function, studies: Studies, second: str, offer: Offer) -> Arguments:
+    """Copies, so that one method cannot alter what the next one sees.
+
+    An argument with a default keeps it. The exceptions are data with the default None, and the
+    factors of formulas.
     """
-    model, cell = batch.model, batch.cell.in_grid
-    factors = {factor.name: factor for factor in (*CORE, *model.factors)}
-    values = {}
-    for p in _further(function, True):
+    named = {}
+    for p in further(function):
         is_required = p.default is p.empty
-        if p.name in factors and (is_required or p.name in model.formulas.factors):
-            value = cell[factors[p.name]]
-            values[p.name] = as_argument(value) if isinstance(value, str | float) else value
-        elif p.name in offered_by(model) and p.name not in factors:
-            is_there = p.name in ("effects", "variances")
-            if is_required or (p.default is None and (is_there or batch.data.has(p.name))):
-                values[p.name] = batch.rows(batch.named(p.name))
-    return values
+        if p.name in offer.factors:
+            if is_required or p.name in offer.over_defaults:
+                named[p.name] = _factor(studies, p.name)
+        elif p.name in offer.data and (is_required or (p.default is None and studies.has(p.name))):
+            named[p.name] = studies.copy_of(p.name)
+    return Arguments((studies.copy_of("effects"), studies.copy_of(second), *_sizes(studies)), named)
+
+
+def _factor(studies: Studies, name: str) -> Any:
+    value = studies.factor(name)
+    if isinstance(value, float | np.ndarray) and np.isnan(value).any():
+        raise PluginError(
+            f"a method asks for {name}, which is not known here. Give it in the grid, or drop the "
+            "argument."
+        )
+    return value.copy() if np.ndim(value) else as_argument(value)
+
+
+def _sizes(studies: Studies) -> Any:
+    """n_T and n_C, each of shape (I,), or if they are drawn, (replicates, I). NaN if unknown."""
+    design = studies.design
+    if design.pattern:
+        return design.pattern.filling(design.I).copy()
+    if not studies.has("n_t"):
+        return np.full((2, studies.count, design.I), np.nan)
+    return np.array([*map(studies.copy_of, SIZES)], np.int64 if design.has_whole_sizes else float)

@@ -18,7 +18,7 @@ from .studies.choice import choose_layout
 from .studies.groups import FEW
 from .studies.review import Review
 from .studies.splitting import pick, split
-from .table import MetaAnalysis, Table
+from .table import MetaAnalysis, StudyRows
 
 _MOST_WARNINGS = 8  # about single analyses; each result holds all of its own
 
@@ -76,7 +76,7 @@ def _contents(header: Header, rows: list[Row], options: ReadOptions, review: Rev
     source = header.sheet.name
     by = [header.named(name) for name in as_names(options.by)]
     choice = choose_layout(header, rows, options.decimal)
-    table = Table(header, rows, choice, by, options, bool(review.numbering))
+    table = StudyRows(header, rows, choice, by, options, bool(review.numbering))
     sections = review.sections(rows, table.layout, by) if review.numbering else None
     portions, stray = split(sections, rows, by)
     is_split = bool(by) or len(portions) > 1

@@ -16,7 +16,7 @@ from .roles.measure_names import Named, measure_named
 from .roles.names import parts_of, words_of
 from .roles.sides import are_two_times
 from .studies import doubts
-from .studies.choice import Choice
+from .studies.choice import ChosenLayout
 from .studies.dependence import about_dependence, multilevel_note
 from .studies.groups import Reader
 from .studies.own_variances import own_layout, own_variances
@@ -38,14 +38,14 @@ class MetaAnalysis:
     has_own_variances: bool  # which were used although the file has sizes
 
 
-class Table:
+class StudyRows:
     """`warnings` are those about the whole table."""
 
     def __init__(
         self,
         header: Header,
         rows: list[Row],
-        choice: Choice,
+        choice: ChosenLayout,
         by: list[int],
         options: ReadOptions,
         is_review: bool,

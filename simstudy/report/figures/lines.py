@@ -120,7 +120,7 @@ def _rough(points: Any, chosen: Selection) -> Any:
     return np.isfinite(points["value"].to_numpy(float)) & points["mcse"].isna().to_numpy()
 
 
-def _has_skipped(points: Any) -> Any:
+def has_skipped(points: Any) -> Any:
     """Which points have a value although their method failed in some replicates."""
     return (points["value"].notna() & (points.get("undefined", 0) > 0)).to_numpy()
 
@@ -135,13 +135,19 @@ def guide_entries(chosen: Selection) -> Entries:
         entries.append((Line2D([], [], color="0.3", marker="x", ls="none"), text(meaning)))
     if np.isinf(chosen.frame["value"].to_numpy(float)).any():
         entries.append((Line2D([], [], color="0.3", marker="^", ls="none"), text("Infinite")))
-    if (skipped := chosen.frame[_has_skipped(chosen.frame)]).size:
-        most = (skipped["undefined"] / skipped["replicates"]).max()
-        meaning = f"Failures left out (up to {100 * most:.2g}% of replicates)"
+    if has_skipped(chosen.frame).any():
+        meaning = on_skipped(chosen.frame)
         entries.append((Line2D([], [], color="0.3", marker="+", ls="none"), text(meaning)))
     if _rough(chosen.frame, chosen).any():
         entries.append((Line2D([], [], **_RING), text("Standard error may not exist")))
     return entries
+
+
+def on_skipped(points: Any) -> str:
+    """The legend's words for values that leave out the replicates in which a method failed."""
+    skipped = points[has_skipped(points)]
+    most = (skipped["undefined"] / skipped["replicates"]).max()
+    return f"Failures left out (up to {100 * most:.2g}% of replicates)"
 
 
 def draw_ideals(ax: Axes, chosen: Selection) -> None:
@@ -165,7 +171,7 @@ def mark_failures(ax: Axes, positions: Any, points: Any, lane: int, colour: str)
     A cross is for a point without a value, a plus for one with failures, and a triangle for an
     infinite one. True if there is any.
     """
-    marks = {"x": points["value"].isna().to_numpy(), "+": _has_skipped(points)}
+    marks = {"x": points["value"].isna().to_numpy(), "+": has_skipped(points)}
     marks["^"] = np.isinf(points["value"].to_numpy(float))
     lift = CROSS_ROW * (1 + lane % _LANES)
     above = offset_copy(ax.get_xaxis_transform(), ax.get_figure(True), y=lift, units="points")

@@ -6,6 +6,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -21,7 +22,9 @@ from .lines import (
     Series,
     draw_ideals,
     guide_entries,
+    has_skipped,
     mark_failures,
+    on_skipped,
 )
 from .style import TARGET, add_legend, inches, new_figure
 
@@ -124,6 +127,8 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
         image = ax.imshow(grid, cmap=colours, norm=scale, aspect="auto", interpolation="none")
         points = frame[mine].assign(x=in_column[mine], y=in_row[mine], shade=shade[mine])
         entries |= _annotate(ax, points, image, square, chosen.view.digits - 1)
+        if (skipped := points[has_skipped(points)]).size:
+            entries["skipped"] = [(_mark_corners(ax, skipped, square), text(on_skipped(frame)))]
         ax.set_title(chosen.names[method].figure if methods[1:] else "")
         ax.set(xticks=[], yticks=[])
         if k % across == 0:
@@ -166,6 +171,17 @@ def _ticks(axis: Any, label: Text, names: list[Text], length: float, turn: int) 
     every = int(np.ceil(len(names) * 0.125 / length))
     axis.set_ticks(range(0, len(names), every), [n.figure for n in names[::every]], rotation=turn)
     axis.set_label_text(label.figure)
+
+
+def _mark_corners(ax: Axes, points: pd.DataFrame, square: tuple[float, float]) -> Line2D:
+    """A black corner on each of these squares, which no number or sign can be taken for."""
+    across, down = (min(0.07 / side, 0.5) for side in square)
+    corners = [
+        [(x + 0.5, y - 0.5), (x + 0.5 - across, y - 0.5), (x + 0.5, y - 0.5 + down)]
+        for x, y in zip(points["x"], points["y"], strict=True)
+    ]
+    ax.add_collection(PolyCollection(corners, facecolor="k", edgecolor="w", linewidth=0.3), False)
+    return Line2D([], [], color="k", marker=[(1, 1), (-1, 1), (1, -1), (1, 1)], ls="none")
 
 
 def _annotate(

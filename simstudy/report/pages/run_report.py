@@ -32,6 +32,7 @@ class _Shown(NamedTuple):
 
 def run_report(results: Results, name: str) -> str:
     """The page, as HTML."""
+    results = results._for_reports
     null = results.summary["null_true"]
     rates = [name for name, rows in (("level", null), ("power", ~null)) if rows.any()]
     rates += ["rate"] if null.isna().any() else []
@@ -76,7 +77,7 @@ def _design(results: Results) -> list[Item]:
     blocks = config.pop("grid")
     settings = pd.DataFrame({"Setting": list(config), "Value": map(_shown, config.values())})
     grid = pd.DataFrame([{key: _shown(x) for key, x in block.items()} for block in blocks[:50]])
-    defaults = {name: results._design.factors[name].default for name in grid}
+    defaults = {x.name: x.default for x in results._keys.factors.values() if x.name in grid}
     grid = grid.fillna({name: _shown(default) for name, default in defaults.items()})
     each = " to ".join(f"{n:,}" for n in sorted({counts.min(), counts.max()}))
     state = "" if results.metadata["complete"] else " The run is incomplete."
@@ -93,7 +94,7 @@ def _figures_of_tests(results: Results, rates: list[str]) -> list[_Shown]:
     wanted = []
     for measure in rates:
         wanted += [_Shown(measure, {"alpha": alpha}) for alpha in levels]
-        if len(select(results, measure).varying(results._design.factors)) > 1:
+        if len(select(results, measure).varying(results._keys.factors)) > 1:
             usual = 0.05 if 0.05 in levels else levels[0]
             wanted.append(_Shown(measure, {"alpha": usual}, "heatmap"))
     if "level" in rates and (results.moments["tau2"] == 0).any():
@@ -120,25 +121,27 @@ def _table(results: Results, shown: _Shown) -> Item:
 
 
 def _undefined(results: Results) -> Item:
-    summary, design = results.summary, results._design
+    summary, keys = results.summary, results._keys
     tests = summary[summary["alpha"] == summary["alpha"].min()].rename(columns={"test": METHOD})
     every = pd.concat([frame for frame in (tests, results.estimates) if len(frame)])
     rows = every[every["undefined"] > 0]
     if rows.empty:
         return "Every method was defined in every replicate."
-    factors = [
-        factor
-        for name, factor in design.factors.items()
-        if name not in design.derived and (name in ("I", "N") or every[name].nunique() > 1)
-    ]
+    factors = {
+        name: factor
+        for name, factor in keys.factors.items()
+        if name not in keys.derived and (name in ("I", "N") or every[name].nunique() > 1)
+    }
     caption = "A measure is not given if its method was undefined in any replicate."
     if results.metadata["config"].get("failures") == "skip":
         caption = "Each method is judged on the replicates in which it was defined."
     if len(rows) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS:,} of {len(rows):,} such cases."
         rows = rows[:_MOST_ROWS]
-    methods = [labels.method(name, design.own_methods) for name in rows[METHOD]]
-    columns = [Column(labels.symbol(f), [*map(labels.level, rows[f.name])]) for f in factors] + [
+    methods = [labels.method(name, keys.own_methods) for name in rows[METHOD]]
+    columns = [
+        Column(labels.symbol(f), [*map(labels.level, rows[x])]) for x, f in factors.items()
+    ] + [
         Column(text("Method"), methods, align="l"),
         Column(text("Undefined"), [text(f"{n:,}") for n in rows["undefined"]]),
         Column(text("Replicates"), [text(f"{n:,}") for n in rows["replicates"]]),

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ...core.system.arrays import Array
 from ...methods.hypothesis_test import HOMOGENEITY, NO_EFFECT
+from ...scoring.kept import NUMBERS
 from ...scoring.measures import Result
 from ...simulate.factors import I2, LABEL
-from ...store.kept import column_in_replicates
+from ...store.replicates import comparable
 from ...store.results import Results
 
 _Z = 1.959964
@@ -56,17 +57,20 @@ class KeptResults:
 
     def __init__(self, results: Results) -> None:
         self._results = results
-        design = results._design
-        self._factors = [name for name in design.factors if name not in design.derived]
-        self._factors += [] if "N" in design.derived else ["arms"]
-        columns = [*map(column_in_replicates, self._factors), "method", "target"]
-        groups = results.replicates.groupby(columns, dropna=False, sort=False).indices
-        self._places = {_comparable(key): places for key, places in groups.items()}
+        keys = results._keys
+        self._factors = [name for name in keys.factors if name not in keys.derived]
+        self._factors += [] if "N" in keys.derived else ["arms"]
+        names = [keys.factors[x].name if x in keys.factors else x for x in self._factors]
+        assert results._kept
+        self._index = results._kept.index(names)
         self._skips = results.metadata["config"].get("failures") == "skip"
 
     def rows(self, row: Any, method: str, target: str | None = None) -> pd.DataFrame:
-        key = _comparable((*(row[name] for name in self._factors), method, target))
-        return self._results.replicates.iloc[self._places.get(key, [])]
+        """One cell's replicates of one method, which are read now."""
+        key = comparable((*(row[name] for name in self._factors), method))
+        pieces = (read() for read in self._index.get(key, []))
+        chosen = [(x[x["target"] == target] if target else x)[[*NUMBERS]] for x in pieces]
+        return pd.concat(chosen) if chosen else pd.DataFrame(columns=NUMBERS, dtype=float)
 
     def _usable(self, values: pd.Series) -> Array:
         """Without failures; or none at all, if there are any and they are not to be skipped."""
@@ -98,17 +102,13 @@ class KeptResults:
     def _null_cell(self, row: Any, nulls: list[Any]) -> Any:
         """The null cell that differs from this one in a single factor, the usual one if it can."""
         factors = [name for name in self._factors if name != LABEL.name]
-        own = _comparable(row[name] for name in factors)
+        own = comparable(row[name] for name in factors)
         near = []
         for null in nulls:
-            other = _comparable(null[name] for name in factors)
+            other = comparable(null[name] for name in factors)
             differing = [name for name, a, b in zip(factors, own, other, strict=True) if a != b]
             if len(differing) == 1:
                 near.append((differing[0], null))
         usual = [null for name, null in near if name in _MAKE_IT_FALSE.get(row["hypothesis"], ())]
         own_factors = [null for name, null in near if name not in ("I", "N", "arms", "q")]
         return usual[0] if usual else own_factors[0] if len(own_factors) == 1 else None
-
-
-def _comparable(key: Any) -> tuple[Any, ...]:
-    return tuple(None if pd.isna(part) else part for part in key)

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ...methods.catalogue import ESTIMATORS
+from ...methods.targets import TARGETS
 from ...scoring.measures import (
     BIAS,
     CAVEAT,
     COVERAGE,
     EXCLUDES_ZERO,
     MEASURES,
-    TARGETS,
     Mean,
     Share,
 )
@@ -60,14 +60,14 @@ def points_of(results: Results, view: View) -> Points:
     if view.is_of_kept:
         return _of_kept(results, table, view)
     if view.table == "summary":
-        return _rates(table, view, results._design.own_methods)
+        return _rates(table, view, results._keys.own_methods)
     if view.table == "estimates":
-        return _estimates(table, MEASURES[view.name], results._design.own_methods)
+        return _estimates(table, MEASURES[view.name], results._keys.own_methods)
     return _moments(table) if view is MOMENTS else _errors(table, _ERRORS[view.name])
 
 
 def _of_kept(results: Results, table: pd.DataFrame, view: View) -> Points:
-    kept, own = KeptResults(results), results._design.own_methods
+    kept, own = KeptResults(results), results._keys.own_methods
     if view.table == "summary":
         found = kept.adjusted_powers(table)
         frame, names = _rates(table, view, own)

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ...core.system.errors import InputError, suggest
-from ...scoring.measures import BIAS, TARGETS
-from ...simulate.cells import Pattern
+from ...methods.targets import TARGETS
+from ...scoring.measures import BIAS
 from ...simulate.factors import LABEL, SIZE, SPELLINGS, Factor
 from ...store.frames import results_of
 from ...store.results import Results, load
+from ...studies.pattern import Pattern
 from .. import labels
 from ..text import Text, join, math, text
 from .filters import matching
@@ -35,9 +36,7 @@ class Selection:
     frame: pd.DataFrame
     view: View
     names: dict[str, Text]  # for every method, in the order to show them
-    factors: dict[
-        str, Factor
-    ]  # by column: the cells', then the level or target, and last the method
+    factors: dict[str, Factor]  # by column: the cells', the level or target, and the method
     unremarkable: tuple[str, ...]  # factors that the whole run leaves at a default without saying
     derived: tuple[str, ...] = ()  # columns that follow from the factors
 
@@ -160,7 +159,8 @@ def check_choices(*pairs: tuple[str, Collection[str]]) -> None:
 
 
 def _column_of(factor: str, factors: dict[str, Factor]) -> str:
-    column = factor if factor in factors else _SPELLINGS.get(factor, factor)
+    columns = _SPELLINGS | {declared.name: column for column, declared in factors.items()}
+    column = factor if factor in factors else columns.get(factor, factor)
     if column not in factors:
         names = (declared.name for declared in factors.values())
         raise InputError(f"Unknown factor '{factor}'. {suggest(str(factor), names)}")
@@ -175,7 +175,7 @@ def as_results(source: Source) -> Results:
             f"results is a {type(source).__name__}. Give a run's results, its folder, or rows of "
             "one of its tables as a data frame."
         )
-    return source if isinstance(source, Results) else load(source)
+    return (source if isinstance(source, Results) else load(source))._for_reports
 
 
 def select(source: Source, measure: str | None, where: Where | None = None) -> Selection:
@@ -187,7 +187,7 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
     filled = [name for name in _DEFAULTS if len(getattr(results, name))]
     measure = measure or _DEFAULTS[filled[0]]
     view = MOMENTS if measure == MOMENTS.name else VIEWS[measure]
-    design = results._design
+    keys = results._keys
     if view.is_of_kept and not results._kept:
         raise InputError(
             f"'{measure}' needs each replicate's own results. Add `keep: all` to the config, run "
@@ -198,10 +198,10 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
     frame, names = points_of(results, view)
     if frame.empty:
         raise InputError(f"'{measure}' needs {_lacking(results, view)}")
-    factors = design.factors | {ALPHA.name: ALPHA, METHOD: TEST}
+    factors = keys.factors | {ALPHA.name: ALPHA, METHOD: TEST}
     if view.table == "estimates":
-        factors = design.factors | {TARGET.name: TARGET, METHOD: ESTIMATOR}
-    unequal = {arms: len(pattern) > 1 for arms, pattern in design.patterns.items()}
+        factors = keys.factors | {TARGET.name: TARGET, METHOD: ESTIMATOR}
+    unequal = {"": False} | {arms: len(pattern) > 1 for arms, pattern in keys.patterns.items()}
     frame = frame.assign(unequal=frame["arms"].map(unequal), alpha=frame.get("alpha", np.nan))
     for factor, wanted in (where or {}).items():
         if factor == "sizes":
@@ -211,15 +211,15 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
             frame = frame[_kept(frame, _column_of(factor, factors), wanted, factor)]
     table = getattr(results, view.table)
     unremarkable = tuple(
-        name for name, f in design.factors.items() if f.quiet and (table[name] == f.default).all()
+        name for name, f in keys.factors.items() if f.quiet and (table[name] == f.default).all()
     )
-    for name, declared in design.factors.items():
+    for name, declared in keys.factors.items():
         if not pd.api.types.is_numeric_dtype(frame[name]):
             words = sorted(frame[name].unique(), key=declared.sort_key)
             frame = frame.assign(**{name: pd.Categorical(frame[name], words, ordered=True)})
-    if SIZE.name not in design.derived:
-        frame = _tell_sizes_apart(frame, design.patterns)
-    return Selection(frame, view, names, factors, unremarkable, design.derived)
+    if SIZE.name not in keys.derived:
+        frame = _tell_sizes_apart(frame, keys.patterns)
+    return Selection(frame, view, names, factors, unremarkable, keys.derived)
 
 
 def _kept(frame: pd.DataFrame, column: str, wanted: Any, factor: str) -> Any:
@@ -251,7 +251,8 @@ def _tell_sizes_apart(frame: pd.DataFrame, patterns: dict[str, Pattern]) -> pd.D
     """Where the mean size would hide a difference in pattern, N becomes the pattern's name."""
     designs = frame[["N", "arms"]].drop_duplicates()
     sizes = {
-        arms: (N, tuple(map(sum, patterns[arms]))) for N, arms in designs.itertuples(index=False)
+        arms: (N, tuple(map(sum, patterns.get(arms, ()))))
+        for N, arms in designs.itertuples(index=False)
     }
     distinct = sorted(set(sizes.values()), key=lambda pair: (pair[0], len(pair[1]), pair[1]))
     if frame["unequal"].nunique() == 1 and len(distinct) == designs["N"].nunique():

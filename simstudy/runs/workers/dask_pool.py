@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
-from itertools import islice
+from itertools import count, islice
 from typing import Any
 
 from ...core.system.errors import InputError, SimstudyError
@@ -89,12 +89,15 @@ class DaskPool:
 
     def _results(self, calls: Iterator[Any], pending: set[Any]) -> Iterator[Any]:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        ranks = count(0, -1)  # so that a task whose worker died is the next to be tried
         ahead = max(4 * self.size, _LEAST_AHEAD)
         with _reported():
             self._count_workers("The Dask cluster has no workers yet. Waiting for the first.")
             while True:
                 for function, arguments, _ in islice(calls, ahead - len(pending)):
-                    future = self._client.submit(function, *arguments, pure=False)
+                    future = self._client.submit(
+                        function, *arguments, pure=False, priority=next(ranks)
+                    )
                     pending.add(future)
                     future.add_done_callback(finished.put)
                 if not pending:

@@ -12,12 +12,14 @@ from ...core.engine.arrays import exp, expit, log, logit
 from ...core.engine.binomial import draw_binomials
 from ...core.system.arrays import Array
 from ...studies.data import COUNTS, SIZES, StudyData
+from ...studies.design import Feature
 from ...studies.effect_measures import LOG_OR, LOG_RR, RD
+from ...studies.ranges import RISK
 from ..cells import Cell
 from ..draw import Draw
 from ..factors import DELTA, EFFECT_DISTRIBUTION, P_CONTROL, SIZE_SPREAD
-from ..model import Feature, Objection
-from ..possible import RISK
+from ..formulas.program import NO_FORMULAS, Formulas
+from ..model import Refusal
 from ..stepwise import Stepwise
 
 _MEND = "Choose a smaller effect or another p_control, or bound it with a formula for p_t."
@@ -30,11 +32,14 @@ class Binary(Stepwise):
     observed_from = (*SIZES, "p_t", "p_c")
     data_names = (*SIZES, *COUNTS)
 
-    def features_in(self, cell: Cell) -> frozenset[Feature]:
-        """With one control risk for all, equal effects of any kind are equal odds ratios."""
-        has_own_risks = self.formulas.defined.keys() & {"p_t", "p_c"}
-        is_same_null = self.measure is LOG_OR or not has_own_risks
-        return super().features_in(cell) | ({Feature.ODDS_RATIOS} if is_same_null else set())
+    def __init__(
+        self, seed: int = 0, sampler: str = "arms", formulas: Formulas = NO_FORMULAS
+    ) -> None:
+        super().__init__(seed, sampler, formulas)
+        self.defaults = {**self.defaults, "p_t": self._treated_risk}
+        # With one control risk for all, equal effects of any kind are equal odds ratios.
+        if self.measure is LOG_OR or not formulas.defined.keys() & {"p_t", "p_c"}:
+            self.features |= {Feature.ODDS_RATIOS}
 
     @abstractmethod
     def link(self, risk: Any) -> Any: ...
@@ -45,18 +50,17 @@ class Binary(Stepwise):
 
     def observe(self, draw: Draw) -> dict[str, Array]:
         def events(purpose: str, sizes: Array, logits: Array) -> Array:
-            tiles = draw.tiles(sizes), draw.tiles(logits)
-            return draw_binomials(draw.key(purpose), draw.first, *tiles)
+            return draw_binomials(*draw.streams[purpose], draw.tiles(sizes), draw.tiles(logits))
 
         return {
-            "events_t": events("treatment", draw.sizes.n_t, self.treated_logits(draw)),
-            "events_c": events("control", draw.sizes.n_c, logit(draw["p_c"])),
+            "events_t": events("treatment", draw["n_t"], self.treated_logits(draw)),
+            "events_c": events("control", draw["n_c"], logit(draw["p_c"])),
         }
 
     def treated_logits(self, draw: Draw) -> Array:
         return logit(draw["p_t"])
 
-    def treated_risk(self, draw: Draw) -> Array:
+    def _treated_risk(self, draw: Draw) -> Array:
         risk = self.shifted(draw["p_c"], draw["theta"])
         if "p_t" in self.formulas.defined:  # which may be about to bound it
             return risk
@@ -71,20 +75,21 @@ class Binary(Stepwise):
 
     def expected_variance(self, cell: Cell) -> float:
         """The variance of the first study's estimate, were its counts the expected ones."""
+        assert cell.pattern
         (n_t, n_c), p_c = cell.pattern[0], cell[P_CONTROL]
         numbers = n_t, n_c, n_t * self.shifted(p_c, cell.delta), n_c * p_c
         assert self.measure.estimate
         data = StudyData(zip((*SIZES, *COUNTS), np.array(numbers, float)[:, None], strict=True))
         return self.measure.estimate(data)[1].item()
 
-    def objection(self, cell: Cell) -> Objection | None:
+    def refusal(self, cell: Cell) -> Refusal | None:
         if not self.formulas.defined.keys() & {"p_t", "p_c", "theta"}:
             risk = float(self.shifted(cell[P_CONTROL], cell.delta))
             if not 0 <= risk <= 1:
-                return Objection(
+                return Refusal(
                     DELTA, f"{cell.delta:g} makes the treatment's risk {risk:g}. {_MEND}"
                 )
-        return super().objection(cell)
+        return super().refusal(cell)
 
     def tail_index(self, cell: Cell, least_size: float = np.inf) -> float:
         return np.inf  # the estimate is bounded

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ...core.engine.samples import draw_samples
+from ...core.engine.samples import draw_normal_samples, draw_raw_samples
 from ...core.system.arrays import Array
 from ...core.theory.shapes import NORMAL, Shape, read_shape
 from ...studies.data import SIZES, SUMMARIES
+from ...studies.design import Feature
 from ...studies.effect_measures import MD
-from ..cells import NO_SIZES, Cell
+from ...studies.ranges import Range
+from ..cells import Cell, Scenario
 from ..draw import Draw
 from ..factors import (
     CONTROL_DISTRIBUTION,
@@ -16,8 +18,7 @@ from ..factors import (
     SIZE_SPREAD,
     VARIANCE_RATIO,
 )
-from ..model import Feature, Objection
-from ..possible import Possible
+from ..model import Refusal
 from ..sizes import extreme_pattern
 from ..stepwise import Stepwise
 
@@ -35,7 +36,8 @@ class Continuous(Stepwise):
 
     def observe(self, draw: Draw) -> dict[str, Array]:
         mean, squares = self._sample(draw, 0)
-        data = {"mean_t": self.shift(draw) + mean, "squares_t": squares}
+        mean += self.shift(draw)
+        data = {"mean_t": mean, "squares_t": squares}
         if self.arms == 2:
             data["mean_c"], data["squares_c"] = self._sample(draw, 1)
         return data
@@ -47,12 +49,14 @@ class Continuous(Stepwise):
     def _sample(self, draw: Draw, arm: int) -> tuple[Array, Array]:
         """Tiles of an arm's mean and sum of squares, before any shift. Arm 0 is the treatment."""
         cell, purpose = draw.cell, ("treatment", "control")[arm]
-        shape, sizes = shapes_in(cell)[arm], draw.tiles(draw.sizes[arm])
-        if shape == NORMAL or cell.pattern != NO_SIZES:
-            longest = np.array(extreme_pattern(cell, +1) * cell.repeat, np.int64)[:, arm].copy()
-            mean, squares = draw_samples(draw.key(purpose), draw.first, shape, sizes, longest)
+        shape, sizes = shapes_in(cell)[arm], draw.for_each_study(draw[SIZES[arm]])
+        if shape == NORMAL:
+            mean, squares = draw_normal_samples(*draw.streams[purpose], sizes)
+        elif pattern := self.scenario(cell).pattern:
+            longest = extreme_pattern(cell, pattern, +1).filling(cell.I)[arm].copy()
+            mean, squares = draw_raw_samples(*draw.streams[purpose], sizes, shape, longest)
         else:
-            mean, squares = _study_by_study(draw, purpose, shape, sizes)
+            mean, squares = _study_by_study(draw, purpose, shape, draw.tiles(sizes))
         if self.formulas.defined.keys() & {"sd_t", "sd_c"}:
             sd = draw[("sd_t", "sd_c")[arm]]
             return sd * mean, sd * sd * squares
@@ -61,18 +65,19 @@ class Continuous(Stepwise):
 
     def cost(self, cell: Cell) -> int:
         per_pair = _PER_PAIR.get(cell[DISTRIBUTION].lstrip("-"), 4)
-        return super().cost(cell) + per_pair * _observations(cell) // 2
+        return super().cost(cell) + per_pair * _observations(self.scenario(cell)) // 2
 
-    def objection(self, cell: Cell) -> Objection | None:
-        if cell.pattern != NO_SIZES and (count := _observations(cell)) > _MOST_OBSERVATIONS:
+    def refusal(self, cell: Cell) -> Refusal | None:
+        scenario = self.scenario(cell)
+        if scenario.pattern and (count := _observations(scenario)) > _MOST_OBSERVATIONS:
             factor = DISTRIBUTION if shapes_in(cell)[0] != NORMAL else CONTROL_DISTRIBUTION
-            return Objection(
+            return Refusal(
                 factor,
                 f"'{cell[factor]}' draws every observation, and I = {cell.I:,} with N = "
-                f"{cell.N:,.0f} is {count:,} in one replicate, past the limit of "
-                f"{_MOST_OBSERVATIONS:,}. Use fewer or smaller studies.",
+                f"{scenario.pattern.mean_size:,.0f} is {count:,} in one replicate, past the limit "
+                f"of {_MOST_OBSERVATIONS:,}. Use fewer or smaller studies.",
             )
-        return super().objection(cell)
+        return super().refusal(cell)
 
 
 def shapes_in(cell: Cell) -> tuple[Shape, Shape]:
@@ -82,13 +87,14 @@ def shapes_in(cell: Cell) -> tuple[Shape, Shape]:
     return read_shape(treated), read_shape(treated if is_same else control)
 
 
-def _observations(cell: Cell) -> int:
+def _observations(scenario: Scenario) -> int:
     """How many are drawn one by one in a replicate. For drawn sizes, that is a guess."""
+    cell, pattern = scenario.cell, scenario.pattern
     if shapes_in(cell) == (NORMAL, NORMAL):
         return 0
-    return (
-        200 * cell.I if cell.pattern == NO_SIZES else extreme_pattern(cell, +1).total * cell.repeat
-    )
+    if not pattern:
+        return 200 * cell.I
+    return extreme_pattern(cell, pattern, +1).total * cell.I // len(pattern)
 
 
 def _study_by_study(draw: Draw, purpose: str, shape: Shape, sizes: Array) -> tuple[Array, Array]:
@@ -97,12 +103,12 @@ def _study_by_study(draw: Draw, purpose: str, shape: Shape, sizes: Array) -> tup
     mend = (
         f"Data that are not normal are drawn one by one, so here an arm can have {most:,} at most."
     )
-    sizes = draw.checked(sizes, Possible(1, most, mend), "the formulas give an arm of")
+    sizes = draw.checked(sizes, Range(1, most, mend), "the formulas give an arm of")
     samples = []
     for i in range(draw.cell.I):
         own = sizes[:, i : i + 1].copy()
         longest = np.array([own.max()], np.int64)
-        samples.append(draw_samples(draw.key(f"{purpose} {i}"), draw.first, shape, own, longest))
+        samples.append(draw_raw_samples(*draw.streams[f"{purpose} {i}"], own, shape, longest))
     means, squares = np.concatenate(samples, axis=2)
     return means, squares
 

@@ -4,18 +4,15 @@ import numpy as np
 
 from ...core.engine.arrays import exp
 from ...core.engine.samples import draw_chi2
-from ...core.engine.shapes import draw_variates
 from ...core.system.arrays import Array
 from ...core.theory.shapes import NORMAL
 from ...studies.effect_measures import FISHER_Z
+from ...studies.ranges import Range
 from ..draw import Draw
 from ..factors import EFFECT_DISTRIBUTION, SIZE_SPREAD
-from ..possible import Possible
 from ..stepwise import Stepwise
 
-_TRUE_EFFECT = Possible(
-    -8, 8, "Past ±8, a correlation cannot be told from ±1. Use smaller effects."
-)
+_TRUE_EFFECT = Range(-8, 8, "Past ±8, a correlation cannot be told from ±1. Use smaller effects.")
 
 
 class Correlation(Stepwise):
@@ -32,11 +29,11 @@ class Correlation(Stepwise):
 
         r/√(1 − r²) = (Z + sinh θ √χ²(n − 1)) / √χ²(n − 2)
         """
-        n = draw.tiles(draw.sizes.n_t)
+        n = draw.for_each_study(draw["n_t"])
         growth = exp(draw.checked(draw["theta"], _TRUE_EFFECT, "the true effect is"))
-        Z = draw_variates(draw.key("slope"), draw.first, draw.count, draw.cell.I, NORMAL)
-        spread = np.sqrt(draw_chi2(draw.key("first variable"), draw.first, n - 1))
+        Z = draw.streams.variates("slope", NORMAL)
+        spread = np.sqrt(draw_chi2(*draw.streams["first variable"], n - 1))
         explained = Z + (growth - 1 / growth) / 2 * spread
-        residual = draw_chi2(draw.key("residuals"), draw.first, n - 2)
+        residual = draw_chi2(*draw.streams["residuals"], n - 2)
         r = explained / np.sqrt(explained * explained + residual)
         return {"correlations": np.clip(r, -1 + 2.0**-53, 1 - 2.0**-53)}

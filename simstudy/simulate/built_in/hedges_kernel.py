@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.engine.bits import prefer_wide_vectors
 from ...core.engine.jit import kernel
-from ...core.engine.streams import LANES, Words, seed_lanes
+from ...core.engine.streams import LANES, Lanes, Words, seed_lanes
 from ...core.engine.variates import CHI2, NORMAL, WORK_SIZE, normal_and_chi2
 from ...core.system.arrays import Array
 
@@ -42,13 +42,13 @@ SCRATCH_SIZE = _FIXED + LANES
 
 
 @kernel(
-    "void(u8[::1], i8, Study[::1], i8, f8, u8[::1], f8[::1], f8[::1], f8[::1], f8[::1], "
+    "void(u8[::1], i8[:,::1], Study[::1], i8, f8, u8[::1], f8[::1], f8[::1], f8[::1], f8[::1], "
     "f8[:,:,::1], f8[:,:,:,::1])",
     Study=STUDY,
 )
 def simulate(
     key: Words,
-    first: int,
+    lanes: Lanes,
     pattern: Any,
     repeat: int,
     delta: float,
@@ -60,15 +60,15 @@ def simulate(
     effects: Array,
     arms: Array,
 ) -> None:
-    """Fill in Q, ĝ_w and ĝ_A for replicates first, first + 1, ..., a whole number of LANES.
+    """Fill in Q, ĝ_w and ĝ_A for the replicates in these lanes.
 
     `effects` are tiles to keep each g, and `arms` for each sample's mean and sum of squares.
     Either can be empty.
     """
     prefer_wide_vectors()
-    for block in range(len(Q) // LANES):
+    for block in range(len(lanes)):
         start = block * LANES
-        seed_lanes(state, key, first + start)
+        seed_lanes(state, key, lanes[block])
         for index in range(4 * LANES):
             work[_W + index] = 0.0
         for i in range(repeat * len(pattern)):
@@ -112,13 +112,3 @@ def simulate(
             these_Q[lane] = rest if rest > 0 else 0.0
             weighted[lane] = delta + shift
             fixed[lane] = delta + work[_FIXED + lane]
-
-
-@kernel("void(f8[:,:,::1], f8[::1], f8[::1], f8[:,:,::1])")
-def fill_variances(effects: Array, a: Array, b: Array, variances: Array) -> None:
-    """Fill tiles with a + bg², where a and b have an entry for each study."""
-    for block in range(len(effects)):
-        for i in range(len(a)):
-            g, v, base, growth = effects[block, i], variances[block, i], a[i], b[i]
-            for lane in range(len(g)):
-                v[lane] = base + growth * g[lane] * g[lane]

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...core.engine.streams import LANES, STATE_SIZE
-from ...core.engine.tiles import aligned, blocks_for
+from ...core.engine.tiles import aligned, batch_spans, lanes_from
 from ...core.system.arrays import Array
-from ...core.theory.effects import StudySizes, fixed_weight
-from ...core.theory.hedges import Hedges, hedges
-from ...core.theory.varying import DrawnSizes
-from ...studies.data import SIZES, StudyData
+from ...core.theory.effects import fixed_weight
+from ...core.theory.hedges import hedges
+from ...studies.container import Studies
+from ...studies.data import SIZES, StudyData, size_tiles
+from ...studies.design import Feature
 from ...studies.effect_measures import PAIRED, SMD
+from ...studies.weights import Pooled
 from ..batch import Batch
-from ..cells import NO_SIZES, Cell
+from ..cells import Cell, Scenario
 from ..draw import Draw
 from ..factors import (
     CONTROL_DISTRIBUTION,
@@ -26,15 +29,14 @@ from ..factors import (
     Factor,
 )
 from ..formulas.program import NO_FORMULAS, Formulas
-from ..model import Feature, Objection, batch_spans, shares_of
-from ..sizes import Sizes, extreme_pattern
+from ..model import Refusal, shares_of
+from ..sizes import extreme_pattern
 from .continuous import Continuous
-from .hedges_kernel import SCRATCH_SIZE, STUDY, fill_variances, simulate
+from .hedges_kernel import SCRATCH_SIZE, STUDY, simulate
 
 _BATCH_STUDIES = 2**20
 _KEPT_STUDIES = 2**18  # fewer, so that they stay in the processor's cache
 _LARGEST_DRAWN = 20_000  # N, as every possible size needs its constants worked out
-_STEPWISE_FACTORS = (DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD, CONTROL_DISTRIBUTION)
 _ARM_DATA = ("mean_t", "squares_t", "mean_c", "squares_c")
 
 
@@ -43,73 +45,74 @@ class _Standardized(Continuous):
 
     features = Continuous.features | {Feature.EXPANSION, Feature.HEDGES}
     variances_by = ("large_sample", "unbiased", "paper")
-    factors: tuple[Factor, ...] = _STEPWISE_FACTORS
+    factors: tuple[Factor, ...] = (
+        DISTRIBUTION,
+        EFFECT_DISTRIBUTION,
+        SIZE_SPREAD,
+        CONTROL_DISTRIBUTION,
+    )
 
     @property
     def _two_samples(self) -> bool:
         return self.sampler == "arms" and self.arms == 2
 
     def _is_stepwise(self, cell: Cell) -> bool:
-        is_default = all(cell[factor] == factor.default for factor in _STEPWISE_FACTORS)
-        return not (is_default and self.is_plain(cell))
+        """The kernel knows one further factor, so any other that is set takes the steps."""
+        known = (VARIANCE_RATIO.name, *self.formulas.factors)
+        return (
+            any(name not in known for name, _ in cell.further) or not self.scenario(cell).is_plain
+        )
 
     def cost(self, cell: Cell) -> int:
         per_study = 9 if self._two_samples else 5
         return super().cost(cell) if self._is_stepwise(cell) else per_study * cell.I
 
-    def objection(self, cell: Cell) -> Objection | None:
-        if not self._is_stepwise(cell):
+    def refusal(self, cell: Cell) -> Refusal | None:
+        if not (self.formulas or self._is_stepwise(cell)):
             return None
-        if cell[SIZE_SPREAD] and (N := extreme_pattern(cell, +1).largest) > _LARGEST_DRAWN:
+        pattern = self.scenario(cell).pattern if cell[SIZE_SPREAD] else None
+        if pattern and (N := extreme_pattern(cell, pattern, +1).largest) > _LARGEST_DRAWN:
             problem = f"it can draw N = {N:,}, past the limit of {_LARGEST_DRAWN:,}. Lower N."
-            return Objection(SIZE_SPREAD, problem)
-        return super().objection(cell)
+            return Refusal(SIZE_SPREAD, problem)
+        return super().refusal(cell)
 
     def draw(self, cell: Cell, start: int, stop: int, keep: bool = False) -> Iterator[Batch]:
         if self._is_stepwise(cell):
-            return super().draw(cell, start, stop, keep)
-        return self._draw_at_once(cell, start, stop, keep)
-
-    def _draw_at_once(
-        self, cell: Cell, start: int, stop: int, keep: bool, keep_arms: bool = False
-    ) -> Iterator[Batch]:
-        key = self.stream_key(cell)
-        pattern = self._constants(cell)
-        delta = cell.delta
-        scratch = aligned(STATE_SIZE, np.uint64), aligned(SCRATCH_SIZE)
+            yield from super().draw(cell, start, stop, keep)
+            return
+        scenario = self.scenario(cell)
+        assert scenario.pattern
+        simulated = partial(self._simulated, cell, self._constants(scenario))
+        sizes = size_tiles(scenario.pattern, cell.I) if keep else {}
         most = (_KEPT_STUDIES if keep else _BATCH_STUDIES) // cell.I
         for first, count in batch_spans(start, stop, most):
-            blocks = blocks_for(count)
-            results = np.empty((3, blocks * LANES))  # Q and the two pooled effects
-            effects = aligned((blocks if keep else 0, cell.I, LANES))
-            arms = np.empty((2 * self.arms if keep_arms else 0, blocks, cell.I, LANES))
-            simulate(key, first, pattern, cell.repeat, delta, *scratch, *results, effects, arms)
-            Q, pooled, unbiased = results[:, :count]
-            data = StudyData(zip(_ARM_DATA, arms, strict=False))
-            yield Batch(self, cell, first, Q, pooled, unbiased, effects, given_data=data)
+            pooled, tiles = simulated(first, count, ("effects",) if keep else ())
+            # The arms are seldom needed, so they are drawn again when they are.
+            names = _ARM_DATA[: 2 * self.arms] if "mean_t" in self.data_names else ()
+            arms = partial(_arms_alone, simulated, first, count, names)
+            yield self.batch(
+                cell, first, Studies(scenario.design, pooled, StudyData(tiles | sizes), arms)
+            )
 
-    def data_in(self, batch: Batch) -> StudyData:
-        """The kernel keeps the arms only when they are asked for, so it draws the batch again."""
-        if "mean_t" not in self.data_names:
-            return StudyData()
-        (again,) = self._draw_at_once(
-            batch.cell, batch.first, batch.first + batch.count, True, True
-        )
-        return again.data
+    def _simulated(
+        self, cell: Cell, constants: Any, first: int, count: int, names: tuple[str, ...]
+    ) -> tuple[Pooled, StudyData]:
+        """One call of the kernel, which keeps tiles of `effects`, or of all the arms' data."""
+        lanes = lanes_from(first, count)
+        shape = len(lanes), cell.I, LANES
+        arm_names = [name for name in names if name in _ARM_DATA]
+        effects = aligned(shape if "effects" in names else (0, *shape[1:]))
+        arms, results = np.empty((len(arm_names), *shape)), np.empty((3, lanes.size))
+        design = constants, cell.I // len(constants), cell.delta
+        scratch = aligned(STATE_SIZE, np.uint64), aligned(SCRATCH_SIZE)
+        simulate(self.stream_key(cell), lanes, *design, *scratch, *results, effects, arms)
+        tiles = dict(zip(arm_names, arms, strict=True)) | {"effects": effects}
+        return Pooled(*results[:, :count]), StudyData({name: tiles[name] for name in names})
 
     def shift(self, draw: Draw) -> Array:
         """θ is in units of the control arm's SD, or of the one sample's."""
         unit = "sd_c" if self.arms == 2 else "sd_t"
         return draw["theta"] * draw[unit] if unit in self.formulas.defined else draw["theta"]
-
-    def batch_of(self, cell: Cell, first: int, count: int, data: StudyData) -> Batch:
-        """Q has the paper's weights 1/(A + Bg²), and the variances follow the option `variance`."""
-        if self.alters_studies:
-            return super().batch_of(cell, first, count, data)
-        data.pop("variances", None)
-        study = self._hedges(cell, Sizes(data["n_t"], data["n_c"]))
-        weights = study.weight(data["effects"])
-        return Batch.of_studies(self, cell, first, count, data, weights, 1 / study.A)
 
     def truth_caveat(self, cell: Cell, target: str) -> str | None:
         has_own_sd = "sd_t" in self.formulas.defined and self.arms == 2
@@ -117,43 +120,19 @@ class _Standardized(Continuous):
             return "a truth in the control arm's SD, while g uses the pooled SD"
         return super().truth_caveat(cell, target)
 
-    def sizes_in_batch(self, batch: Batch) -> StudySizes | DrawnSizes:
-        if batch.cell.has_fixed_sizes or self.alters_studies:
-            return self.study_sizes(batch.cell)
-        n_t, n_c = batch.sizes.transpose(0, 2, 1).astype(float, order="C")
-        return DrawnSizes(n_t + n_c - self.arms, Sizes(n_t, n_c).effective)
-
-    def _hedges(self, cell: Cell, sizes: Sizes) -> Any:
-        """Every study's constants, as arrays that multiply tiles."""
-        if not cell.has_fixed_sizes:
-            return DrawnSizes(sizes.n_t + sizes.n_c - self.arms, sizes.effective).constants
-        fields = [[*vars(hedges(arms)).values()] for arms in cell.pattern] * cell.repeat
-        return Hedges(*np.array(fields, float).T[:, None, :, None])
-
-    def variances(self, batch: Batch, formula: str) -> Array:
-        if batch.variances is not None:
-            return batch.variances
-        if not batch.cell.has_fixed_sizes:
-            sizes = batch.size_tiles
-            a, b = self._hedges(batch.cell, sizes).variance_terms(formula, sizes.n_t + sizes.n_c)
-            return a + b * batch.effects * batch.effects
-        terms = [hedges(arms).variance_terms(formula, sum(arms)) for arms in batch.cell.pattern]
-        a, b = np.tile(np.array(terms).T, batch.cell.repeat).copy()
-        variances = aligned(batch.effects.shape)
-        fill_variances.for_size(variances.size)(batch.effects, a, b, variances)
-        return variances
-
     def tail_index(self, cell: Cell, least_size: float = math.inf) -> float:
         """g is a multiple of a noncentral t on ν degrees of freedom, with moments below order ν."""
-        if cell.pattern != NO_SIZES:
-            least_size = min(map(sum, extreme_pattern(cell, -1)))
+        if smallest := self.scenario(cell).design.smallest:
+            least_size = min(map(sum, smallest))
         return min(least_size - self.arms, super().tail_index(cell))
 
-    def _constants(self, cell: Cell) -> Any:
+    def _constants(self, scenario: Scenario) -> Any:
         """The kernel's records. A random true effect only adds τ² to the variance of a mean."""
-        records = np.zeros(len(cell.pattern), STUDY)
-        shares = shares_of([fixed_weight(arms) for arms in cell.pattern], cell)
-        for record, arms, share in zip(records, cell.pattern, shares, strict=True):
+        cell, pattern, tau2 = scenario.cell, scenario.pattern, scenario.tau2
+        assert pattern and tau2 is not None
+        records = np.zeros(len(pattern), STUDY)
+        shares = shares_of([fixed_weight(arms) for arms in pattern], cell.I)
+        for record, arms, share in zip(records, pattern, shares, strict=True):
             study = hedges(arms)
             record["scale"] = study.J * math.sqrt(study.nu)
             record["share"] = share
@@ -162,13 +141,17 @@ class _Standardized(Continuous):
                 (n_t, n_c), ratio = arms, cell[VARIANCE_RATIO]
                 record["first_nu"] = n_t - 1
                 record["first_variance"] = ratio
-                record["first_sd"] = math.sqrt(ratio / n_t + cell.tau2)
+                record["first_sd"] = math.sqrt(ratio / n_t + tau2)
                 record["second_nu"] = n_c - 1
                 record["second_sd"] = math.sqrt(1 / n_c)
             else:
                 record["first_nu"], record["first_variance"] = study.nu, 1.0
-                record["first_sd"] = math.sqrt(1 / study.n_eff + cell.tau2)
+                record["first_sd"] = math.sqrt(1 / study.n_eff + tau2)
         return records
+
+
+def _arms_alone(simulated: Any, first: int, count: int, names: tuple[str, ...]) -> StudyData:
+    return simulated(first, count, names)[1] if names else StudyData()
 
 
 class StandardizedDifference(_Standardized):

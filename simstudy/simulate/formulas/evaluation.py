@@ -5,7 +5,7 @@ through comparisons and conditions too, so that it is never taken for false.
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,6 +25,7 @@ class Scope(Protocol):
 
 
 def evaluate(node: Node, scope: Scope) -> Any:
+    """The value of a formula's tree, or of a part of it."""
     if node.operation == "number":
         return np.float64(node.value)
     if node.operation == "name":
@@ -37,20 +38,39 @@ def evaluate(node: Node, scope: Scope) -> Any:
     return _OPERATIONS[node.operation](*arguments)
 
 
+def whole_if_near(values: Any) -> Any:
+    """The values, with those that are whole but for rounding, like 0.07 × 100, made so."""
+    nearest = np.rint(values)
+    if np.array_equal(nearest, values):
+        return values
+    with np.errstate(invalid="ignore"):
+        return np.where(np.abs(values - nearest) <= 1e-14 * np.abs(nearest), nearest, values)
+
+
+def _has_nan(*values: Any) -> bool:
+    return any(np.isnan(x).any() for x in values)
+
+
 def _if(condition: Any, then: Any, otherwise: Any) -> Any:
-    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, then, otherwise))
+    chosen = np.where(condition != 0, then, otherwise)
+    return np.where(np.isnan(condition), np.nan, chosen) if _has_nan(condition) else chosen
 
 
-def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
+def _compare(comparison: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
+    holds = comparison(a, b).astype(float)
+    return np.where(np.isnan(a) | np.isnan(b), np.nan, holds) if _has_nan(a, b) else holds
 
 
 def _all(*conditions: Any) -> Any:
-    return reduce(lambda rest, first: _if(first, rest, 0.0), reversed(conditions), 1.0)
+    if _has_nan(*conditions):  # which counts only if no earlier condition has decided
+        return reduce(lambda rest, first: _if(first, rest, 0.0), reversed(conditions), 1.0)
+    return reduce(np.logical_and, (x != 0 for x in conditions)).astype(float)
 
 
 def _any(*conditions: Any) -> Any:
-    return reduce(lambda rest, first: _if(first, 1.0, rest), reversed(conditions), 0.0)
+    if _has_nan(*conditions):
+        return reduce(lambda rest, first: _if(first, 1.0, rest), reversed(conditions), 0.0)
+    return reduce(np.logical_or, (x != 0 for x in conditions)).astype(float)
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -72,7 +92,7 @@ def _power(base: Any, exponent: Any) -> Any:
 
 _COMPARISONS: dict[str, Any] = {"<": np.less, "<=": np.less_equal, "==": np.equal}
 _COMPARISONS |= {">": np.greater, ">=": np.greater_equal, "!=": np.not_equal}
-_OPERATIONS: dict[str, Any] = {sign: _comparison(x) for sign, x in _COMPARISONS.items()}
+_OPERATIONS: dict[str, Any] = {sign: partial(_compare, x) for sign, x in _COMPARISONS.items()}
 _OPERATIONS |= {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": _power}
 _OPERATIONS |= {"negative": np.negative, "//": np.floor_divide, "%": np.mod}
 _OPERATIONS |= {"and": _all, "chain": _all, "or": _any}

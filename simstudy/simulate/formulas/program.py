@@ -1,26 +1,15 @@
-"""A config's formulas together, and what depends on what."""
+"""A config's formulas together."""
 
 import hashlib
 import json
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from .syntax import DRAWS, Node
+from .syntax import DRAWS, OVER_STUDIES, Node
 
 STUDIES, REPORTED = "studies", "reported"  # the sections: before the data are drawn, and after
 RANDOM = "a draw"  # stands among the things that a value depends on
-
-# What each name that a model reads is made from, if no formula gives it.
-_DEFAULTS = {
-    "n_t": ("N", "q", "size_spread"),
-    "n_c": ("N", "q", "size_spread"),
-    "theta": ("delta", "tau2", "effect_distribution", RANDOM),
-    "sd_t": ("sd_c", "variance_ratio"),
-    "p_c": ("p_control",),
-    "p_t": ("p_c", "theta"),
-}
 
 
 class Formula(NamedTuple):
@@ -36,17 +25,24 @@ class Formula(NamedTuple):
         draws = any(node.operation in DRAWS for node in self.tree.walk())
         return [*dict.fromkeys(names), *([RANDOM] if draws else [])]
 
+    @property
+    def own_studys_names(self) -> list[str]:
+        """The names that it reads outside `mean` and `sum`."""
+        nodes = self.tree.walk(without=OVER_STUDIES)
+        return [str(node.value) for node in nodes if node.operation == "name"]
+
     def __str__(self) -> str:
         return f"`{self.name}: {self.text}` under `{self.section}`"
 
 
 @dataclass(frozen=True)
 class Formulas:
-    """Each section's formulas, in order. `factors` are the grid's own names that they read."""
+    """Each section's formulas, in order."""
 
     studies: tuple[Formula, ...] = ()
     reported: tuple[Formula, ...] = ()
-    factors: tuple[str, ...] = ()
+    factors: tuple[str, ...] = ()  # the grid's own names that they read
+    has_grid_delta: bool = False  # whether the grid names δ, if only as 0
 
     def __bool__(self) -> bool:
         return bool(self.studies or self.reported)
@@ -72,25 +68,10 @@ class Formulas:
         """The names that are given under `reported`."""
         return frozenset(formula.name for formula in self.reported)
 
-    def sources(self, names: Iterable[str]) -> set[str]:
-        """All that these names are made from before the data are drawn, the names themselves too.
-
-        A name whose default meaning is used also stands there with a star, like `tau2*`.
-        """
-        found: set[str] = set()
-        pending = list(names)
-        while pending:
-            name = pending.pop()
-            if name in found:
-                continue
-            found.add(name)
-            if formula := self.defined.get(name):
-                pending += [f"{x}*" if x == name else x for x in formula.reads]
-            elif name.endswith("*"):
-                pending += _DEFAULTS.get(name[:-1], ())
-            else:
-                pending.append(f"{name}*")
-        return found
+    @cached_property
+    def published(self) -> Formula | None:
+        """The rule of publication, if there is one."""
+        return next((formula for formula in self.reported if formula.name == "published"), None)
 
 
 NO_FORMULAS = Formulas()

@@ -2,8 +2,10 @@
 
 import ast
 import itertools
+import re
+import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
 from ...core.system.errors import suggest
@@ -34,6 +36,8 @@ _OPERATORS: dict[type, str] = {
     **{ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="},
     **{ast.Pow: "**", ast.And: "and", ast.Or: "or", ast.Not: "not", ast.USub: "negative"},
 }
+_CONDITIONS = {"<", "<=", ">", ">=", "==", "!=", "chain", "and", "or", "not"}
+_TRUTH_VALUES = (("number", 0.0), ("number", 1.0))
 _SPELLINGS = {"τ²": "tau2", "τ2": "tau2", "δ": "delta", "θ": "theta", "−": "-", "×": "*"}
 _SPELLINGS |= {"≤": "<=", "≥": ">="}
 _MENDS = {"^": "Write a power as a ** b.", "&": "Write `and`.", "|": "Write `or`."}
@@ -49,11 +53,38 @@ class Node(NamedTuple):
     arguments: tuple["Node", ...] = ()
     value: float | str = ""
 
-    def walk(self) -> Iterator["Node"]:
-        """This node and all below it."""
+    def walk(self, without: Container[str] = ()) -> Iterator["Node"]:
+        """This node and all below it, but for the arguments of the operations in `without`."""
         yield self
-        for argument in self.arguments:
-            yield from argument.walk()
+        for argument in () if self.operation in without else self.arguments:
+            yield from argument.walk(without)
+
+    @property
+    def is_condition(self) -> bool:
+        """Whether its form alone shows that it is 0 or 1."""
+        if self.operation == "if":
+            return all(branch.is_condition for branch in self.arguments[1:])
+        return self.operation in _CONDITIONS or (self.operation, self.value) in _TRUTH_VALUES
+
+    @property
+    def tested(self) -> tuple["Node", ...]:
+        """The arguments of which it asks only whether they are true."""
+        if self.operation == "if":
+            return self.arguments[:1]
+        return self.arguments if self.operation in ("and", "or", "not") else ()
+
+    def renamed(self, names: Mapping[str, str]) -> "Node":
+        """The tree with some names replaced."""
+        if self.operation == "name":
+            return self._replace(value=names.get(str(self.value), self.value))
+        return self._replace(arguments=tuple(x.renamed(names) for x in self.arguments))
+
+
+def plain_spelling(text: str) -> str:
+    """A name or a formula as the parser sees it: θ_0 is theta_0, and the micro sign is μ."""
+    for written, plain in _SPELLINGS.items():
+        text = text.replace(written, plain)
+    return unicodedata.normalize("NFKC", text) if text.isidentifier() else text
 
 
 def parse(text: str) -> Node:
@@ -63,9 +94,7 @@ def parse(text: str) -> Node:
             f"it has {len(text):,} characters, past the limit of {MOST_CHARACTERS:,}. "
             "Give its parts names of their own."
         )
-    text = " ".join(text.split())
-    for written, plain in _SPELLINGS.items():
-        text = text.replace(written, plain)
+    text = plain_spelling(" ".join(text.split()))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -74,16 +103,19 @@ def parse(text: str) -> Node:
         mend = "Write it like `500 if study <= 2 else round(2 * uniform(10, 40))`."
         if text.count("(") > text.count(")"):
             mend = "Close the bracket. Between { and }, a formula with a comma needs quotes."
+        elif re.search("!(?!=)|&&|[|][|]", text):
+            mend = "Write `not`, `and` and `or` in place of !, && and ||."
         raise ValueError(
             f"it cannot be read ({getattr(error, 'msg', 'too deep')}). {mend}"
         ) from None
-    return _Converter().convert(tree, 0)
+    return _Converter(text).convert(tree, 0)
 
 
 class _Converter:
     """Takes the few kinds of syntax that a formula can have, and refuses all others."""
 
-    def __init__(self) -> None:
+    def __init__(self, text: str) -> None:
+        self._text = text
         self._calls = itertools.count()
 
     def convert(self, node: ast.AST, depth: int) -> Node:
@@ -125,7 +157,7 @@ class _Converter:
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
                 _check_call(name, len(arguments), bool(keywords))
                 return Node(name, of(*arguments), next(self._calls))
-        shown = ast.unparse(node)
+        shown = ast.get_source_segment(self._text, node) or self._text
         mend = next((mend for sign, mend in _MENDS.items() if sign in shown), "")
         raise ValueError(
             f"`{shown[:60]}` is not allowed. "

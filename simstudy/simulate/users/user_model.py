@@ -1,8 +1,8 @@
 """A user's own generator of studies, whose further arguments are factors of the grid."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -10,21 +10,23 @@ import numpy as np
 
 from ...core.engine.tiles import to_rows, to_tiles
 from ...core.system.errors import PluginError
-from ...core.system.plugins import Plugin
+from ...core.system.plugins import Plugin, as_argument
+from ...studies.container import Studies
 from ...studies.data import DATA_NAMES, StudyData
+from ...studies.design import Feature
 from ..batch import HETEROGENEOUS, Batch
-from ..cells import NO_SIZES, Cell
+from ..cells import Cell, Scenario
 from ..factors import I2, SIZE, SIZE_SPREAD, Value, is_reserved, own_factor, size_limits
-from ..model import LARGEST_Q, Feature, Model, Objection
+from ..model import LARGEST_Q, Model, Refusal
 from ..sizes import draw_sizes, why_too_small
-from .returned import checked_studies
-from .user_effect import ANY_SCALE, BLOCK, seeded_blocks
+from .blocks import BLOCK, drawn_blocks
+from .returned import TRUTHS, checked_studies
+from .user_effect import ANY_SCALE
 
 Defaults = tuple[tuple[str, Value | None], ...]  # each further argument; None if it has no default
 
 _FIRST_ARGUMENTS = ("rng", "replicates", "n_t", "n_c", "delta", "tau2")
 _BY_NAME = ("I", *_FIRST_ARGUMENTS[2:])
-_BOOLEANS = {"true": True, "false": False}
 
 
 def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
@@ -65,13 +67,6 @@ def _as_value(default: Any) -> Value | None:
     return default if isinstance(default, str) else "default"
 
 
-def as_argument(value: Value) -> Any:
-    """Whole numbers arrive as integers, and the words true and false as booleans."""
-    if isinstance(value, str):
-        return _BOOLEANS.get(value, value)
-    return int(value) if value.is_integer() and abs(value) < 2**53 else value
-
-
 class UserModel(Model):
     """Which data it gives is known only once it has run, so it is taken to offer all."""
 
@@ -81,6 +76,7 @@ class UserModel(Model):
     limits = ANY_SCALE | {SIZE.name: size_limits(2)}
     data_names = DATA_NAMES[2:]
     needs_N = False
+    open_factors = frozenset({"tau2"})
     block = BLOCK
     plugin: Plugin
 
@@ -92,40 +88,40 @@ class UserModel(Model):
     def cost(self, cell: Cell) -> int:
         return 100 * cell.I
 
-    def objection(self, cell: Cell) -> Objection | None:
-        problem = why_too_small(cell, 1, 2)
-        if cell[SIZE_SPREAD] and cell.pattern == NO_SIZES:
+    def refusal(self, cell: Cell) -> Refusal | None:
+        problem = why_too_small(self.scenario(cell), 1, 2)
+        if cell[SIZE_SPREAD] and not cell.pattern:
             problem = "it is a share of N, which the grid does not give. Add N, or remove it."
-        return Objection(SIZE_SPREAD, problem) if problem else None
+        return Refusal(SIZE_SPREAD, problem) if problem else None
 
     def draw(self, cell: Cell, start: int, stop: int, keep: bool = False) -> Iterator[Batch]:
-        for rng, offset, wanted in seeded_blocks(self.stream_key(cell), start, stop):
-            arms = self._arms(cell, offset)
-            culprit = f"In the cell {cell}, the model '{self.name}'"
-            rows, truths = checked_studies(self._call(rng, cell, arms), cell.I, offset, culprit)
-            shown = cell
+        who = f"In the cell {cell}, the model '{self.name}'"
+        draw_block = partial(self._block, cell, who)
+        for first, rows in drawn_blocks(draw_block, self.stream_key(cell), start, stop, who):
+            truths = {name: rows.pop(name) for name in TRUTHS if name in rows}
+            count, scenario = len(rows["effects"]), self.scenario(cell)
             if "n_t" in rows:  # its own sizes take the place of the grid's
-                shown = replace(cell, pattern=NO_SIZES, given=cell)
-            elif cell[SIZE_SPREAD]:
-                rows["n_t"], rows["n_c"] = arms
-            data = StudyData({name: to_tiles(x[wanted]) for name, x in rows.items()})
-            first, count = offset + wanted.start, wanted.stop - wanted.start
-            batch = Batch.of_studies(self, shown, first, count, data)
-            if (Q := batch.Q.max()) >= LARGEST_Q:
+                scenario = Scenario(cell, self._design(cell, None), None, cell.tau2)
+            tiles = StudyData({name: to_tiles(x) for name, x in rows.items()})
+            if cell[SIZE_SPREAD] and scenario.pattern:
+                tiles |= draw_sizes(cell, self.streams(cell, first, count))
+            studies = Studies.of(scenario.design, tiles, count)
+            if (Q := studies.Q.max()) >= LARGEST_Q:
                 raise PluginError(
-                    f"{culprit} gives Q = {Q:g} in replicate {first + batch.Q.argmax()}, past the "
+                    f"{who} gives Q = {Q:g} in replicate {first + studies.Q.argmax()}, past the "
                     f"limit of {LARGEST_Q:g}. Check that it returns effects and then their "
                     "variances, on one scale."
                 )
-            truths = {name: x[wanted] if np.ndim(x) else x for name, x in truths.items()}
-            yield replace(batch, truths=self._completed(truths, cell))
+            truths = self._completed(truths, cell)
+            yield self.batch(cell, first, studies, scenario=scenario, truths=truths)
 
-    def _arms(self, cell: Cell, offset: int) -> Any:
-        """The grid's n_T and n_C down the first axis, or NaN if it has none."""
+    def _block(self, cell: Cell, who: str, rng: np.random.Generator, offset: int) -> dict[str, Any]:
+        """One block's data and any truths, each with a row for each replicate."""
+        arms: Any = cell.pattern.filling(cell.I) if cell.pattern else np.full((2, cell.I), np.nan)
         if cell[SIZE_SPREAD]:
-            tiles = draw_sizes(self.stream_key(cell, "sizes"), cell, offset, BLOCK)
-            return np.array([to_rows(each, BLOCK) for each in tiles], np.int64)
-        return np.full((2, cell.I), np.nan) if cell.pattern == NO_SIZES else cell.sizes
+            tiles = draw_sizes(cell, self.streams(cell, offset, BLOCK)).values()
+            arms = np.array([to_rows(each, BLOCK) for each in tiles], np.int64)
+        return checked_studies(self._call(rng, cell, arms), cell.I, offset, who)
 
     def _call(self, rng: np.random.Generator, cell: Cell, arms: Any) -> Any:
         function = self.plugin.load()
@@ -138,7 +134,7 @@ class UserModel(Model):
         asked = {p.name: offered[p.name] for p in named[2:] if p.name in offered}
         return function(rng, BLOCK, **asked, **further)
 
-    def _completed(self, truths: dict[str, Any], cell: Cell) -> Mapping[str, Any]:
+    def _completed(self, truths: dict[str, Any], cell: Cell) -> dict[str, Any]:
         """A model that is driven by I², and does not state τ², is not homogeneous."""
         values = {factor.name: cell[factor] for factor in self.factors}
         share = truths.get("i2", values.get(I2, 0))

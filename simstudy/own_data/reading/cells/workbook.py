@@ -6,10 +6,12 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
+from ....core.system.console import log_silenced
 from ....core.system.errors import InputError, suggest
 from .extents import check_extent, other_sheets, xlsx_cells
 
 _MOST_UNPACKED = 400 * 2**20
+_ODD_DATE = "A huge number may be formatted as a date or a time: format it as a number."
 
 
 def worksheets(raw: bytes, name: str, wanted: str | int | None) -> dict[str, Iterator[Any]]:
@@ -22,7 +24,8 @@ def worksheets(raw: bytes, name: str, wanted: str | int | None) -> dict[str, Ite
             worksheet = book.get_sheet_by_name(title)
         last_row, last_column = worksheet.end or (0, 0)
         check_extent([(last_row + 1, last_column + 1)], name, title)
-        cells = worksheet.to_python(skip_empty_area=False)
+        with _damage_reported(f"{name}: cannot read the cells of '{title}'", _ODD_DATE):
+            cells = worksheet.to_python(skip_empty_area=False)
         for (top, left), (bottom, _) in worksheet.merged_cell_ranges or ():
             if top < len(cells) and left < len(cells[top]):
                 for row in cells[top : bottom + 1]:  # an outcome's name, merged down its studies
@@ -45,14 +48,18 @@ def worksheets(raw: bytes, name: str, wanted: str | int | None) -> dict[str, Ite
 
 
 @contextlib.contextmanager
-def _damage_reported(what: str) -> Iterator[None]:
-    """A damaged file can fail in the archive, a decompressor, the XML or the reader itself."""
+def _damage_reported(what: str, mend: str = "Save it again.") -> Iterator[None]:
+    """A damaged file can fail in the archive, a decompressor, the XML or the reader itself.
+
+    The reader is in Rust, whose failures are no `Exception`, and which prints them too.
+    """
     try:
-        yield
-    except (InputError, MemoryError):
+        with log_silenced():
+            yield
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
-        raise InputError(f"{what} ({error}). Save it again.") from None
+    except BaseException as error:
+        raise InputError(f"{what} ({error}). {mend}") from None
 
 
 def _checked_archive(raw: bytes, name: str) -> zipfile.ZipFile:

@@ -15,13 +15,13 @@ _MOST_OFFERED = 8
 _SAMPLE = 200  # rows
 
 
-class Choice(NamedTuple):
+class ChosenLayout(NamedTuple):
     layout: Layout
     warnings: list[str]
     unused: list[Layout]  # of a later rank, like counts beside means
 
 
-def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> Choice:
+def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> ChosenLayout:
     """The one plausible reading. A standard one needs no question, as its names leave no doubt."""
     every = [each for each in header.layouts if _is_filled(each, rows)]
     filled = _of_best_rank(header, every) or header.layouts[:1]
@@ -57,7 +57,7 @@ def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> Choic
         if not header.roles.mapped
     ]
     unused = [each for each in every if each.rank > first.rank]
-    return Choice(first, warnings + _about_leftovers(header, first, filled, rows), unused)
+    return ChosenLayout(first, warnings + _about_leftovers(header, first, filled, rows), unused)
 
 
 def _of_best_rank(header: Header, layouts: list[Layout]) -> list[Layout]:

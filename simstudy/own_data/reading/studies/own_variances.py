@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ....core.system.errors import counted, listed
 from ....studies.effect_measures import MD, SMD, EffectMeasure
+from ....studies.given import variance_slack
 from ..cells.numbers import rounding_of
 from ..cells.sources import Row
 from ..roles.header import Header
@@ -86,12 +87,12 @@ def _follows(
 ) -> bool:
     """Whether the given variance could come from the sizes by a usual formula, and be rounded.
 
-    Those for g differ by a factor of up to N/(N − 4), and 5% more is allowed. A mean difference
-    can have the pooled SD, and exact limits of a ratio are wider than the usual ones.
+    A mean difference can have the pooled SD, and exact limits of a ratio are wider than the usual
+    ones.
     """
     assert study.n_t and study.n_c
     N = study.n_t + study.n_c
-    slack = (1.25 if measure.is_ratio and "low" in given else 1.05) * N / (N - 4)
+    slack = variance_slack(N, 0.25 if measure.is_ratio and "low" in given else 0.05)
     usual = [study.variance]
     if measure is MD and study.arms:
         usual.append(pooled_sd(study.arms) ** 2 * (1 / study.n_t + 1 / study.n_c))

@@ -1,0 +1,50 @@
+"""What is known of some studies before their data are: it decides which methods suit them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from functools import lru_cache
+
+from ..core.theory.effects import Effect, StudySizes
+from .pattern import Pattern
+
+_sizes_of = lru_cache(maxsize=256)(StudySizes.of)
+
+
+class Feature(Enum):
+    """What a method can need of the studies. Each value completes "it needs ..."."""
+
+    TRUTH = "the true effect, which only a simulation without a formula for theta knows"
+    EXPANSION = "an effect whose weight depends on its estimate alone, so no `reported` y or v"
+    HEDGES = "the effect smd or paired, with no formula under `reported` that alters g or its data"
+    SIZES = "the sizes of the studies"
+    FIXED_SIZES = "sizes that are the same in every replicate, so no size_spread and no drawn sizes"
+    SUMMARIES = "each arm's mean and SD, as the effect md has them, and smd with `sampler: arms`"
+    COUNTS = "each arm's count of events, as the effects log_or, log_rr and rd draw them"
+    ODDS_RATIOS = (
+        "true effects that are equal just when the odds ratios are, as with `effect: log_or`"
+    )
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Design:
+    """The same for every replicate."""
+
+    I: int
+    features: frozenset[Feature]
+    arms: int = 2
+    measure: str | None = None  # the effect measure's name, if it is known
+    pattern: Pattern | None = None  # the arms, if they are the same in every replicate
+    smallest: Pattern | None = None  # the least arms that the studies can have, if that is known
+    has_whole_sizes: bool = True
+    own_effect: Callable[[], Effect] | None = None  # loads a user's, whose theory then applies
+
+    @property
+    def sizes(self) -> StudySizes:
+        """The studies as the theory sees them. Without a pattern, it knows only their number."""
+        if not self.pattern:
+            return StudySizes((), (self.I,))
+        repeat = self.I // len(self.pattern)
+        if self.own_effect:
+            return StudySizes.of(self.pattern, repeat, self.own_effect())
+        return _sizes_of(self.pattern, repeat)
