@@ -17,7 +17,7 @@ from timing import header, row
 import simstudy
 from simstudy.config.recipe import Recipe
 from simstudy.simulate.cells import Cell
-from simstudy.studies.container import Options, Studies
+from simstudy.studies.pattern import Pattern
 
 PATTERNS = [((3, 3),), ((20, 20),), ((3, 3), (1000, 1000)), ((4, 12), (30, 30))]
 DESIGNS = list(product((2, 4, 10, 30), PATTERNS, (0.0, 0.1, 2.0, 500.0)))
@@ -29,8 +29,10 @@ def simulated_effects(each: int) -> pd.DataFrame:
     """So many sets of standardized mean differences from each design."""
     sets = []
     for I, pattern, tau2 in DESIGNS:
-        (batch,) = Recipe().model.draw(Cell(I, pattern, None, 0.5, tau2), 0, each, keep=True)
-        given = Studies(batch, Options())
+        (batch,) = Recipe().model.draw(
+            Cell(I, Pattern(pattern), None, 0.5, tau2), 0, each, keep=True
+        )
+        given = batch.studies
         sizes = {"n_t": given.n_t, "n_c": given.n_c}
         rows = zip(given.effects, given.variances, strict=True)
         sets += [pd.DataFrame({"effects": g, "variances": v, **sizes}) for g, v in rows]

@@ -58,7 +58,7 @@ def simulate_block(recipe: Recipe, block: Block) -> Simulated:
         for batch in model.draw(cell, block.start, block.stop, keep) if block.methods else ():
             examined = examined or _examined(recipe, block, batch)
             studies = batch.studies_under(options)
-            with located(_place_of(batch)):
+            with located(batch):
                 for tallier in talliers.values():
                     tallier.add(studies, batch)
                 for key, pieces in kept.items():
@@ -82,15 +82,10 @@ def _examined(recipe: Recipe, block: Block, batch: Batch | None) -> Simulated:
         batch = next(recipe.model.draw(block.cell, 0, PROBE_REPLICATES, keep=True))
     head = batch.head(PROBE_REPLICATES)
     studies, records = head.studies_under(recipe.options), []
-    with located(_place_of(head)):
+    with located(head):
         for key in block.probed:
             probe = probe_of(outputs_of(recipe.methods[key], studies, head))
             records.append(Record(block.cell.id, key, 0, Tally(0, constants=probe)))
         checked = [recipe.work[key] for key in (*block.methods, *block.probed) if block.is_checked]
         own = dict.fromkeys(method for method in checked if isinstance(method, UserMethod))
         return Simulated(records, [*filter(None, (slips.check(x, studies) for x in own))])
-
-
-def _place_of(batch: Batch) -> str:
-    last = batch.first + batch.count - 1
-    return f"In the cell {batch.scenario.cell}, replicates {batch.first} to {last}"

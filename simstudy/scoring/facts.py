@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.engine.sums import exact_sum
+from ..core.engine.tiles import to_rows
 from ..core.theory.limits import UNIT_BITS
 from ..methods.hypothesis_test import HOMOGENEITY, NO_EFFECT, NO_SELECTION
 from ..simulate.batch import HETEROGENEOUS, SELECTION, Batch
@@ -25,8 +26,11 @@ def facts_of(batch: Batch) -> Tally:
     """The batch's counts and sums, in a tally of no replicates of its own."""
     counts, sums, truths = {}, {}, batch.truths
 
-    def each(values: Any) -> Any:
-        return np.broadcast_to(values, batch.count).astype(float)
+    def count(holds: Any) -> int:
+        return int(np.count_nonzero(holds)) * (1 if np.ndim(holds) else batch.count)
+
+    def total(values: Any) -> int:
+        return exact_sum(np.full(batch.count, np.where(np.isnan(values), 0.0, values)))
 
     # Each is 0 where the null hypothesis is true.
     departures = {
@@ -36,21 +40,20 @@ def facts_of(batch: Batch) -> Tally:
     }
     for hypothesis, values in departures.items():
         if values is not None:
-            counts[f"{hypothesis} false"] = int((np.abs(each(values)) > 0).sum())
-            counts[f"{hypothesis} unknown"] = int(np.isnan(each(values)).sum())
+            counts[f"{hypothesis} false"] = count(np.abs(values) > 0)
+            counts[f"{hypothesis} unknown"] = count(np.isnan(values))
     if "tau2" in truths:
-        counts["tau2 unknown"] = int(np.isnan(each(truths["tau2"])).sum())
-        sums["tau2"] = exact_sum(np.nan_to_num(each(truths["tau2"])))
+        counts["tau2 unknown"] = count(np.isnan(truths["tau2"]))
+        sums["tau2"] = total(truths["tau2"])
     if np.ndim(truths.get("delta", 0)):
         counts["delta summed"] = batch.count
-        sums["delta"] = exact_sum(np.nan_to_num(each(truths["delta"])))
+        sums["delta"] = total(truths["delta"])
     if "prediction" in truths:
         counts["prediction stated"] = batch.count
-    if batch.has_own_sizes:
-        totals = batch.total_sizes
-        sums["N"] = exact_sum(totals.sum(axis=1)[: batch.count])
+    if (totals := batch.own_sizes) is not None:
+        sums["N"] = exact_sum(totals.sum(axis=1).ravel()[: batch.count])
         if totals.min() <= _SMALL:
-            rows = totals[: batch.count]
+            rows = to_rows(totals, batch.count)
             sizes, numbers = np.unique(rows[rows <= _SMALL], return_counts=True)
             counts |= {f"size {size:g}": int(n) for size, n in zip(sizes, numbers, strict=True)}
     return Tally(0, counts, sums)

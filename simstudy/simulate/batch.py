@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.engine.tiles import filled
 from ..core.system.arrays import Array
 from ..studies.container import Options, Studies
+from ..studies.data import StudyData
 from .cells import Scenario
 
 # Beside the targets, a model can say of each replicate whether these are so: 1, 0 or NaN.
@@ -29,6 +31,11 @@ class Batch:
     factors: Mapping[str, Any]
     new_effects: Callable[["Batch"], Array]  # draws a further study's true effect in each replicate
     truths: Mapping[str, Any] = field(default_factory=dict)
+    own_sizes: Array | None = None  # tiles of each study's N, if formulas or a user's model drew it
+
+    def __str__(self) -> str:
+        last = self.first + self.count - 1
+        return f"the cell {self.scenario.cell}, replicates {self.first} to {last}"
 
     @property
     def count(self) -> int:
@@ -63,20 +70,17 @@ class Batch:
             return self.truth(factor)
         if factor != "N":
             return self.factors[factor]
-        if self.has_own_sizes:
-            return self.total_sizes.mean(axis=1)[: self.count]
+        if self.own_sizes is not None:
+            return self.own_sizes.mean(axis=1).ravel()[: self.count]
         return self.scenario.pattern.mean_size if self.scenario.pattern else np.nan
-
-    @property
-    def has_own_sizes(self) -> bool:
-        """Whether formulas or a user's model drew the sizes."""
-        return not self.scenario.pattern and self.studies.has("n_t")
-
-    @property
-    def total_sizes(self) -> Array:
-        """Each study's N, shaped as the studies' arrays are."""
-        return self.studies.n_t + self.studies.n_c
 
     @cached_property
     def _new_effects(self) -> Array:
         return self.new_effects(self).ravel()[: self.count]
+
+
+def own_sizes(scenario: Scenario, tiles: StudyData) -> Array | None:
+    """What a batch of these tiles keeps under that name."""
+    if scenario.pattern or "n_t" not in tiles:
+        return None
+    return filled(tiles["n_t"] + tiles["n_c"], tiles["effects"].shape)

@@ -84,13 +84,12 @@ class Draw:
 
     def apply(self, formula: Formula, allowed: Range) -> None:
         """Work out a formula, and give its name that value."""
-        values = self.work_out(formula, formula.tree)
-        if allowed.is_whole:
-            values = whole_if_near(values)
-        self._as_worked_out[formula.name] = values
-        self[formula.name] = self.checked(
-            values, allowed, f"the formula {formula} gives", formula.name
-        )
+        name, values = formula.name, self.work_out(formula, formula.tree)
+        if allowed.holds_for_all(values):
+            self.replace_with(name, values)
+            return
+        self._as_worked_out[name] = values = whole_if_near(values) if allowed.is_whole else values
+        self[name] = self.checked(values, allowed, f"the formula {formula} gives", name)
 
     def replace_with(self, name: str, values: Any) -> None:
         """Give a name a new meaning, as `sd_t` has once the data are drawn."""
@@ -104,11 +103,10 @@ class Draw:
 
     def checked(self, values: Any, allowed: Range, what: str, name: str = "") -> Any:
         """The values, with a stand-in for any that is outside the range."""
-        is_possible = allowed.holds_for(values)
-        if np.all(is_possible):
+        if allowed.holds_for_all(values):
             return values
         self._impossible.append(_Impossible(values, allowed, what, name))
-        return np.where(is_possible, values, min(max(5.0, allowed.low), allowed.high))
+        return np.where(allowed.holds_for(values), values, min(max(5.0, allowed.low), allowed.high))
 
     def refuse_impossible(self, is_used: Any = True, names: set[str] | None = None) -> None:
         """Stop at the first impossible value in a study that is wanted and used.

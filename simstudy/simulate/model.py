@@ -130,9 +130,8 @@ class Model(ABC):
     def batch(self, cell: Cell, first: int, studies: Studies, **fields: Any) -> Batch:
         """The batch of these studies. Any of its other fields can be given too."""
         factors = {factor.name: cell[factor] for factor in (*CORE, *self.factors)}
-        return replace(
-            Batch(self.scenario(cell), first, studies, factors, self._new_effects), **fields
-        )
+        usual: dict[str, Any] = {"scenario": self.scenario(cell), "new_effects": self._new_effects}
+        return Batch(first=first, studies=studies, factors=factors, **usual | fields)
 
     def _new_effects(self, batch: Batch) -> Array:
         """δ + τX for one further study in each replicate."""

@@ -1,14 +1,14 @@
 """Selective publication: a study that is not published is drawn again, until one is."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.engine.jit import kernel
 from ..core.engine.streams import LANES
-from ..core.engine.tiles import to_lanes
+from ..core.engine.tiles import blocks_for, to_lanes
 from ..studies.ranges import Range
 from .draw import Draw, Mask, is_drawn
 from .formulas.program import Formula
@@ -27,7 +27,7 @@ def is_published(draw: Draw, rule: Formula) -> Mask:
 
     A study for which the rule has no value counts as published, so that it stops the run.
     """
-    for part in (x for node in rule.tree.walk() for x in node.tested if not x.is_condition):
+    for part in rule.tested_numbers:
         values = draw.work_out(rule, part)
         chances = np.where((values > 0) & (values < 1), values, 0.0)
         draw.checked(chances, _NO_CHANCE, f"the formula {rule} takes for a condition the number")
@@ -45,34 +45,34 @@ def until_published(
     Each replicate has its own streams, so a further attempt draws only the unfinished replicates,
     packed together, and gives them the numbers that they would have had in any other batch.
     """
-    I = first.cell.I
+    shape = first.streams.shape
     kept = {name: first.tiles(x).copy() if is_drawn(x) else x for name, x in attempt(first).items()}
-    is_shelved = first.is_wanted() & ~_sifted(first, rule)
-    # The shelved studies, in the order of their replicates.
-    rows: Any = np.broadcast_to(is_shelved, first.streams.shape).transpose(0, 2, 1).reshape(-1, I)
-    replicate, study = np.nonzero(rows)
+    # Tiles of the studies that are still shelved, and the replicate's place in each of their lanes.
+    shelved = np.broadcast_to(first.is_wanted() & ~_sifted(first, rule), shape).copy()
+    places = np.arange(first.streams.lanes.size).reshape(-1, LANES)
+    was_redrawn = shelved.any(axis=1).ravel()
     for number in range(2, MOST_ATTEMPTS + 1):
-        if not len(study):
-            return kept, rows.any(axis=1)
-        is_next = np.diff(replicate, prepend=-1) > 0
-        unfinished = replicate[is_next]
-        packed = _in_tiles(np.cumsum(is_next) - 1, study, I)
-        again = _again(first, f"attempt {number}", unfinished, packed)
+        shelved, places = _packed(shelved, places)
+        if not len(places):
+            return kept, was_redrawn
+        again = _again(first, f"attempt {number}", places, shelved)
         drawn = attempt(again)
-        is_taken = np.broadcast_to(_sifted(again, rule), again.streams.shape).ravel()[packed]
-        taken, left = np.flatnonzero(is_taken), np.flatnonzero(~is_taken)
-        source, target = packed[taken], _in_tiles(replicate[taken], study[taken], I)
+        is_taken = shelved & _sifted(again, rule)
+        source = np.flatnonzero(is_taken)
+        target = np.empty_like(source)
+        _find_places(source, places, shape[1], target)
         for name, values in drawn.items():
             if is_drawn(values):  # the others are the same in every draw
-                kept[name].reshape(-1)[target] = again.tiles(values).ravel()[source]
-        replicate, study = replicate[left], study[left]
-    if len(study):
+                kept[name].reshape(-1)[target] = again.tiles(values).take(source)
+        shelved = shelved & ~is_taken
+    if shelved.any():
+        block, lane, study = np.argwhere(shelved.transpose(0, 2, 1))[0]
         first.fail(
             f"the formula {rule} was false {MOST_ATTEMPTS:,} times in a row, the limit, for study "
-            f"{study[0] + 1} of replicate {first.streams.lanes.flat[replicate[0]]}. Publish more "
-            "studies."
+            f"{study + 1} of replicate {first.streams.lanes.flat[places[block, lane]]}. Publish "
+            "more studies."
         )
-    return kept, rows.any(axis=1)
+    return kept, was_redrawn
 
 
 def _sifted(draw: Draw, rule: Formula) -> Mask:
@@ -82,22 +82,36 @@ def _sifted(draw: Draw, rule: Formula) -> Mask:
     return published
 
 
-def _in_tiles(replicate: Places, study: Places, I: int) -> Places:
-    """Where these studies of these replicates lie in flattened tiles."""
-    return replicate + (replicate // LANES * (I - 1) + study) * LANES
+def _packed(shelved: Mask, places: Places) -> tuple[Mask, Places]:
+    """The two with only the lanes that have a shelved study. Spare lanes have none."""
+    lanes = np.flatnonzero(shelved.any(axis=1))
+    if not len(lanes):
+        return shelved[:0], places[:0]
+    packed = np.zeros((blocks_for(len(lanes)), *shelved.shape[1:]), bool)
+    _move_lanes(shelved, lanes, packed)
+    return packed, to_lanes(places.ravel()[lanes])
 
 
-def _again(first: Draw, occasion: str, unfinished: Places, wanted: Places) -> Draw:
+@kernel("void(b1[:,:,::1], i8[::1], b1[:,:,::1])")
+def _move_lanes(tiles: Mask, lanes: Places, packed: Mask) -> None:
+    for k in range(len(lanes)):
+        for i in range(tiles.shape[1]):
+            packed[k // LANES, i, k % LANES] = tiles[lanes[k] // LANES, i, lanes[k] % LANES]
+
+
+@kernel("void(i8[::1], i8[:,::1], i8, i8[::1])")
+def _find_places(packed: Places, places: Places, I: int, found: Places) -> None:
+    """Where some entries of flattened packed tiles lie in those of the whole batch."""
+    for k in range(len(packed)):
+        row, lane = packed[k] // LANES, packed[k] % LANES
+        place = places[row // I, lane]
+        found[k] = (place // LANES * I + row % I) * LANES + place % LANES
+
+
+def _again(first: Draw, occasion: str, places: Places, wanted: Mask) -> Draw:
     """A further draw of some of a draw's replicates, which keep their means and sums."""
-    places = to_lanes(unfinished)
     streams = first.streams.again(occasion, first.streams.lanes.ravel()[places])
     totals = {
         key: x.ravel()[places][:, None, :] if is_drawn(x) else x for key, x in first.totals.items()
     }
-    return Draw(first.cell, streams, first.defaults, partial(_mask, streams.shape, wanted), totals)
-
-
-def _mask(shape: tuple[int, ...], places: Places) -> Mask:
-    mask = np.zeros(shape, bool)
-    mask.flat[places] = True
-    return mask
+    return Draw(first.cell, streams, first.defaults, lambda: wanted, totals)

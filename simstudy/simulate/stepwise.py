@@ -27,7 +27,7 @@ from ..studies.design import Feature
 from ..studies.effect_measures import EffectMeasure
 from ..studies.pattern import Pattern, shortest_period
 from ..studies.ranges import ANY, Range, range_of
-from .batch import Batch
+from .batch import Batch, own_sizes
 from .cells import Cell, Scenario
 from .dependence import Dependence
 from .draw import Draw
@@ -39,8 +39,8 @@ from .quantities import DEFAULTS
 from .sizes import why_too_small
 from .truths import common_effect, contradiction, is_taken_on_trust, new_effects, truths_of
 
-_BATCH_STUDIES = 2**15
-_SELECTED_STUDIES = 2**17  # more, so that the later attempts still fill their blocks
+_BATCH_STUDIES = 2**16
+_SELECTED_STUDIES = 2**18  # more, so that the later attempts still fill their blocks
 _BATCH_NANOSECONDS = 2 * 10**8  # a kernel cannot be interrupted
 _NO_MORE_EVENTS = Range(0, np.inf, "No arm can have more events than people.")
 
@@ -107,8 +107,9 @@ class Stepwise(Model):
             arrays = self._attempt(draw)
             draw.refuse_impossible()
         true = {name: draw.tiles(arrays.pop(name)) for name in arrays.keys() & {"theta", "tau2"}}
+        tiles = StudyData(arrays)
         with np.errstate(all="ignore"):
-            studies = Studies.of(scenario.design, StudyData(arrays), count)
+            studies = Studies.of(scenario.design, tiles, count)
         if scenario.is_plain:
             return self.batch(cell, first, studies)
         if not (is_sound := studies.Q < LARGEST_Q).all():
@@ -118,7 +119,8 @@ class Stepwise(Model):
             )
         truths = truths_of(scenario, self.depends, true, was_redrawn, count)
         further = partial(new_effects, draw, self.depends, self._planned_effects)
-        return self.batch(cell, first, studies, truths=truths, new_effects=further)
+        sizes = own_sizes(scenario, tiles)
+        return self.batch(cell, first, studies, truths=truths, new_effects=further, own_sizes=sizes)
 
     def _new_draw(self, cell: Cell, first: int, count: int) -> Draw:
         streams = self.streams(cell, first, count)

@@ -1,5 +1,6 @@
 """The data that studies are made from, by name."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,4 +45,11 @@ def effective_size(n_t: Any, n_c: Any) -> Any:
 
 def size_tiles(pattern: Pattern, I: int) -> StudyData:
     """`n_t` and `n_c` of I studies, in the shape (1, I, 1), which broadcasts to tiles."""
-    return StudyData(zip(SIZES, pattern.filling(I)[:, None, :, None].astype(float), strict=True))
+    return StudyData(zip(SIZES, _size_tiles(pattern, I), strict=True))
+
+
+@lru_cache(maxsize=16)
+def _size_tiles(pattern: Pattern, I: int) -> Any:
+    tiles = pattern.filling(I)[:, None, :, None].astype(float, order="C")
+    tiles.flags.writeable = False  # as every batch shares them
+    return tiles

@@ -10,35 +10,52 @@ from typing import Any
 import numpy as np
 
 from ..core.engine.arrays import log
+from ..core.engine.bits import prefer_wide_vectors
 from ..core.engine.elementary import log as scalar_log
-from ..core.engine.jit import kernel
-from ..core.engine.tiles import aligned, filled
+from ..core.engine.jit import inline, kernel
+from ..core.engine.tiles import by_element, of_flat_arrays
 from ..core.system.arrays import Array
-from ..core.theory.varying import constants_by_nu
+from ..core.theory.varying import ONLY_J, constants_by_nu
 from .data import COUNTS, SIZES, SUMMARIES, StudyData
 
 
-def standardized_difference(data: StudyData) -> tuple[Array, Array]:
-    """Hedges' g = J (x̄_T − x̄_C)/s, where s² is the pooled variance (Hedges 1981)."""
-    nu = data["n_t"] + data["n_c"] - 2
-    J, _ = constants_by_nu(nu)
-    g = (
-        J
-        * (data["mean_t"] - data["mean_c"])
-        * np.sqrt(nu / (data["squares_t"] + data["squares_c"]))
-    )
-    return g, variance_of_g(g, data["n_t"], data["n_c"])
-
-
+@inline
 def variance_of_g(g: Any, n_t: Any, n_c: Any) -> Any:
     """The large-sample variance 1/n_T + 1/n_C + g²/(2N) (Hedges and Olkin 1985)."""
     return 1 / n_t + 1 / n_c + g * g / (2 * (n_t + n_c))
 
 
+@kernel(of_flat_arrays(9))
+def _standardized_differences(
+    J: Array,
+    n_t: Array,
+    n_c: Array,
+    mean_t: Array,
+    mean_c: Array,
+    squares_t: Array,
+    squares_c: Array,
+    g: Array,
+    v: Array,
+) -> None:
+    prefer_wide_vectors()
+    for k in range(len(g)):
+        per_variance = (n_t[k] + n_c[k] - 2) / (squares_t[k] + squares_c[k])
+        g[k] = J[k] * (mean_t[k] - mean_c[k]) * np.sqrt(per_variance)
+        v[k] = variance_of_g(g[k], n_t[k], n_c[k])
+
+
+def standardized_difference(data: StudyData) -> tuple[Array, Array]:
+    """Hedges' g = J (x̄_T − x̄_C)/s, where s² is the pooled variance (Hedges 1981)."""
+    (J,) = constants_by_nu(data["n_t"] + data["n_c"] - 2, rows=ONLY_J)
+    names = (*SIZES, "mean_t", "mean_c", "squares_t", "squares_c")
+    g, v = by_element(_standardized_differences, 2, J, *(data[name] for name in names))
+    return g, v
+
+
 def standardized_mean(data: StudyData) -> tuple[Array, Array]:
     """g = J x̄/s of one sample, with ν = n − 1."""
     n = data["n_t"]
-    J, _ = constants_by_nu(n - 1)
+    (J,) = constants_by_nu(n - 1, rows=ONLY_J)
     g = J * data["mean_t"] * np.sqrt((n - 1) / data["squares_t"])
     return g, variance_of_one_sample_g(g, n)
 
@@ -51,11 +68,12 @@ def variance_of_one_sample_g(g: Any, n: Any) -> Any:
 def mean_difference(data: StudyData) -> tuple[Array, Array]:
     """y = x̄_T − x̄_C, and v = s_T²/n_T + s_C²/n_C from each arm's own variance."""
     n_t, n_c = data["n_t"], data["n_c"]
-    variances = data["squares_t"] / (n_t * (n_t - 1)) + data["squares_c"] / (n_c * (n_c - 1))
+    variances = data["squares_t"] / (n_t * (n_t - 1))
+    variances += data["squares_c"] / (n_c * (n_c - 1))
     return data["mean_t"] - data["mean_c"], variances
 
 
-@kernel("void(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+@kernel(of_flat_arrays(6))
 def _log_odds_ratios(
     events_t: Array, events_c: Array, n_t: Array, n_c: Array, effects: Array, variances: Array
 ) -> None:
@@ -69,11 +87,7 @@ def _log_odds_ratios(
 
 def log_odds_ratio(data: StudyData) -> tuple[Array, Array]:
     """y = log(ad/(bc)) and v = 1/a + 1/b + 1/c + 1/d (Woolf 1955), with the cells of `_table`."""
-    given = [data[name] for name in (*COUNTS, *SIZES)]
-    shape = np.broadcast_shapes(*map(np.shape, given))
-    effects, variances = aligned(shape), aligned(shape)
-    arrays = [*(filled(x, shape) for x in given), effects, variances]
-    _log_odds_ratios.for_size(effects.size)(*(x.reshape(-1) for x in arrays))
+    effects, variances = by_element(_log_odds_ratios, 2, *(data[x] for x in (*COUNTS, *SIZES)))
     return effects, variances
 
 

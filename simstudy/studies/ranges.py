@@ -4,6 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.engine.bits import prefer_wide_vectors
+from ..core.engine.jit import kernel
+from ..core.system.arrays import Array
 from ..core.theory.limits import MAX_N, MAX_TAU2
 
 LARGEST = 1e30  # effect, and ratio of a variance to 1, so that no sum overflows
@@ -15,10 +18,25 @@ class Range(NamedTuple):
     mend: str
     is_whole: bool = False
 
+    def holds_for_all(self, values: Any) -> bool:
+        """The same as `holds_for` everywhere, with less work."""
+        flat = np.require(values, float, ["C", "W"]).reshape(-1)
+        return not _count_outside.for_size(flat.size)(flat, self.low, self.high, self.is_whole)
+
     def holds_for(self, values: Any) -> Any:
         """Whether each value is in the range. NaN is in none."""
         inside = (values >= self.low) & (values <= self.high)
         return inside & (values == np.floor(values)) if self.is_whole else inside
+
+
+@kernel("i8(f8[::1], f8, f8, b1)")
+def _count_outside(values: Array, low: float, high: float, is_whole: bool) -> int:
+    prefer_wide_vectors()
+    inside = 0
+    for k in range(len(values)):
+        x = values[k]
+        inside += int((x >= low) & (x <= high) & ((x == np.floor(x)) | (not is_whole)))
+    return len(values) - inside
 
 
 ANY = Range(-np.inf, np.inf, "Check the arguments of its functions and draws.")

@@ -83,6 +83,7 @@ def _student(state: Words, row: Array, cosines: Array, df: float) -> None:
 def _fill_variates(
     key: Words, lanes: Lanes, state: Words, work: Array, shape: int, parameter: float, tiles: Array
 ) -> None:
+    prefer_wide_vectors()
     for block in range(len(tiles)):
         seed_lanes(state, key, lanes[block])
         for i in range(tiles.shape[1]):

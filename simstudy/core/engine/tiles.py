@@ -4,6 +4,7 @@ Tiles have the shape (blocks, I, lanes): replicate r is lane r % lanes of block 
 has LANES lanes and fills up its last block with spare replicates; one meta-analysis has one lane.
 """
 
+import ctypes
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..system.arrays import Array
+from .jit import Kernel
 from .streams import LANES, Lanes
 
 _BATCH_REPLICATES = 32_768
@@ -20,7 +22,7 @@ def aligned(shape: int | tuple[int, ...], dtype: type = np.float64) -> Any:
     """An empty array that starts on a cache line, so that no vector load straddles two."""
     size = shape if isinstance(shape, int) else math.prod(shape)
     memory: Any = np.empty(size + 8, dtype)
-    skip = -memory.__array_interface__["data"][0] % 64 // 8
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % 64 // 8
     return memory[skip : skip + size].reshape(shape)
 
 
@@ -67,10 +69,10 @@ def to_columns(tiles: Array) -> Array:
 
 def filled(values: Any, shape: tuple[int, ...]) -> Array:
     """Whole tiles, as kernels take them, from a number or an array that broadcasts to them."""
-    if np.shape(values) == shape and values.flags.carray and values.dtype == float:
+    if np.shape(values) == shape and shape and values.flags.carray and values.dtype == float:
         return values
     tiles = aligned(shape)
-    tiles[:] = values
+    tiles[...] = values
     return tiles
 
 
@@ -78,3 +80,20 @@ def batch_spans(start: int, stop: int, most: int) -> Iterator[tuple[int, int]]:
     """The first replicate and the count of each batch, of about `most`, from start to stop − 1."""
     size = min(_BATCH_REPLICATES, max(most // LANES, 1) * LANES)
     return ((first, min(size, stop - first)) for first in range(start, stop, size))
+
+
+def by_element(kernel: Kernel, outputs: int, *inputs: Any) -> list[Array]:
+    """The outputs of a kernel that takes flat inputs and then flat outputs, all of one length.
+
+    The inputs broadcast against each other, and the outputs get their shape.
+    """
+    shape = np.broadcast(*inputs).shape
+    results = [aligned(shape) for _ in range(outputs)]
+    arrays = (*(filled(x, shape) for x in inputs), *results)
+    kernel.for_size(results[0].size)(*(x.reshape(-1) for x in arrays))
+    return results
+
+
+def of_flat_arrays(count: int) -> str:
+    """The signature of such a kernel, with so many arguments."""
+    return f"void({', '.join(['f8[::1]'] * count)})"

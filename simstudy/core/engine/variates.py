@@ -36,6 +36,7 @@ from .tiles import aligned
 NORMAL, CHI2, PROPOSAL, _WORD, _SINE = (row * LANES for row in range(5))
 _UNSETTLED = _SINE  # a word for each group of 64 lanes, where the sines have been used
 WORK_SIZE = 5 * LANES
+_SCALE = WORK_SIZE  # each lane's own 1/√(9d), in the spare row of `scratch`
 
 
 def scratch() -> tuple[Words, Array]:
@@ -112,20 +113,24 @@ def normal_and_own_chi2(state: Words, work: Array, sizes: Array) -> None:
     """The same, where each lane's ν is one less than its entry of `sizes`."""
     prefer_wide_vectors()
     two_normals(state, work)
+    for lane in range(LANES):
+        work[_SCALE + lane] = 1 / math.sqrt(9 * abs((sizes[lane] - 1) / 2 - 1 / 3))
     for group in range(LANES // 64):
         unsettled = u64(0)
         for bit in range(64):
             lane = 64 * group + bit
             nu, x = sizes[lane] - 1, work[PROPOSAL + lane]
-            d = nu / 2 - 1 / 3
-            in_doubt = _propose(work, lane, 1 / math.sqrt(9 * abs(d)), d)
+            in_doubt = _propose(work, lane, work[_SCALE + lane], nu / 2 - 1 / 3)
             work[CHI2 + lane] = nu * x * x if nu < 2 else work[CHI2 + lane]
             unsettled |= bit_if(in_doubt & (nu >= 2), bit)
+        work[_UNSETTLED + group] = as_float(unsettled)
+    for group in range(LANES // 64):
+        unsettled = as_bits(work[_UNSETTLED + group])
         while unsettled:
             lane = 64 * group + trailing_zeros(unsettled)
             d, head = (sizes[lane] - 1) / 2 - 1 / 3, spare_bits(as_bits(work[_WORD + lane]))
-            c = 1 / math.sqrt(9 * d)
-            work[CHI2 + lane] = _settle(state, lane, work[PROPOSAL + lane], head, c, d)
+            x, c = work[PROPOSAL + lane], work[_SCALE + lane]
+            work[CHI2 + lane] = _settle(state, lane, x, head, c, d)
             unsettled &= unsettled - u64(1)
 
 

@@ -38,12 +38,12 @@ def blame(what: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def located(place: str) -> Iterator[None]:
+def located(place: object) -> Iterator[None]:
     """Open the message of a fault in a user's method with the place where it was met."""
     try:
         yield
     except PluginError as error:
-        raise PluginError(f"{place}, {error}") from error.__cause__
+        raise PluginError(f"In {place}, {error}") from error.__cause__
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -27,7 +27,10 @@ class Distributions:
     streams: Streams
 
     def uniform(self, a: Any, b: Any) -> Array:
-        return _where_valid(a <= b, a + (b - a) * self.streams.uniforms("uniform"))
+        values = self.streams.uniforms("uniform")
+        values *= b - a
+        values += a
+        return _where_valid(a <= b, values)
 
     def normal(self, mean: Any, sd: Any) -> Array:
         return _where_valid(sd >= 0, mean + sd * self.streams.variates("normal", NORMAL))

@@ -26,10 +26,18 @@ class Scope(Protocol):
 
 def evaluate(node: Node, scope: Scope) -> Any:
     """The value of a formula's tree, or of a part of it."""
+    value = _evaluate(node, scope)
+    return value.astype(float) if value.dtype == bool else value
+
+
+def _evaluate(node: Node, scope: Scope) -> Any:
+    """A condition without NaN stays an array of booleans, which is quicker to combine."""
     if node.operation == "number":
         return np.float64(node.value)
     if node.operation == "name":
         return scope.value_of(str(node.value))
+    if node.operation in _LOGIC:
+        return _LOGIC[node.operation](*(_evaluate(x, scope) for x in node.arguments))
     arguments = [evaluate(argument, scope) for argument in node.arguments]
     if node.operation in DRAWS:
         return scope.drawn(node, arguments)
@@ -41,14 +49,12 @@ def evaluate(node: Node, scope: Scope) -> Any:
 def whole_if_near(values: Any) -> Any:
     """The values, with those that are whole but for rounding, like 0.07 × 100, made so."""
     nearest = np.rint(values)
-    if np.array_equal(nearest, values):
-        return values
     with np.errstate(invalid="ignore"):
         return np.where(np.abs(values - nearest) <= 1e-14 * np.abs(nearest), nearest, values)
 
 
 def _has_nan(*values: Any) -> bool:
-    return any(np.isnan(x).any() for x in values)
+    return any(x.dtype != bool and np.isnan(x.min()) for x in values)
 
 
 def _if(condition: Any, then: Any, otherwise: Any) -> Any:
@@ -56,21 +62,25 @@ def _if(condition: Any, then: Any, otherwise: Any) -> Any:
     return np.where(np.isnan(condition), np.nan, chosen) if _has_nan(condition) else chosen
 
 
+def _not(condition: Any) -> Any:
+    return _if(condition, False, True)
+
+
 def _compare(comparison: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
-    holds = comparison(a, b).astype(float)
+    holds = comparison(a, b)
     return np.where(np.isnan(a) | np.isnan(b), np.nan, holds) if _has_nan(a, b) else holds
 
 
 def _all(*conditions: Any) -> Any:
     if _has_nan(*conditions):  # which counts only if no earlier condition has decided
         return reduce(lambda rest, first: _if(first, rest, 0.0), reversed(conditions), 1.0)
-    return reduce(np.logical_and, (x != 0 for x in conditions)).astype(float)
+    return reduce(np.logical_and, conditions)
 
 
 def _any(*conditions: Any) -> Any:
     if _has_nan(*conditions):
         return reduce(lambda rest, first: _if(first, 1.0, rest), reversed(conditions), 0.0)
-    return reduce(np.logical_or, (x != 0 for x in conditions)).astype(float)
+    return reduce(np.logical_or, conditions)
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -92,12 +102,10 @@ def _power(base: Any, exponent: Any) -> Any:
 
 _COMPARISONS: dict[str, Any] = {"<": np.less, "<=": np.less_equal, "==": np.equal}
 _COMPARISONS |= {">": np.greater, ">=": np.greater_equal, "!=": np.not_equal}
+_LOGIC: dict[str, Any] = {"and": _all, "chain": _all, "or": _any, "if": _if, "not": _not}
 _OPERATIONS: dict[str, Any] = {sign: partial(_compare, x) for sign, x in _COMPARISONS.items()}
 _OPERATIONS |= {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": _power}
 _OPERATIONS |= {"negative": np.negative, "//": np.floor_divide, "%": np.mod}
-_OPERATIONS |= {"and": _all, "chain": _all, "or": _any}
-_OPERATIONS["if"] = _if
-_OPERATIONS["not"] = lambda x: _if(x, 0.0, 1.0)
 _OPERATIONS |= {"round": np.rint, "floor": np.floor, "ceil": np.ceil, "abs": np.abs}
 _OPERATIONS |= {"sqrt": np.sqrt, "exp": exp, "log": log, "logit": logit, "expit": expit}
 _OPERATIONS |= {"min": lambda *x: reduce(np.minimum, x), "max": lambda *x: reduce(np.maximum, x)}

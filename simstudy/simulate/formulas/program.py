@@ -4,7 +4,6 @@ import hashlib
 import json
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 from .syntax import DRAWS, OVER_STUDIES, Node
 
@@ -12,13 +11,14 @@ STUDIES, REPORTED = "studies", "reported"  # the sections: before the data are d
 RANDOM = "a draw"  # stands among the things that a value depends on
 
 
-class Formula(NamedTuple):
+@dataclass(frozen=True)
+class Formula:
     section: str
     name: str
     text: str
     tree: Node
 
-    @property
+    @cached_property
     def reads(self) -> list[str]:
         """The names in it, in order, and RANDOM if it draws."""
         names = [str(node.value) for node in self.tree.walk() if node.operation == "name"]
@@ -30,6 +30,11 @@ class Formula(NamedTuple):
         """The names that it reads outside `mean` and `sum`."""
         nodes = self.tree.walk(without=OVER_STUDIES)
         return [str(node.value) for node in nodes if node.operation == "name"]
+
+    @cached_property
+    def tested_numbers(self) -> list[Node]:
+        """Its parts that are taken for true or false, though they could be any number."""
+        return [x for node in self.tree.walk() for x in node.tested if not x.is_condition]
 
     def __str__(self) -> str:
         return f"`{self.name}: {self.text}` under `{self.section}`"

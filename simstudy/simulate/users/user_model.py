@@ -14,7 +14,7 @@ from ...core.system.plugins import Plugin, as_argument
 from ...studies.container import Studies
 from ...studies.data import DATA_NAMES, StudyData
 from ...studies.design import Feature
-from ..batch import HETEROGENEOUS, Batch
+from ..batch import HETEROGENEOUS, Batch, own_sizes
 from ..cells import Cell, Scenario
 from ..factors import I2, SIZE, SIZE_SPREAD, Value, is_reserved, own_factor, size_limits
 from ..model import LARGEST_Q, Model, Refusal
@@ -112,8 +112,10 @@ class UserModel(Model):
                     f"limit of {LARGEST_Q:g}. Check that it returns effects and then their "
                     "variances, on one scale."
                 )
-            truths = self._completed(truths, cell)
-            yield self.batch(cell, first, studies, scenario=scenario, truths=truths)
+            truths, sizes = self._completed(truths, cell), own_sizes(scenario, tiles)
+            yield self.batch(
+                cell, first, studies, scenario=scenario, truths=truths, own_sizes=sizes
+            )
 
     def _block(self, cell: Cell, who: str, rng: np.random.Generator, offset: int) -> dict[str, Any]:
         """One block's data and any truths, each with a row for each replicate."""
