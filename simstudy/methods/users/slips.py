@@ -10,7 +10,7 @@ from ...studies.container import Studies
 from .arguments import Arguments, parameters
 from .functions import UserMethod
 
-_LEAST_ROWS = 8
+_LEAST_ROWS, _COPIES = 8, 32
 # How far a result may move with the other rows, as a share of its SD over the replicates. A search
 # that goes on until all rows have converged moves it a little, and a slip a lot.
 _WARNED, _STOPPED = 1e-4, 1e-2
@@ -39,7 +39,7 @@ def check(method: UserMethod, studies: Studies) -> str | None:
     """Raise an error that names a slip. Returns a warning if there is a slight one."""
     if studies.count < _LEAST_ROWS:
         return None
-    arguments, rows = method.arguments(studies), np.arange(studies.count)
+    arguments, some = method.arguments(studies), np.arange(1, studies.count, 4)
     whole = method.results(studies)
     for fields in whole.values():
         if "low" in fields and _is_below(fields["estimate"], fields["low"]):
@@ -47,10 +47,9 @@ def check(method: UserMethod, studies: Studies) -> str | None:
                 f"{method} returned estimates that are never above their lower limits. Give "
                 "(estimates, low, high), in that order."
             )
-    together = _results(method, arguments, rows, whole)
-    some = rows[1::4]
+    together = np.array([x for fields in whole.values() for x in fields.values()])
     shift = _shift(together, some, _results(method, arguments, some, whole))
-    if shift <= _WARNED or _is_random(method, arguments, together, whole):
+    if shift <= _WARNED or _is_random(method, arguments, some, whole):
         return None
     if shift > _STOPPED:
         raise PluginError(
@@ -70,9 +69,7 @@ def _is_below(estimate: Array, low: Array) -> bool:
 
 def _results(method: UserMethod, arguments: Arguments, rows: Any, like: dict[str, Any]) -> Array:
     """The fields that `like` has, for these rows: an array of shape (fields, rows)."""
-    found = like
-    if len(rows) != len(arguments.positional[0]):
-        found = {k: x._asdict() for k, x in method.call(arguments.of_rows(rows)).items()}
+    found = {k: x._asdict() for k, x in method.call(arguments.of_rows(rows)).items()}
     lacking = np.full(len(rows), np.nan)
     values = (found.get(target, {}).get(name) for target in like for name in like[target])
     return np.array([lacking if x is None else x for x in values])
@@ -88,9 +85,11 @@ def _shift(together: Array, rows: Any, again: Array) -> float:
     return float(np.nan_to_num(np.where(is_same, 0.0, moved), nan=np.inf).max())
 
 
-def _is_random(method: UserMethod, arguments: Arguments, together: Array, like: Any) -> bool:
-    """Whether it gives two results for one replicate, within a call or from call to call."""
-    twice = np.arange(together.shape[1]).repeat(2)
-    first, second = (_results(method, arguments, twice, like) for _ in range(2))
-    pairs = (first[:, ::2], first[:, 1::2]), (first, second)
-    return not all(np.allclose(a, b, rtol=_ROUNDING, atol=0, equal_nan=True) for a, b in pairs)
+def _is_random(method: UserMethod, arguments: Arguments, rows: Any, like: Any) -> bool:
+    """Whether it gives two results for copies of one replicate, in one call or in two."""
+    for row in rows:
+        copies = np.full(_COPIES, row)
+        both = np.hstack([_results(method, arguments, copies, like) for _ in range(2)])
+        if not np.allclose(both, both[:, :1], rtol=_ROUNDING, atol=0, equal_nan=True):
+            return True
+    return False
