@@ -136,6 +136,7 @@ def record():
     return json.loads(RECORD.read_text())
 
 
+@pytest.mark.filterwarnings("ignore:.*by the nominal tau2")
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_results_are_those_on_record(record, name):
     found = results_of(name)

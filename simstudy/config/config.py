@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..simulate.factors import FACTORS
 from ..simulate.formulas.program import REPORTED, STUDIES
 from ..simulate.registry import MODELS
 from ..simulate.stepwise import Stepwise
+from ..simulate.trial import doubts
 from ..studies.container import Options
 from .choices import Code, LiveCode, StoredCode, read_methods, require_reference
 from .corrections import corrections_for
@@ -60,10 +62,17 @@ class Config:
     def scenarios(self) -> list[Scenario]:
         return [*map(self.recipe.model.scenario, self.cells)]
 
-    def corrections_since(self, earlier: Recipe) -> list[str]:
-        """The reasons why an earlier release's results of this config were wrong, if they were."""
+    @cached_property
+    def doubts(self) -> dict[str, str]:
+        return doubts(self.recipe.model, self.cells)
+
+    def corrections_since(self, earlier: Recipe, names: set[str] | None = None) -> list[str]:
+        """The reasons why an earlier release's results of this config were wrong, if they were.
+
+        `names` limits the question to some methods, or to the model.
+        """
         had = dict(earlier.revisions or ())
-        names = {earlier.effect, *(method.name for method in earlier.methods.values())}
+        names = names or {earlier.effect, *(method.name for method in earlier.methods.values())}
         return [
             correction.reason
             for correction, affected in corrections_for(self.recipe, self.scenarios).items()
@@ -88,7 +97,8 @@ def read_config(source: ConfigSource, replicates: int | str | None = None) -> Co
     override = None if replicates is None else Field(replicates, "replicates")
     config = _corrected(_read(root, LiveCode(folder), override))
     own = (method for method in config.recipe.methods.values() if isinstance(method, UserMethod))
-    for message in (*filter(None, map(misnamed_argument, own)), *_unread_options(config.recipe)):
+    found = *map(misnamed_argument, own), *_unread_options(config.recipe), *config.doubts.values()
+    for message in filter(None, found):
         warnings.warn(message, stacklevel=3)
     return config
 

@@ -68,7 +68,8 @@ def _stated_zero(recipe: Recipe, scenarios: Scenarios) -> list[str]:
 
 def _values_used(recipe: Recipe, scenarios: Scenarios) -> list[str]:
     formulas, decided = recipe.formulas, {*recipe.model.open_factors}
-    if recipe.model.plugin and any(x.cell.tau2 for x in scenarios):
+    is_left_to_a_model = recipe.model.plugin and not any(x.cell.tau2 for x in scenarios)
+    if "tau2" not in formulas.defined and not is_left_to_a_model:
         decided.discard("tau2")
     if {*formulas.defined, *formulas.reset} & {*SIZES} or not all(x.pattern for x in scenarios):
         decided.add("N")
@@ -85,7 +86,7 @@ CORRECTIONS = (
     Correction(2, "a value of `published` between 0 and 1 is the chance of publication", _chance),
     Correction(4, "a rule of publication that reads no result is no selection", _selection),
     Correction(8, "the column delta holds the true effect that formulas give", _delta_label),
-    Correction(16, "a delta of 0 that the grid states is taken as the truth", _stated_zero),
+    Correction(16, "a delta of 0 is taken as the truth, if the grid states it", _stated_zero),
     Correction(32, "a method that asks for N, delta or tau2 gets the value used", _values_used),
 )
 

@@ -89,9 +89,9 @@ def read_grid(grid: Field, model: Model, is_strict: bool) -> Grid:
     return Grid(written, tuple(sorted(cells, key=order)), further)
 
 
-def keys_of(grid: Field) -> set[str]:
-    """The keys of all the grid's blocks."""
-    return {name for block in grid.items(MAX_CELLS) for name in block.pairs()}
+def keys_of(grid: Field) -> list[set[str]]:
+    """The keys of each of the grid's blocks."""
+    return [{*block.pairs()} for block in grid.items(MAX_CELLS)]
 
 
 def _factors(model: Model) -> dict[str, Factor]:
@@ -273,6 +273,7 @@ def _written_out(block: _Block, model: Model) -> dict[str, list[Any]]:
 
     # Where the draws can decide δ, to write its default would be to state it.
     has_delta = model.formulas.has_grid_delta or DELTA.name not in model.open_factors
+    has_delta |= any(value for value, _ in block[DELTA])
 
     def plain(factor: Factor, value: Any) -> Any:
         if isinstance(value, tuple):

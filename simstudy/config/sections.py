@@ -19,9 +19,10 @@ _AFTER_THE_DRAW = ("y", "v", "published")
 
 
 def read_formulas(
-    given: Mapping[str, Field], model: Stepwise, keys: Collection[str], is_strict: bool
+    given: Mapping[str, Field], model: Stepwise, blocks: list[set[str]], is_strict: bool
 ) -> Formulas:
-    """The formulas for a built-in model, whose grid has these keys."""
+    """The formulas for a built-in model, whose grid has blocks with these keys."""
+    keys = set[str]().union(*blocks)
     as_typed = {plain_spelling(key): key for key in keys if plain_spelling(key) not in keys}
     own = {plain: key for plain, key in as_typed.items() if plain not in FACTORS}
     studies, reported = (_section(given.get(name), name, own) for name in (STUDIES, REPORTED))
@@ -47,7 +48,7 @@ def read_formulas(
                     f"another name, or set one of: {listed(settable, 20)}."
                 )
             known.add(formula.name)
-    has_delta = DELTA.name in (*keys, *as_typed)
+    has_delta = all(DELTA.name in map(plain_spelling, block) for block in blocks)
     formulas = Formulas(tuple(studies), tuple(reported), tuple(sorted(factors)), has_delta)
     _check_order(studies)
     _check_use(formulas, studies | reported, model)

@@ -16,7 +16,7 @@ from ..studies.container import Options, Studies
 from ..studies.data import DATA_NAMES, StudyData
 from ..studies.design import Design, Feature
 from ..studies.effect_measures import EFFECT_MEASURES, PAIRED, SMD
-from ..studies.given import given_studies
+from ..studies.given import given_studies, suit_the_theory_of_g
 from .catalogue import METHODS, warn_if_misleading
 from .method import Fields, Method
 
@@ -64,19 +64,24 @@ def evaluate(
     if fault:
         raise InputError(f"The data give {fault.what} at {list(fault.place)}. {fault.mend}")
 
+    # Each meta-analysis is weighted as it would be alone.
+    is_g, options = suit_the_theory_of_g(given, measure), Options(confidence=float(confidence))
     pieces: dict[str, list[Fields]] = {name: [] for name in names}
-    for studies in given_studies(given, measure):
-        studies = replace(studies, options=Options(confidence=float(confidence)))
-        for name, found in pieces.items():
-            _check_suits(METHODS[name], studies.design, is_named=effect is not None)
-            found.append(_results(METHODS[name], studies))
+    for rows in filter(np.any, (~is_g, is_g)):
+        some = given if rows.all() else StudyData({key: x[rows] for key, x in given.items()})
+        for studies in given_studies(some, measure):
+            for name, found in pieces.items():
+                _check_suits(METHODS[name], studies.design, is_named=effect is not None)
+                found.append(_results(METHODS[name], replace(studies, options=options)))
+    order = 0 if is_one else is_g.argsort(kind="stable").argsort()
     return {
-        name: {
-            key: each[0][key].item() if is_one else np.concatenate([x[key] for x in each])
-            for key in each[0]
-        }
+        name: {key: _as_given(np.concatenate([x[key] for x in each])[order]) for key in each[0]}
         for name, each in pieces.items()
     }
+
+
+def _as_given(values: Array) -> Any:
+    return values if np.ndim(values) else values.item()
 
 
 def _check_suits(method: Method, design: Design, is_named: bool) -> None:

@@ -9,7 +9,7 @@ from ..store.formats import DamagedError, read_table
 from ..store.ledger import Ledger
 from ..store.manifest import describe, require_run, tables_of
 from ..store.parts import read_ledger
-from ..store.results import Results, save, summarise
+from ..store.results import Results, save, summarise, warn_if_corrected
 from ..store.sharding import Sharding
 from ..store.stages import goal, tallies
 from . import plan
@@ -65,6 +65,7 @@ def collect(folder: Path, allow_incomplete: bool) -> Results:
         )
     results = summarise(config, ledger)
     save(results, folder)
+    warn_if_corrected(folder, results.metadata)
     return results
 
 

@@ -73,8 +73,11 @@ class Dependence:
 
     @cached_property
     def selects_on_results(self) -> bool:
-        """Whether the rule of publication reads a study's estimate, variance or data."""
-        results = {"y", "v", *self.data_names} - {*SIZES}
+        """Whether the rule of publication reads a study's results or its true effect."""
+        of_effects = sources(self.formulas, self.effect_names) & self.formulas.defined.keys()
+        of_effects = (of_effects | {"theta", "p_t"}) - {*SIZES}
+        results = {name for name, made_from in self._sources.items() if made_from & of_effects}
+        results = (results | {"y", "v", *self.data_names}) - {*SIZES}
         for formula in self.formulas.reported:
             if results & {*formula.reads}:
                 results.add(formula.name)

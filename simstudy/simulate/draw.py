@@ -91,6 +91,11 @@ class Draw:
         self._as_worked_out[name] = values = whole_if_near(values) if allowed.is_whole else values
         self[name] = self.checked(values, allowed, f"the formula {formula} gives", name)
 
+    def stand_in(self, name: str, values: Any) -> None:
+        """Give the model other values than formulas read."""
+        self._as_worked_out[name] = self.value_of(name)
+        self[name] = values
+
     def replace_with(self, name: str, values: Any) -> None:
         """Give a name a new meaning, as `sd_t` has once the data are drawn."""
         self._as_worked_out.pop(name, None)

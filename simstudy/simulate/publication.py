@@ -11,7 +11,7 @@ from ..core.engine.streams import LANES
 from ..core.engine.tiles import blocks_for, to_lanes
 from ..studies.ranges import Range
 from .draw import Draw, Mask, is_drawn
-from .formulas.program import Formula
+from .formulas.program import Formulas
 
 MOST_ATTEMPTS = 2000
 
@@ -22,15 +22,17 @@ _NO_CHANCE = Range(
 )
 
 
-def is_published(draw: Draw, rule: Formula) -> Mask:
+def is_published(draw: Draw, formulas: Formulas) -> Mask:
     """Whether each study is. A value between 0 and 1 is the chance of that.
 
     A study for which the rule has no value counts as published, so that it stops the run.
     """
-    for part in rule.tested_numbers:
-        values = draw.work_out(rule, part)
-        chances = np.where((values > 0) & (values < 1), values, 0.0)
-        draw.checked(chances, _NO_CHANCE, f"the formula {rule} takes for a condition the number")
+    rule, *_ = formulas.behind_publication
+    for formula in formulas.behind_publication:
+        for part in formula.tested_numbers:
+            values = draw.work_out(formula, part)
+            what = f"the formula {formula} takes for a condition the number"
+            draw.checked(np.where((values > 0) & (values < 1), values, 0.0), _NO_CHANCE, what)
     chance = draw["published"]
     if rule.tree.is_condition:
         return chance != 0
@@ -38,7 +40,7 @@ def is_published(draw: Draw, rule: Formula) -> Mask:
 
 
 def until_published(
-    first: Draw, rule: Formula, attempt: Callable[[Draw], Arrays]
+    first: Draw, formulas: Formulas, attempt: Callable[[Draw], Arrays]
 ) -> tuple[Arrays, Mask]:
     """The arrays that `attempt` gives of published studies, and which replicates had another.
 
@@ -48,7 +50,7 @@ def until_published(
     shape = first.streams.shape
     kept = {name: first.tiles(x).copy() if is_drawn(x) else x for name, x in attempt(first).items()}
     # Tiles of the studies that are still shelved, and the replicate's place in each of their lanes.
-    shelved = np.broadcast_to(first.is_wanted() & ~_sifted(first, rule), shape).copy()
+    shelved = np.broadcast_to(first.is_wanted() & ~_sifted(first, formulas), shape).copy()
     places = np.arange(first.streams.lanes.size).reshape(-1, LANES)
     was_redrawn = shelved.any(axis=1).ravel()
     for number in range(2, MOST_ATTEMPTS + 1):
@@ -57,7 +59,7 @@ def until_published(
             return kept, was_redrawn
         again = _again(first, f"attempt {number}", places, shelved)
         drawn = attempt(again)
-        is_taken = shelved & _sifted(again, rule)
+        is_taken = shelved & _sifted(again, formulas)
         source = np.flatnonzero(is_taken)
         target = np.empty_like(source)
         _find_places(source, places, shape[1], target)
@@ -68,16 +70,16 @@ def until_published(
     if shelved.any():
         block, lane, study = np.argwhere(shelved.transpose(0, 2, 1))[0]
         first.fail(
-            f"the formula {rule} was false {MOST_ATTEMPTS:,} times in a row, the limit, for study "
-            f"{study + 1} of replicate {first.streams.lanes.flat[places[block, lane]]}. Publish "
-            "more studies."
+            f"the formula {formulas.published} was false {MOST_ATTEMPTS:,} times in a row, the "
+            f"limit, for study {study + 1} of replicate "
+            f"{first.streams.lanes.flat[places[block, lane]]}. Publish more studies."
         )
     return kept, was_redrawn
 
 
-def _sifted(draw: Draw, rule: Formula) -> Mask:
+def _sifted(draw: Draw, formulas: Formulas) -> Mask:
     """Which studies are published. An impossible value matters only in those."""
-    published = is_published(draw, rule)
+    published = is_published(draw, formulas)
     draw.refuse_impossible(published)
     return published
 

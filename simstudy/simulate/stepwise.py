@@ -99,12 +99,12 @@ class Stepwise(Model):
             yield self._batch(cell, first, count)
 
     def _batch(self, cell: Cell, first: int, count: int) -> Batch:
-        scenario, draw = self.scenario(cell), self._new_draw(cell, first, count)
+        scenario, draw = self.scenario(cell), self.new_draw(cell, first, count)
         was_redrawn = np.zeros(count, bool)
         if self.formulas.published:
-            arrays, was_redrawn = until_published(draw, self.formulas.published, self._attempt)
+            arrays, was_redrawn = until_published(draw, self.formulas, self.attempt)
         else:
-            arrays = self._attempt(draw)
+            arrays = self.attempt(draw)
             draw.refuse_impossible()
         true = {name: draw.tiles(arrays.pop(name)) for name in arrays.keys() & {"theta", "tau2"}}
         tiles = StudyData(arrays)
@@ -118,15 +118,15 @@ class Stepwise(Model):
                 f"{studies.Q[is_sound.argmin()]:g}. Check the scales of the effects and variances."
             )
         truths = truths_of(scenario, self.depends, true, was_redrawn, count)
-        further = partial(new_effects, draw, self.depends, self._planned_effects)
+        further = partial(new_effects, draw, self.depends, self.planned_effects)
         sizes = own_sizes(scenario, tiles)
         return self.batch(cell, first, studies, truths=truths, new_effects=further, own_sizes=sizes)
 
-    def _new_draw(self, cell: Cell, first: int, count: int) -> Draw:
+    def new_draw(self, cell: Cell, first: int, count: int) -> Draw:
         streams = self.streams(cell, first, count)
         return Draw(cell, streams, self.defaults, lambda: (streams.lanes < first + count)[:, None])
 
-    def _attempt(self, draw: Draw) -> Arrays:
+    def attempt(self, draw: Draw) -> Arrays:
         """Steps 1 to 4: the studies' data, `effects` and `variances`, and any own θ and τ²."""
         self._plan(draw)
         true = {"theta": self.true_effects(draw)} if self.depends.has_own_effects else {}
@@ -175,7 +175,7 @@ class Stepwise(Model):
         with np.errstate(all="ignore"):
             return dict(zip("yv", self.measure.estimate(data), strict=True))
 
-    def _planned_effects(self, draw: Draw) -> Any:
+    def planned_effects(self, draw: Draw) -> Any:
         """The true effects of a further draw, which needs no data."""
         self._plan(draw)
         return self.true_effects(draw)
@@ -202,13 +202,13 @@ class Stepwise(Model):
             total = draw["n_t"] + draw["n_c"]
             what = f"{' with '.join(names)} gives N ="
             if (usable := draw.checked(total, Range(least, np.inf, mend), what)) is not total:
-                draw["n_t"] = draw["n_t"] + (usable - total)
+                draw.stand_in("n_t", draw["n_t"] + (usable - total))
 
     def _decide(self, cell: Cell) -> Scenario:
         """Formulas that draw nothing are worked out here, and can fix the sizes and τ²."""
         if not self.formulas:
             return super()._decide(cell)
-        draw, fixed = self._new_draw(cell, 0, 1), self.depends.fixed_in(cell)
+        draw, fixed = self.new_draw(cell, 0, 1), self.depends.fixed_in(cell)
         for formula in self.formulas.studies:
             if formula.name in fixed:
                 draw.apply(formula, self._range(formula))

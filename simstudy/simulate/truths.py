@@ -70,8 +70,10 @@ def is_taken_on_trust(scenario: Scenario, depends: Dependence, target: str) -> b
         return False
     if target != "delta":
         return "tau2" not in depends.ignored_by_effects or scenario.tau2 != 0
-    is_stated = depends.formulas.has_grid_delta and scenario.common_effect is None
-    return "delta" not in depends.ignored_by_effects or is_stated
+    is_stated = depends.formulas.has_grid_delta or scenario.cell.delta != 0
+    return "delta" not in depends.ignored_by_effects or (
+        is_stated and scenario.common_effect is None
+    )
 
 
 def contradiction(scenario: Scenario, depends: Dependence) -> Refusal | None:

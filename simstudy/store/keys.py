@@ -56,7 +56,7 @@ def labels_of(config: Config, finished: Finished) -> Labels:
         is_left_open = not any(getattr(cell, name) for cell in config.cells)
         if is_left_open and (differs or name == "N" or name in model.open_factors):
             labels.derived.append(name)
-        elif differs and not np.isnan(given).any():
+        elif (differs and not np.isnan(given).any()) or name in config.doubts:
             labels.nominal.append(name)
         columns[name] = used if name in labels.derived else np.where(np.isnan(given), used, given)
     for factor in config.grid.further:

@@ -32,6 +32,8 @@ def replay(
     if not (isinstance(replicate, Integral) and 0 <= int(replicate) < MAX_REPLICATES):
         raise InputError(f"replicate is {replicate!r}. Give a whole number; the first is 0.")
     cell, first = _the_cell(config, derived, wanted), int(replicate)
+    if reasons := config.corrections_since(config.recipe, {config.recipe.effect}):
+        raise InputError(f"This run's draws were wrong, as {reasons[0]}. Run its config again.")
     recipe = live or _with_code(config.recipe, folder)
     with recipe.model.blamed(cell):
         (batch,) = recipe.model.draw(cell, first, first + 1, keep=True)

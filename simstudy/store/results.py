@@ -245,7 +245,7 @@ def load(directory: str | os.PathLike[str]) -> Results:
             raise InputError(f"{SUMMARY} and {name} in {folder} are of different runs. {mend}")
     if not metadata["complete"]:
         warnings.warn(f"{folder} holds the summaries of an incomplete run.", stacklevel=2)
-    _warn_if_corrected(folder, metadata)
+    warn_if_corrected(folder, metadata)
     if (latest := stored_run(folder)) and latest.config.resolved() != metadata["config"]:
         warnings.warn(
             f"The summaries in {folder} are older than the last config run there. {mend}",
@@ -260,7 +260,7 @@ def load(directory: str | os.PathLike[str]) -> Results:
     return Results(summary, moments, metadata, estimates, kept, None, folder)
 
 
-def _warn_if_corrected(folder: Path, metadata: dict[str, Any]) -> None:
+def warn_if_corrected(folder: Path, metadata: dict[str, Any]) -> None:
     """Results of an earlier release open as they were, but not without a word if they are wrong."""
     if not metadata["config"].keys() & {STUDIES, REPORTED}:
         return

@@ -136,7 +136,7 @@ def estimates_frame(config: Config, finished: Finished, labels: Labels) -> pd.Da
 def _caveat(model: Model, cell: Cell, of: Basis, facts: Tally, is_tau2_derived: bool) -> str | None:
     """What the estimates are judged against, if that may not be what they aim at."""
     if of.count(UNJUDGED):
-        mend = "return it under `truth`" if model.plugin else "give it in the grid"
+        mend = "return it under `truth`" if model.plugin else "give it in every block of the grid"
         return f"nothing, as the true {of.target} is unknown: {mend}"
     is_unstated = isinstance(model, UserModel) and "tau2" not in facts.sums
     if is_unstated and is_tau2_derived and of.target in ("tau2", "prediction"):

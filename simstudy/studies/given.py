@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.engine.tiles import batch_spans, to_tiles
 from ..core.theory.varying import DrawnSizes
@@ -18,17 +19,12 @@ _BATCH_STUDIES = 2**17
 
 
 def given_studies(given: StudyData, measure: EffectMeasure) -> Iterator[Studies]:
-    """Sound data as one meta-analysis, if their shape is (I,), and otherwise in batches.
-
-    The theory of g applies to the effects smd and paired, if any given variances fit the sizes.
-    """
+    """Sound data as one meta-analysis, if their shape is (I,), and otherwise in batches."""
     data = StudyData({name: np.atleast_2d(x) for name, x in completed(given, measure).items()})
     replicates, I = data["effects"].shape
     if _arms(data) == ["n_t"]:
         data["n_c"] = np.zeros((replicates, I))
-    is_g = _is_g(data, measure)
-    if is_g and "variances" in given:
-        is_g = _variances_fit(data, len(_arms(data)))
+    is_g = bool(suit_the_theory_of_g(given, measure).all())
     design = _design(data, measure, is_g)
     if is_g and "variances" not in given:
         del data["variances"]  # so that they follow from the sizes, as they do in a grid
@@ -40,6 +36,18 @@ def given_studies(given: StudyData, measure: EffectMeasure) -> Iterator[Studies]
         yield Studies.of(design, tiles, count)
 
 
+def suit_the_theory_of_g(given: StudyData, measure: EffectMeasure) -> NDArray[np.bool_]:
+    """For each meta-analysis, whether it is of g, with any given variances fitting the sizes."""
+    data = StudyData({name: np.atleast_2d(x) for name, x in completed(given, measure).items()})
+    arms = _arms(data)
+    if (measure, arms) not in ((SMD, [*SIZES]), (PAIRED, ["n_t"])):
+        return np.zeros(len(data["effects"]), bool)
+    suits = np.sum([data[name] for name in arms], axis=0) >= SMD.least_total
+    if "variances" in given and suits.all():
+        suits = _variances_fit(data, len(arms))
+    return suits.all(axis=1)
+
+
 def variance_slack(N: Any, margin: float = 0.05) -> Any:
     """The factor within which a variance counts as following from the sizes of a study.
 
@@ -48,26 +56,21 @@ def variance_slack(N: Any, margin: float = 0.05) -> Any:
     return (1 + margin) * N / (N - 4)
 
 
-def _variances_fit(data: StudyData, arms: int) -> bool:
-    """Whether every given variance of g could be the rounded value of a usual formula."""
-    g, given, n_t, n_c = data["effects"], data["variances"], data["n_t"], data["n_c"]
+def _variances_fit(data: StudyData, arms: int) -> NDArray[np.bool_]:
+    """Whether each given variance of g could be the rounded value of a usual formula."""
+    g, given, n_t, n_c = data["effects"], data["variances"], data["n_t"], data.get("n_c", 0.0)
     N = n_t + n_c
     study = DrawnSizes(N - arms, effective_size(n_t, n_c)).constants
     a, b = study.variance_terms("large_sample", N)
     usual, slack = a + b * g * g, variance_slack(N)
     highest = np.maximum(usual * slack, 1.05 / study.weight(g))
-    rounding = next((0.5 / 10**k for k in range(7) if (given.round(k) == given).all()), 0.0)
-    return bool(((usual / slack < given + rounding) & (given - rounding < highest)).all())
+    has_digits = [(given.round(k) == given).all(axis=1, keepdims=True) for k in range(7)]
+    rounding = np.select(has_digits, [0.5 / 10**k for k in range(7)], 0.0)
+    return (usual / slack < given + rounding) & (given - rounding < highest)
 
 
 def _arms(data: StudyData) -> list[str]:
     return [name for name in SIZES if name in data and data[name].any()]
-
-
-def _is_g(data: StudyData, measure: EffectMeasure) -> bool:
-    arms = _arms(data)
-    is_of_g = (measure, arms) in ((SMD, [*SIZES]), (PAIRED, ["n_t"]))
-    return is_of_g and np.min(sum(data[name] for name in arms)) >= SMD.least_total
 
 
 def _design(data: StudyData, measure: EffectMeasure, is_g: bool) -> Design:

@@ -6,6 +6,7 @@ import fcntl
 import os
 import re
 import resource
+import runpy
 import subprocess
 import sys
 import time
@@ -17,9 +18,11 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from llvmlite import binding
 from support import ROOT, SIMSTUDY, assert_same, finish, python, start
 
 import simstudy
+from simstudy.core.engine import cache
 
 pytestmark = pytest.mark.slow
 
@@ -352,3 +355,11 @@ def test_a_long_pattern_is_not_walked_again_for_every_cell(write, cli, monkeypat
     calls([20, 21])  # imports
     # One walk for each cell would add at least one call for each cell and size.
     assert calls(list(range(20, 20 + sizes))) - calls([20, 21]) < cells * sizes / 2
+
+
+def test_processors_with_one_name_and_other_features_keep_their_own_kernels(monkeypatch):
+    def folder_with(features):
+        monkeypatch.setattr(binding, "get_host_cpu_features", lambda: binding.FeatureMap(features))
+        return runpy.run_path(cache.__file__)["entry_for"](assert_same)
+
+    assert folder_with({"avx": True}) == folder_with({"avx": True}) != folder_with({"avx": False})

@@ -83,9 +83,11 @@ def test_what_cannot_be_solved(given, message):
 
 
 def test_a_binary_outcome(cli):
-    flags = "--effect", "log_or", "--p-control", 0.3, "--I", 4, "--N", 4000, "--tau2", 0.01
-    plan = json.loads(cli("power", *flags, "--json", "--plot", "a.svg").out)
+    outcome = "--effect", "log_or", "--p-control", 0.3, "--I", 4
+    plan = json.loads(cli("power", *outcome, "--N", 10, "--tau2", 1, "--json").out)
     assert (plan["test"], plan["p_control"]) == ("gamma_conditional", 0.3)
+    flags = *outcome, "--N", 4000, "--tau2", 0.01, "--test", "chi2_large_sample"
+    plan = json.loads(cli("power", *flags, "--json", "--plot", "a.svg").out)
     # In studies this large, Q is (1 + τ²/v) times χ², with v = 2/(2000 × 0.3 × 0.7).
     expected = stats.chi2.sf(stats.chi2.isf(0.05, 3) / (1 + 0.01 * 210), 3)
     assert plan["textbook"] == pytest.approx(expected)

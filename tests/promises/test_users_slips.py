@@ -76,6 +76,11 @@ def unseeded(effects, variances, n_t, n_c):
     return {"delta": effects.mean(axis=1) + np.random.default_rng().normal(size=len(effects))}
 
 
+def seeded_from_the_data(effects, variances, n_t, n_c):
+    picks = np.random.default_rng(int(1e9 * abs(effects[0, 0]))).integers(10, size=(20, 10))
+    return {"tau2": effects[:, picks].mean(axis=2).var(axis=1)}
+
+
 def by_matrix_product(effects, variances, n_t, n_c):
     return {"delta": effects @ (n_t / n_t.sum())}
 
@@ -92,10 +97,30 @@ def at_its_lower_limit(effects, variances, n_t, n_c):
 
 @pytest.mark.parametrize(
     "right",
-    [seeded_bootstrap, unseeded, by_matrix_product, sometimes_undefined, at_its_lower_limit],
+    [
+        seeded_bootstrap,
+        seeded_from_the_data,
+        unseeded,
+        by_matrix_product,
+        sometimes_undefined,
+        at_its_lower_limit,
+    ],
 )
 def test_a_function_that_is_right_keeps_working(right):
     assert run(estimators=[right], failures="skip").estimates.mse[0] >= 0
+
+
+def test_a_search_that_goes_on_for_all_rows_is_only_warned_of():
+    def by_em(effects, variances, n_t, n_c):
+        old, new = np.inf, np.full((len(effects), 1), 0.1)
+        while np.abs(new - old).max() > 1e-5:
+            old, share = new, new / (new + variances)
+            gaps = effects - pooled(effects, variances + old)[0][:, None]
+            new = ((share * gaps) ** 2 + share * variances).mean(axis=1, keepdims=True)
+        return {"tau2": new[:, 0]}
+
+    with pytest.warns(UserWarning, match="'by_em' change a little"):
+        run(estimators=[by_em], replicates=100)
 
 
 def test_a_model_that_ignores_its_generator_is_stopped():
@@ -142,6 +167,24 @@ def test_only_what_changed_is_recomputed_and_a_dry_run_says_why(finished, write,
         again = simstudy.run(finished, out="run", jobs=1)
     assert set(simulated.methods) == {("first",)}
     assert_same(again, simstudy.run(finished, jobs=1))
+
+
+@pytest.mark.parametrize(
+    "edited",
+    [
+        "inner = OPTIONS['rare']\ninner['p'] = {}",
+        "@OPTIONS.setdefault('p', print)\ndef other(): return {}",
+        "class Rule(dict): p = {}",
+    ],
+)
+def test_an_edit_that_may_reach_a_function_is_noticed(write, edited):
+    path = write(CONFIG | {"tests": ["mine.py:first"]})
+    for value in (0, 1):
+        write("OPTIONS = {'rare': {}}\n" + MINE.format(scale=1) + edited.format(value), "mine.py")
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            simstudy.run(path, out="run", jobs=1)
+        assert sum("has changed" in str(x.message) for x in said) == value
 
 
 def test_a_shard_sets_the_old_tables_aside(finished, write, cli, tmp_path):

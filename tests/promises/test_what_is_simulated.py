@@ -26,7 +26,8 @@ def test_a_new_study_is_like_one_chosen_at_random(place):
 
     studies = {"theta": f"theta + (2 if {place} else 0)"}
     config = {"effect": "md", "tests": [], "estimators": [around_zero], "studies": studies}
-    seen = run(**config, replicates=4000).estimates.iloc[0]
+    with pytest.warns(UserWarning, match="by the nominal"):
+        seen = run(**config, replicates=4000).estimates.iloc[0]
     assert abs(seen.coverage - 4 / 5) < Z * seen.coverage_mcse
 
 
@@ -67,8 +68,8 @@ def test_a_stated_delta_of_zero_is_the_truth():
 @pytest.mark.parametrize("tau2", ["0.25", "uniform(0.1, 0.4)"])
 def test_a_users_method_gets_the_values_that_were_used(tau2):
     def oracle(effects, variances, n_t, n_c, tau2, N):
-        assert np.allclose(N, (n_t + n_c).mean(axis=-1))
-        return {"tau2": tau2 * np.ones(len(effects))}
+        assert np.allclose(N, (n_t + n_c).mean(axis=1, keepdims=True))
+        return {"tau2": (0 * variances + tau2)[:, 0]}
 
     studies = {"tau2": tau2, "n_t": "10 + poisson(5)", "n_c": 12}
     found = run(tests=[], estimators=[oracle], studies=studies, grid={"I": 5}).estimates
@@ -80,7 +81,7 @@ def test_a_users_method_is_told_if_the_value_is_not_known():
         return {"delta": effects.mean(axis=1)}
 
     with pytest.raises(SimstudyError, match="asks for tau2, which is not known"):
-        run(tests=[], estimators=[oracle], studies={"theta": "delta + gamma(2, 1)"})
+        run(tests=[], estimators=[oracle], studies={"theta": "delta + normal(0, 1)"})
 
 
 def test_a_value_between_0_and_1_is_the_chance_of_publication():
@@ -179,3 +180,67 @@ def test_formulas_as_people_type_them():
         assert run(studies={name: "0.3", "theta": name}).moments.delta[0] == 0.3
     with pytest.raises(InputError, match=r"a \*\* b"):
         run(studies={"theta": "(" + "1+" * 490 + "1)^2"})
+
+
+@pytest.mark.parametrize(
+    ("config", "caption"),
+    [
+        ({"studies": {"theta": "delta + 1"}}, "nominal δ = 0"),
+        ({"effect": "log_or", "studies": {"p_t": "p_t / 2"}}, "nominal δ = 0"),
+        (
+            {"studies": {"theta": "normal(delta, 0.3)"}, "grid": GRID | {"tau2": 1}},
+            "nominal τ² = 1",
+        ),
+    ],
+)
+def test_a_value_that_the_true_effects_belie_is_warned_of(config, caption):
+    with pytest.warns(UserWarning, match="give the true effects a .* by the nominal"):
+        assert caption in simstudy.table(run(**config))
+
+
+def test_a_block_without_delta_takes_no_truth_from_another():
+    blocks = [GRID | {"mu": 0.5, "delta": 0.5}, GRID | {"mu": 1}]
+    results = run(estimators=["delta_dl"], studies={"theta": "normal(mu, 0.3)"}, grid=blocks)
+    assert results.estimates.bias.isna().tolist() == [False, True]
+    assert_same(simstudy.run(results.metadata["config"]), results)
+
+
+def test_a_value_that_is_the_same_in_every_replicate_comes_as_a_number():
+    def oracle(effects, variances, n_t, n_c, tau2, N):
+        assert (tau2, N) == (0, 40)
+        return {"delta": effects.mean(axis=1)}
+
+    studies = {"theta": "delta", "n_t": "10 + binomial(20, 0.5)", "n_c": "N - n_t"}
+    assert run(tests=[], estimators=[oracle], studies=studies).estimates.undefined[0] == 0
+
+
+def test_a_rule_that_reads_the_true_effect_is_selection():
+    for studies, rule in [({}, "theta > 0"), ({"u": "normal(0, 1)", "theta": "u"}, "u > 0")]:
+        config = {"studies": studies} if studies else {}
+        results = run(
+            **config, tests=["egger"], reported={"published": rule}, grid=GRID | {"tau2": 1}
+        )
+        assert not results.summary.null_true[0]
+
+
+def test_other_ways_to_write_a_chance_are_not_taken_for_true():
+    with pytest.warns(UserWarning, match="gives 20 or more, and so publishes every study"):
+        run(reported={"published": "100 if y > 0 else 20"})
+    with pytest.raises(InputError, match=r"takes for a condition the number 0\.2"):
+        run(reported={"p": "y > 0 or 0.2", "published": "p"})
+
+
+def test_a_study_too_small_to_draw_can_go_unpublished():
+    studies = {"n_t": "choice(2, 10)", "n_c": "n_t"}
+    assert (
+        run(studies=studies, reported={"published": "n_t >= 3"}, grid={"I": 5}).moments.N[0] == 20
+    )
+
+
+def test_in_a_batch_each_meta_analysis_is_weighted_as_it_would_be_alone():
+    effects = np.random.default_rng(1).normal(0, 0.3, (4, 5))
+    variances = (0.1 + effects**2 / 80) * np.array([[1], [2], [1], [3]])
+    together = simstudy.evaluate("chi2", effects=effects, variances=variances, n_t=20, n_c=20)
+    for y, v, Q in zip(effects, variances, together["chi2"]["statistic"], strict=True):
+        alone = simstudy.evaluate("chi2", effects=y, variances=v, n_t=20, n_c=20)
+        assert alone["chi2"]["statistic"] == pytest.approx(Q, rel=1e-13)

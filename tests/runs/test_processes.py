@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from pandas.testing import assert_frame_equal
 from support import ALL_TESTS, EXAMPLES, ROOT, assert_same, finish, python, start, wait_for
 
 import simstudy
@@ -33,8 +34,8 @@ CONFIG = {
     "tests": [*ALL_TESTS[:3], "gamma_exact", "waiting.py:waiting"],
     "estimators": ["tau2_pl", "tau2_exact", "prediction_reml"],
     "keep": 1500,
-    "studies": {"theta": "theta + noise * (gamma(2, 1) - 2) * log(2)"},
-    "grid": {"I": [3, 4, 10], "N": [16, 40], "tau2": [0, 0.1], "noise": 0.01},
+    "studies": {"theta": "delta + sqrt(tau2 / 2) * (gamma(2, 1) - 2) * log(exp(one))"},
+    "grid": {"I": [3, 4, 10], "N": [16, 40], "tau2": [0, 0.1], "one": 1},
 }
 
 
@@ -105,7 +106,8 @@ def test_workers_that_always_die(write):
     assert "Workers keep dying" in finish(start("run", path, "--jobs", 2), 1)[1]
 
 
-def test_two_runs_and_many_shards_on_one_folder_and_one_empty_cache(whole, tmp_path):
+def test_two_runs_and_many_shards_on_one_folder_and_one_empty_cache(write, tmp_path):
+    whole = simstudy.run(write({"replicates": 9000, "keep": 1500, "grid": {"I": [3, 9], "N": 16}}))
     options = [[], [], *(["--shard", f"{k}/3"] for k in range(3))]
     command = "run", "grid.yaml", "--out", "run", "--jobs", 1
     runs = [start(*command, *o, NUMBA_CACHE_DIR="cache", NUMBA_DEBUG_CACHE="1") for o in options]
@@ -118,11 +120,21 @@ def test_two_runs_and_many_shards_on_one_folder_and_one_empty_cache(whole, tmp_p
     assert_same(simstudy.load("again"), whole)
 
 
-def test_a_generic_processor_gives_the_same_bits(whole):
+def test_a_generic_processor_differs_only_as_the_manual_says(whole):
+    """It gives the same bits, but for nine digits where NumPy's or SciPy's functions have a part."""
     features = "AVX2 FMA3 AVX512F AVX512_SKX X86_V3 X86_V4"  # names differ between NumPy versions
     plain = {"NUMBA_CPU_NAME": "generic", "NPY_DISABLE_CPU_FEATURES": features}
-    finish(start("run", "grid.yaml", "--out", "run", "--jobs", 1, NUMBA_CACHE_DIR="c", **plain))
-    assert_same(simstudy.load("run"), whole)
+    finish(start("run", "grid.yaml", "--out", "run", "--jobs", 1, **plain))
+    generic = simstudy.load("run")
+
+    def of_kernels(results):
+        kept = results.replicates
+        yield from (results.summary, results.moments, kept.query("method == 'chi2'").statistic)
+        yield from (x.query("method == 'tau2_pl'") for x in (results.estimates, kept))
+
+    assert all(a.equals(b) for a, b in zip(*map(of_kernels, (generic, whole)), strict=True))
+    for table in ("estimates", "replicates"):
+        assert_frame_equal(getattr(generic, table), getattr(whole, table), rtol=1e-9, atol=1e-12)
 
 
 def test_no_writable_home_and_an_upgrade(write, tmp_path):

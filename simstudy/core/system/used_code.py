@@ -2,10 +2,11 @@
 
 import ast
 from collections.abc import Iterator
+from typing import Any
 
-_DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _IMPORTS = (ast.Import, ast.ImportFrom)
 _ANY_NAME = {"globals", "vars", "locals", "eval", "exec", "__name__"}  # these can reach any name
+_PLAIN_DECORATORS = {"jit", "njit", "vectorize", "cache", "lru_cache"}  # others may register it
 
 
 def used_code(source: bytes, name: str) -> bytes:
@@ -17,8 +18,7 @@ def used_code(source: bytes, name: str) -> bytes:
         statements = [x for x in ast.parse(source).body if not _does_nothing(x)]
     except (SyntaxError, ValueError):
         return source
-    imported = {x for each in statements if isinstance(each, _IMPORTS) for x in _bound_by(each)}
-    gives = [_gives(statement, imported) for statement in statements]
+    gives = [*map(_gives, statements)]
     reads = [{*_names_in(statement)} for statement in statements]
     needed, used = {name}, set[int]()
     while more := {k for k, x in enumerate(gives) if x is None or x & needed} - used:
@@ -38,23 +38,23 @@ def _does_nothing(statement: ast.stmt) -> bool:
     return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
 
 
-def _gives(statement: ast.stmt, imported: set[str]) -> set[str] | None:
-    """The names whose values the statement can set or alter, or None if it can do anything."""
+def _gives(statement: ast.stmt) -> set[str] | None:
+    """The names to which the statement gives values, or None if it may do more than that."""
     if isinstance(statement, _IMPORTS):
-        return None if "*" in (names := {*_bound_by(statement)}) else names
-    if isinstance(statement, _DEFINITIONS):  # a decorator of the file's own can register it
-        decorators = {x for each in statement.decorator_list for x in _names_in(each)}
-        return {statement.name} | (decorators - imported)
-    if isinstance(statement, ast.Assign | ast.AnnAssign):
-        if any(isinstance(node, ast.Call) for node in ast.walk(statement)):
-            return None
-        targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
-        return {x for target in targets for x in _names_in(target)}
+        names = {alias.asname or alias.name.split(".")[0] for alias in statement.names}
+        return None if "*" in names else names
+    if isinstance(statement, ast.FunctionDef):
+        called = (ast.unparse(x).partition("(")[0].split(".")[-1] for x in statement.decorator_list)
+        is_plain = {*called} <= _PLAIN_DECORATORS and not _has(statement.args, ast.Call)
+        return {statement.name} if is_plain else None
+    if isinstance(statement, ast.Assign) and not _has(statement, ast.Call):
+        alters = any(_has(target, ast.Subscript | ast.Attribute) for target in statement.targets)
+        return None if alters else {x for target in statement.targets for x in _names_in(target)}
     return None
 
 
-def _bound_by(statement: ast.Import | ast.ImportFrom) -> Iterator[str]:
-    return (alias.asname or alias.name.split(".")[0] for alias in statement.names)
+def _has(tree: ast.AST, kind: Any) -> bool:
+    return any(isinstance(node, kind) for node in ast.walk(tree))
 
 
 def _names_in(tree: ast.AST) -> Iterator[str]:

@@ -81,13 +81,16 @@ def arguments_for(function: Function, studies: Studies, second: str, offer: Offe
 
 
 def _factor(studies: Studies, name: str) -> Any:
+    """One value, or a column where the replicates differ. Either broadcasts against the effects."""
     value = studies.factor(name)
     if isinstance(value, float | np.ndarray) and np.isnan(value).any():
         raise PluginError(
             f"a method asks for {name}, which is not known here. Give it in the grid, or drop the "
             "argument."
         )
-    return value.copy() if np.ndim(value) else as_argument(value)
+    if isinstance(value, np.ndarray):
+        return value[:, None].copy() if np.ptp(value) else as_argument(value.item(0))
+    return as_argument(value)
 
 
 def _sizes(studies: Studies) -> Any:

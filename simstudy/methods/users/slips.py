@@ -11,10 +11,10 @@ from .arguments import Arguments, parameters
 from .functions import UserMethod
 
 _LEAST_ROWS, _COPIES = 8, 32
-# How far a result may move with the other rows, as a share of its SD over the replicates. A search
-# that goes on until all rows have converged moves it a little, and a slip a lot.
-_WARNED, _STOPPED = 1e-4, 1e-2
-_ROUNDING = 1e-7  # relative
+# How far a result may move with the other rows, as a share of its scale. A search that goes on
+# until all rows have converged moves it a little, and a slip a lot.
+_WARNED, _STOPPED = 1e-4, 0.05
+_ROUNDING, _NUDGE = 1e-7, 1e-4  # relative
 _NAMES_OF = {
     "variances": ("variances", "variance", "vi", "var", "vars", "v"),
     "weights": ("weights", "weight", "wi", "w"),
@@ -39,7 +39,8 @@ def check(method: UserMethod, studies: Studies) -> str | None:
     """Raise an error that names a slip. Returns a warning if there is a slight one."""
     if studies.count < _LEAST_ROWS:
         return None
-    arguments, some = method.arguments(studies), np.arange(1, studies.count, 4)
+    arguments, every = method.arguments(studies), np.arange(studies.count)
+    some = every[1::4]
     whole = method.results(studies)
     for fields in whole.values():
         if "low" in fields and _is_below(fields["estimate"], fields["low"]):
@@ -48,9 +49,21 @@ def check(method: UserMethod, studies: Studies) -> str | None:
                 "(estimates, low, high), in that order."
             )
     together = np.array([x for fields in whole.values() for x in fields.values()])
-    shift = _shift(together, some, _results(method, arguments, some, whole))
+    scales = _scales(whole, studies)
+
+    def shift_in(again: Array) -> float:
+        with np.errstate(all="ignore"):
+            moved = np.abs(again - together[:, some]) / scales
+        is_same = np.isclose(again, together[:, some], rtol=_ROUNDING, atol=0, equal_nan=True)
+        return float(np.nan_to_num(np.where(is_same, 0.0, moved), nan=np.inf).max())
+
+    shift = shift_in(_results(method, arguments, some, whole))
     if shift <= _WARNED or _is_random(method, arguments, some, whole):
         return None
+    effects, *others = arguments.positional
+    nudged = arguments._replace(positional=(effects * (1 + _NUDGE), *others))
+    if shift_in(_results(method, nudged, every, whole)[:, some]) > _STOPPED:
+        return None  # it draws random numbers, with a seed from the data
     if shift > _STOPPED:
         raise PluginError(
             f"{method} gives a replicate another result when the other replicates change. Each row "
@@ -59,7 +72,8 @@ def check(method: UserMethod, studies: Studies) -> str | None:
         )
     return (
         f"The results of {method} change a little with the other replicates, so they depend on how "
-        "the run is split. If it searches for a root, stop each row when that row has converged."
+        "the run is split. Look for a sum or mean without axis=1. If it searches for a root, stop "
+        "each row when that row has converged."
     )
 
 
@@ -75,14 +89,16 @@ def _results(method: UserMethod, arguments: Arguments, rows: Any, like: dict[str
     return np.array([lacking if x is None else x for x in values])
 
 
-def _shift(together: Array, rows: Any, again: Array) -> float:
-    """The most that any result of these rows has moved, as a share of that field's SD."""
-    before = together[:, rows]
-    with np.errstate(all="ignore"):
-        spread = np.ma.masked_invalid(together).std(axis=1, keepdims=True).filled(0.0)
-        moved = np.abs(again - before) / np.maximum(spread, _ROUNDING)
-    is_same = np.isclose(again, before, rtol=_ROUNDING, atol=0, equal_nan=True)
-    return float(np.nan_to_num(np.where(is_same, 0.0, moved), nan=np.inf).max())
+def _scales(results: dict[str, Any], studies: Studies) -> Array:
+    """A column with each field's SD over the replicates, or if that is small, its usual size."""
+    variance = float(np.median(studies.copy_of("variances")))
+    least = {"tau2": variance, "delta": _ROUNDING, "prediction": _ROUNDING}
+    spreads = (
+        max(np.ma.filled(np.ma.masked_invalid(x).std(), 0.0), least.get(target, 0.01))
+        for target, fields in results.items()
+        for x in fields.values()
+    )
+    return np.array([*spreads])[:, None]
 
 
 def _is_random(method: UserMethod, arguments: Arguments, rows: Any, like: Any) -> bool:

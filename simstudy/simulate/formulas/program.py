@@ -47,7 +47,7 @@ class Formulas:
     studies: tuple[Formula, ...] = ()
     reported: tuple[Formula, ...] = ()
     factors: tuple[str, ...] = ()  # the grid's own names that they read
-    has_grid_delta: bool = False  # whether the grid names δ, if only as 0
+    has_grid_delta: bool = False  # whether every block of the grid names δ, if only as 0
 
     def __bool__(self) -> bool:
         return bool(self.studies or self.reported)
@@ -77,6 +77,15 @@ class Formulas:
     def published(self) -> Formula | None:
         """The rule of publication, if there is one."""
         return next((formula for formula in self.reported if formula.name == "published"), None)
+
+    @cached_property
+    def behind_publication(self) -> list[Formula]:
+        """The rule, and the formulas under `reported` that it reads, if only through others."""
+        found: list[Formula] = []
+        for formula in reversed(self.reported):
+            if formula is self.published or any(formula.name in x.reads for x in found):
+                found.append(formula)
+        return found
 
 
 NO_FORMULAS = Formulas()
