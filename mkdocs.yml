@@ -41,6 +41,7 @@ nav:
       - extending.md
       - own-data.md
       - power.md
+      - upgrading.md
       - development.md
   - Reference:
       - configs.md

@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 import runpy
+import shlex
 import shutil
 import subprocess
 import sys
@@ -17,6 +18,7 @@ import simstudy
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^(<!-- needs Slurm -->\n)?```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PLAIN_COMMANDS = re.compile(r"(simstudy [^|>$*\\\n]*\n)+")  # which need no shell
 ON_LOOPBACK = "{'host': '127.0.0.1', 'dashboard_address': '127.0.0.1:0'}"
 WORKER_ON_LOOPBACK = "['--host', '127.0.0.1', '--dashboard-address', '127.0.0.1:0']"
 
@@ -27,7 +29,8 @@ WORKER_ON_LOOPBACK = "['--host', '127.0.0.1', '--dashboard-address', '127.0.0.1:
     [p for p in PAGES if "```sh" in p.read_text() or "import simstudy" in p.read_text()],
     ids=lambda p: p.name,
 )
-def test_examples(page):
+@pytest.mark.filterwarnings("default")
+def test_examples(page, cli):
     for folder in ("configs", "simstudy/paper/data"):
         shutil.copytree(ROOT / folder, folder)
     environment = os.environ | {
@@ -44,6 +47,11 @@ def test_examples(page):
             continue
         if named := re.match(r"# (\S+\.\w+)\n", code):
             Path(named[1]).write_text(code)
+            continue
+        # A new process for each example would take most of the time.
+        if page.name != "README.md" and PLAIN_COMMANDS.fullmatch(code):
+            lines = (shlex.split(line, comments=True)[1:] for line in code.splitlines())
+            printed = "".join(cli(*arguments).out for arguments in lines)
             continue
         command = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}[language]
         done = subprocess.run([*command, code], env=environment, capture_output=True, text=True)

@@ -121,7 +121,7 @@ def test_two_runs_and_many_shards_on_one_folder_and_one_empty_cache(write, tmp_p
 
 
 def test_a_generic_processor_differs_only_as_the_manual_says(whole):
-    """It gives the same bits, but for nine digits where NumPy's or SciPy's functions have a part."""
+    """It gives the same bits, or nine digits where NumPy's or SciPy's functions have a part."""
     features = "AVX2 FMA3 AVX512F AVX512_SKX X86_V3 X86_V4"  # names differ between NumPy versions
     plain = {"NUMBA_CPU_NAME": "generic", "NPY_DISABLE_CPU_FEATURES": features}
     finish(start("run", "grid.yaml", "--out", "run", "--jobs", 1, **plain))
