@@ -1,5 +1,7 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -20,6 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     for name in _THREAD_POOLS:  # parallel work is by process; these would ignore Slurm's share
         os.environ.setdefault(name, "1")
+    atexit.register(gc.freeze)  # to look for garbage on the way out takes half a second
     prepare_streams()
     _decode_words(arguments)
     try:

@@ -39,7 +39,7 @@ def reproduce(out: Path, quick: bool, jobs: int | None) -> tuple[str, bool]:
     say("tables and figures")
     drawings = (
         delayed(make_figure)(name, runs[run], figures.absolute(), stamp)
-        for name, (run, _) in FIGURES.items()
+        for name, (run, _) in reversed(FIGURES.items())  # the slowest first
     )
     with stoppable(), LocalPool(jobs).map(drawings) as pictures:
         examples = {

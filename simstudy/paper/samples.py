@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import digamma, polygamma
-from scipy.stats import gamma, kstest
+from scipy.special import digamma, gammainc, polygamma
 
 from ..config.recipe import Recipe
 from ..core.system.arrays import Array
@@ -70,8 +69,10 @@ def ks_distances(recipe: Recipe, cell: Cell, replicates: int) -> dict[str, float
         )
         m, v = curve.mean[0], curve.variance[0]
         fits[test.name] = m * m / v, v / m
+    Q.sort()
+    midpoints = (np.arange(replicates) + 0.5) / replicates  # of the empirical distribution's steps
     distances = {
-        name: float(kstest(Q, gamma(shape, scale=scale).cdf, method="asymp").statistic)
+        name: float(np.abs(gammainc(shape, Q / scale) - midpoints).max() + 0.5 / replicates)
         for name, (shape, scale) in fits.items()
     }
     return {"I": cell.I, "N": cell.N or math.nan, "delta": cell.delta, **distances}

@@ -363,3 +363,12 @@ def test_processors_with_one_name_and_other_features_keep_their_own_kernels(monk
         return runpy.run_path(cache.__file__)["entry_for"](assert_same)
 
     assert folder_with({"avx": True}) == folder_with({"avx": True}) != folder_with({"avx": False})
+
+
+def test_a_huge_number_that_is_formatted_as_a_time(cli):
+    book = openpyxl.Workbook()
+    for row in (["n_t", "n_c", "g"], [9, 9, 0.1], [9, 9, -1e300]):
+        book.active.append(row)
+    book.active["C3"].number_format = "[h]:mm:ss"
+    book.save("a.xlsx")
+    assert "format it as a number" in cli("test", "a.xlsx", status=2).err

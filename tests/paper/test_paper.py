@@ -82,19 +82,16 @@ def test_a_quick_run_is_marked_and_apart_and_a_disagreement_exits_1(paper, cli, 
         assert "quick" in (paper / f"results/quick/power.{suffix}").read_text().lower()
 
 
-def test_a_stopped_run_resumes_and_any_number_of_jobs_writes_the_same(tmp_path):
-    stopped = start("reproduce", "--quick", "--jobs", 2, "--out", "stopped")
-    wait_for(lambda: list(tmp_path.glob("stopped/figures/quick/*.png")))
+def test_a_stopped_run_resumes_and_any_number_of_jobs_writes_the_same(paper, cli, tmp_path):
+    shutil.copytree(paper / "results/runs", "stopped/results/runs")
+    shutil.rmtree("stopped/results/runs/null_unequal")
+    stopped = start("reproduce", "--jobs", 3, "--out", "stopped")
+    wait_for(lambda: list(tmp_path.glob("stopped/figures/**/*.png")))
     os.killpg(stopped.pid, signal.SIGINT)
     assert "Finished work is kept" in finish(stopped, status=1)[1]
-    runs = [
-        start("reproduce", "--quick", "--jobs", jobs, "--out", out)
-        for jobs, out in ((3, "stopped"), (1, "whole"))
-    ]
-    for run in runs:
-        finish(run)
+    cli("reproduce", "--jobs", 1, "--out", "stopped")
     resumed, whole = (
-        {path.name: path.read_bytes() for path in tmp_path.glob(f"{out}/*/quick/*.*")}
-        for out in ("stopped", "whole")
+        {path.name: path.read_bytes() for path in out.glob("*/*.*")}
+        for out in (tmp_path / "stopped", paper)
     )
     assert "report.html" in whole and resumed == whole

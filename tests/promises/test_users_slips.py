@@ -194,5 +194,5 @@ def test_a_shard_sets_the_old_tables_aside(finished, write, cli, tmp_path):
         warnings.simplefilter("ignore")
         cli("run", finished, "--out", "run", "--shard", "0/2", "--jobs", 1)
     (kept,) = (path for path in tmp_path.glob("run/**/summary*") if path.read_bytes() == before)
-    with pytest.raises(SimstudyError, match=kept.parent.name):
+    with pytest.raises(SimstudyError, match=f"{kept.parent.parent.name}/summaries"):
         simstudy.load("run")

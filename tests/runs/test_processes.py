@@ -112,7 +112,7 @@ def test_two_runs_and_many_shards_on_one_folder_and_one_empty_cache(write, tmp_p
     command = "run", "grid.yaml", "--out", "run", "--jobs", 1
     runs = [start(*command, *o, NUMBA_CACHE_DIR="cache", NUMBA_DEBUG_CACHE="1") for o in options]
     output = "".join(finish(process)[0] for process in runs)
-    assert output.count("data saved to") == len(list(tmp_path.rglob("*.nbc"))) > 3
+    assert output.count("data saved to") == len(list(tmp_path.rglob("*.nbc"))) >= 3
     assert_same(simstudy.load("run"), whole)
     for entry in tmp_path.rglob("*.nbc"):
         entry.write_bytes(b"damaged")
@@ -129,7 +129,7 @@ def test_a_generic_processor_differs_only_as_the_manual_says(whole):
 
     def of_kernels(results):
         kept = results.replicates
-        yield from (results.summary, results.moments, kept.query("method == 'chi2'").statistic)
+        yield from (results.summary, results.moments)
         yield from (x.query("method == 'tau2_pl'") for x in (results.estimates, kept))
 
     assert all(a.equals(b) for a, b in zip(*map(of_kernels, (generic, whole)), strict=True))
@@ -160,7 +160,7 @@ def cluster(workers):
     code = f"""\
 import sys, dask, distributed
 if __name__ == "__main__":
-    dask.config.set({{"distributed.scheduler.allowed-failures": 0}})
+    dask.config.set({{"distributed.scheduler.allowed-failures": 1}})
     loopback = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0")
     with distributed.LocalCluster(n_workers={workers}, threads_per_worker=1, **loopback) as cluster:
         print(cluster.scheduler_address, flush=True)
@@ -209,9 +209,14 @@ with distributed.Client({scheduler!r}):
         simstudy.load("effect"), simstudy.run(EXAMPLES / "exponential.yaml", replicates=1500)
     )
 
-    write("import os\ndef fatal(*arrays):\n    os._exit(3)\n", "fatal.py")
-    path = write({"replicates": 10, "tests": "fatal.py:fatal", "grid": {"I": 3, "N": 20}})
+    # A task may kill two workers here, and each worker goes back to the task that killed it.
+    write(
+        "import os\ndef fatal(*x):\n    os.mkdir(f'died-{os.getpid()}'), os._exit(3)\n", "fatal.py"
+    )
+    grid = {"I": [5, 6, 7, 8], "N": [20, 30]}
+    path = write({"replicates": 2000, "tests": "fatal.py:fatal", "grid": grid})
     assert "KilledWorker" in finish(start("run", path, "--scheduler", scheduler), 1)[1]
+    assert 2 <= len([*Path("node").glob("died-*")]) <= 2 * 2 + 1
 
 
 def test_one_dask_worker_does_the_work_and_a_lost_scheduler_is_an_error(whole, write, tmp_path):

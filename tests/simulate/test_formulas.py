@@ -307,7 +307,7 @@ REPLICATE = runpy.run_path(ROOT / "studies" / "replicate.py")
     ],
     ids=["held", "zhang"],
 )
-@pytest.mark.filterwarnings("ignore:.*a mean of about -2")  # of the wrong design
+@pytest.mark.filterwarnings("ignore:.*by the nominal")  # of the wrong design
 def test_a_published_study_agrees_and_a_wrong_design_does_not(write, name, grid, right, wrong):
     folder = ROOT / "configs" / "replications"
     write((folder / "zhang.py").read_text(), "zhang.py")

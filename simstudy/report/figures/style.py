@@ -107,9 +107,11 @@ def check_figure_path(path: Path) -> None:
 
 
 def save_figure(figure: Figure, *paths: Path) -> None:
-    """Write a figure in the format that each path's suffix names."""
+    """Write a figure in the format that each path's suffix names, all with one layout."""
     for path in paths:
         write_atomic(path, render(figure, path.suffix.lower()))
+        with journal_style():
+            figure.set_layout_engine(None)
 
 
 def inches(words: Text | str) -> float:

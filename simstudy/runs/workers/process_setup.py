@@ -1,6 +1,8 @@
 """Setting up a local worker: what it inherits from this process, and its own first steps."""
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import threading
@@ -47,6 +49,7 @@ def ctrl_c_held() -> Iterator[None]:
 def start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and exit if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    atexit.register(gc.freeze)  # as the parent waits for this process to end
 
     def watch() -> None:
         while os.getppid() == parent:
