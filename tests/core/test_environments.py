@@ -113,14 +113,16 @@ def test_no_waiting_where_there_are_no_locks(monkeypatch):
     assert_same(simstudy.load("run"), simstudy.run(CONFIG))
 
 
-RUN = f"import simstudy; print(simstudy.run({CONFIG}, jobs=1).moments.mean_Q[0])"
+RUN = "import simstudy; print(simstudy.evaluate('chi2', effects=[[1, 5, 9]] * 9999, variances=1))"
 
 
 def test_a_warm_cache_takes_no_lock_and_a_damaged_one_is_made_again(tmp_path):
     expected = python(RUN, NUMBA_CACHE_DIR="cache")
     no_locks = "import fcntl, os; fcntl.flock = lambda *_: os._exit(3); "
     assert python(no_locks + RUN, NUMBA_CACHE_DIR="cache") == expected
-    for entry in tmp_path.rglob("*.nbc"):
+    entries = [*tmp_path.rglob("*.nbc")]
+    assert entries
+    for entry in entries:
         data = bytearray(entry.read_bytes())
         data[512:4608] = bytes(4096)
         entry.write_bytes(data)

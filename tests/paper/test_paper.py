@@ -1,9 +1,11 @@
+import fcntl
 import os
 import re
 import shutil
 import signal
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -17,8 +19,13 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("paper")
-    finish(start("reproduce", "--out", folder))
+    """A whole reproduction, which the processes of one test run share. Tests only read it."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "paper"
+    with open(folder.with_suffix(".lock"), "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (folder / "results/report.html").exists():
+            finish(start("reproduce", "--out", folder))
     return folder
 
 
@@ -66,13 +73,14 @@ def test_the_comparison_rejects_wrong_undefined_cells(paper, undefined, kind):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="no LaTeX")
-def test_the_tables_compile(paper):
-    command = ["pdflatex", "-halt-on-error", "all_tables"]
+def test_the_tables_compile(paper, tmp_path):
+    command = ["pdflatex", "-halt-on-error", f"-output-directory={tmp_path}", "all_tables"]
     log = subprocess.run(command, cwd=paper / "results", capture_output=True, text=True)
     assert log.returncode == 0 and "Overfull" not in log.stdout, log.stdout
 
 
 def test_a_quick_run_is_marked_and_apart_and_a_disagreement_exits_1(paper, cli, monkeypatch):
+    paper = shutil.copytree(paper, Path("paper"))
     before = {path: path.read_bytes() for path in paper.rglob("*.*") if path.is_file()}
     monkeypatch.setattr(comparison, "WRONG_ENTRIES", set())
     out = cli("reproduce", "--quick", "--out", paper, status=1).out

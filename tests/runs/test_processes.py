@@ -25,24 +25,29 @@ def waiting(effects, weights, n_t, n_c):
     while len(n_t) > 4 and os.path.exists("hold"):
         open(f"worker-{os.getpid()}", "w").close()
         time.sleep(0.02)
-    if len(n_t) <= 4 and os.path.exists("hold"):
+    if len(n_t) <= 4 and len(effects) > 1000 and os.path.exists("hold"):
         time.sleep(0.3)
     return 1 / (1 + effects.var(axis=1))
 """
 CONFIG = {
     "replicates": 3000,
-    "tests": [*ALL_TESTS[:3], "gamma_exact", "waiting.py:waiting"],
-    "estimators": ["tau2_pl", "tau2_exact", "prediction_reml"],
+    "tests": [*ALL_TESTS[:3], "waiting.py:waiting"],
+    "estimators": ["tau2_pl", "prediction_reml"],
     "keep": 1500,
     "studies": {"theta": "delta + sqrt(tau2 / 2) * (gamma(2, 1) - 2) * log(exp(one))"},
     "grid": {"I": [3, 4, 10], "N": [16, 40], "tau2": [0, 0.1], "one": 1},
 }
 
 
+# Each new process builds the tables of these methods, so only some tests have them.
+EXACT = {"tests": [*CONFIG["tests"], "gamma_exact"], "estimators": ["tau2_pl", "tau2_exact"]}
+with_exact_methods = pytest.mark.parametrize("whole", [EXACT], indirect=True, ids=["exact"])
+
+
 @pytest.fixture
-def whole(write):
+def whole(write, request):
     write(WAITING, "waiting.py")
-    return simstudy.run(write(CONFIG), jobs=1)
+    return simstudy.run(write(CONFIG | getattr(request, "param", {})), jobs=1)
 
 
 @pytest.fixture
@@ -114,12 +119,9 @@ def test_two_runs_and_many_shards_on_one_folder_and_one_empty_cache(write, tmp_p
     output = "".join(finish(process)[0] for process in runs)
     assert output.count("data saved to") == len(list(tmp_path.rglob("*.nbc"))) >= 3
     assert_same(simstudy.load("run"), whole)
-    for entry in tmp_path.rglob("*.nbc"):
-        entry.write_bytes(b"damaged")
-    finish(start("run", "grid.yaml", "--out", "again", "--jobs", 1, NUMBA_CACHE_DIR="cache"))
-    assert_same(simstudy.load("again"), whole)
 
 
+@with_exact_methods
 def test_a_generic_processor_differs_only_as_the_manual_says(whole):
     """It gives the same bits, or nine digits where NumPy's or SciPy's functions have a part."""
     features = "AVX2 FMA3 AVX512F AVX512_SKX X86_V3 X86_V4"  # names differ between NumPy versions
@@ -142,8 +144,8 @@ def test_no_writable_home_and_an_upgrade(write, tmp_path):
     blocked = str(write("", "file") / "home")  # not even root can make a folder inside a file
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
     nowhere |= {"TMPDIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
-    code = "import simstudy\nconfig = {'replicates': 9, 'grid': {'I': 3, 'N': 20}}\n"
-    code += "print(simstudy.run(config).moments.mean_Q[0])"
+    code = "import simstudy\n"
+    code += "print(simstudy.evaluate('i2_ht', effects=[[1, 5, 9]] * 9999, variances=1))"
     files = sorted(Path("simstudy").rglob("*"))
     before = python(code, **nowhere)
     assert sorted(Path("simstudy").rglob("*")) == files
@@ -178,6 +180,7 @@ def scheduler():
         yield address
 
 
+@with_exact_methods
 def test_dask(whole, scheduler, write):
     finish(start("run", "grid.yaml", "--out", "run", "--scheduler", scheduler))
     assert_same(simstudy.load("run"), whole)
@@ -223,7 +226,8 @@ def test_one_dask_worker_does_the_work_and_a_lost_scheduler_is_an_error(whole, w
     pytest.importorskip("distributed")
     with cluster(1) as (process, address):
         write("", "node/hold")
-        run = start("run", "grid.yaml", "--out", "run", "--scheduler", address)
+        impatient = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "3s"}
+        run = start("run", "grid.yaml", "--out", "run", "--scheduler", address, **impatient)
         wait_for(lambda: list(tmp_path.glob("node/worker-*")))
         for member in [*psutil.Process(process.pid).children(recursive=True), process]:
             member.kill()
