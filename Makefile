@@ -13,7 +13,7 @@ replications: .venv/.runtime
 	$(BIN)/python studies/replicate.py
 
 quick: bytecode
-	$(BIN)/python -m pytest -q -n 2 -m 'not slow'
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m 'not slow'
 
 test: bytecode
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal

@@ -24,7 +24,9 @@ class PowersOfQ:
         Q = studies.Q[: studies.count]
         sums = {name: exact_sum(Q, power) for name, power in POWERS.items()}
         formulas = {} if batch.first else expansions_of(studies, batch)
-        self._tally += Tally(studies.count, {}, sums, formulas) + facts_of(batch)
+        self._tally += Tally(studies.count, {}, sums, formulas)
+        if batch.truths or batch.own_sizes is not None:
+            self._tally += facts_of(batch)
 
     def total(self) -> Tally:
         return self._tally

@@ -48,6 +48,7 @@ def test_the_quadratic_form_far_into_its_tail(I):
     np.testing.assert_allclose(ours, chances, rtol=1e-8)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(seeds, levels)
 def test_jacksons_limits_are_where_the_tail_meets_its_level(seed, confidence):
@@ -58,6 +59,7 @@ def test_jacksons_limits_are_where_the_tail_meets_its_level(seed, confidence):
         assert tail == pytest.approx(target, abs=1e-8) if limit else tail > target
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(seeds, levels)
 def test_the_profile_and_henmi_copas_intervals(seed, confidence):
@@ -86,6 +88,7 @@ def tables(seed, largest):
     return {"events_t": a, "n_t": n_t, "events_c": c, "n_c": n_c}
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(seeds)
 def test_gamma_conditional_against_every_possible_table(seed):

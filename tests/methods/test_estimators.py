@@ -172,6 +172,7 @@ def test_what_is_undefined_says_why_and_the_rest_runs():
     assert tau2.reason.str.contains("may not exist").fillna(False).tolist() == [True, True, False]
 
 
+@pytest.mark.slow
 def test_estimators_split_and_grow_like_tests(cli, write, simulated):
     every = config(*FOR_G, "mine.py:both", tests=["chi2_large_sample", "beta_exact"])
     write("def both(y, v, *sizes):\n    return {'tau2': y.var(1), 'delta': y.mean(1)}", "mine.py")

@@ -276,6 +276,7 @@ an_arm = st.tuples(st.integers(10, 60), tenths, tenths)
 a_note = st.sampled_from(["", "", "12,5", "a; b; c", "1;2;3;4", "1998 to 2004", "x|y", "3, 4, 5"])
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.lists(st.tuples(an_arm, an_arm, a_note), min_size=2, max_size=6),

@@ -93,6 +93,7 @@ def run(config):
     return results
 
 
+@pytest.mark.slow
 @given(configs().filter(lambda config: "PLACE" in str(config)))
 def test_renumbering_the_studies_changes_no_measure(config):
     config |= {"replicates": 3000, "keep": 0}

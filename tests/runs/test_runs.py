@@ -97,6 +97,7 @@ def test_three_shards(whole, cli, write):
     assert_same(simstudy.load("run"), whole)
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(2, 400), min_size=1, max_size=6), st.integers(1, 40))
 def test_shards_cover_every_replicate_once_and_are_balanced(Is, count):
     config = read_config({"replicates": 10**8, "grid": {"I": Is, "N": [20, 30]}})

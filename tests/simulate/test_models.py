@@ -273,6 +273,7 @@ def test_a_factor_at_its_default_keeps_the_draws():
     assert wider.equals(simstudy.run(config).summary)
 
 
+@pytest.mark.slow
 def test_a_users_factors_are_columns(cli, write):
     write(MODEL, "m.py")
     grid = OWN | {"kind": ["a<b", 2], "flip": [True, False]}

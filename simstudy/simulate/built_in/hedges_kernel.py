@@ -42,7 +42,7 @@ SCRATCH_SIZE = _FIXED + LANES
 
 
 @kernel(
-    "void(u8[::1], i8[:,::1], Study[::1], i8, f8, u8[::1], f8[::1], f8[::1], f8[::1], f8[::1], "
+    "void(u8[::1], i8[::1], Study[::1], i8, f8, u8[::1], f8[::1], f8[::1], f8[::1], f8[::1], "
     "f8[:,:,::1], f8[:,:,:,::1])",
     Study=STUDY,
 )
@@ -60,15 +60,17 @@ def simulate(
     effects: Array,
     arms: Array,
 ) -> None:
-    """Fill in Q, ĝ_w and ĝ_A for the replicates in these lanes.
+    """Fill in Q, ĝ_w and ĝ_A for the replicates in the block `lanes`, and for those that follow.
 
     `effects` are tiles to keep each g, and `arms` for each sample's mean and sum of squares.
     Either can be empty.
     """
     prefer_wide_vectors()
-    for block in range(len(lanes)):
+    for block in range(len(Q) // LANES):
         start = block * LANES
-        seed_lanes(state, key, lanes[block])
+        seed_lanes(state, key, lanes)
+        for lane in range(LANES):
+            lanes[lane] += LANES
         for index in range(4 * LANES):
             work[_W + index] = 0.0
         for i in range(repeat * len(pattern)):

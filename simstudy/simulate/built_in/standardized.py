@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.engine.streams import LANES, STATE_SIZE
-from ...core.engine.tiles import aligned, batch_spans, lanes_from
+from ...core.engine.tiles import aligned, batch_spans, blocks_for
 from ...core.system.arrays import Array
 from ...core.theory.effects import fixed_weight
 from ...core.theory.hedges import hedges
@@ -82,7 +82,7 @@ class _Standardized(Continuous):
             return
         scenario = self.scenario(cell)
         assert scenario.pattern
-        simulated = partial(self._simulated, cell, self._constants(scenario))
+        simulated = partial(self._simulated, cell, self.stream_key(cell), self._constants(scenario))
         sizes = size_tiles(scenario.pattern, cell.I) if keep else {}
         most = (_KEPT_STUDIES if keep else _BATCH_STUDIES) // cell.I
         for first, count in batch_spans(start, stop, most):
@@ -95,17 +95,16 @@ class _Standardized(Continuous):
             )
 
     def _simulated(
-        self, cell: Cell, constants: Any, first: int, count: int, names: tuple[str, ...]
+        self, cell: Cell, key: Any, constants: Any, first: int, count: int, names: tuple[str, ...]
     ) -> tuple[Pooled, StudyData]:
         """One call of the kernel, which keeps tiles of `effects`, or of all the arms' data."""
-        lanes = lanes_from(first, count)
-        shape = len(lanes), cell.I, LANES
+        lanes, shape = np.arange(first, first + LANES), (blocks_for(count), cell.I, LANES)
         arm_names = [name for name in names if name in _ARM_DATA]
         effects = aligned(shape if "effects" in names else (0, *shape[1:]))
-        arms, results = np.empty((len(arm_names), *shape)), np.empty((3, lanes.size))
+        arms, results = np.empty((len(arm_names), *shape)), np.empty((3, shape[0] * LANES))
         design = constants, cell.I // len(constants), cell.delta
         scratch = aligned(STATE_SIZE, np.uint64), aligned(SCRATCH_SIZE)
-        simulate(self.stream_key(cell), lanes, *design, *scratch, *results, effects, arms)
+        simulate(key, lanes, *design, *scratch, *results, effects, arms)
         tiles = dict(zip(arm_names, arms, strict=True)) | {"effects": effects}
         return Pooled(*results[:, :count]), StudyData({name: tiles[name] for name in names})
 
