@@ -75,6 +75,9 @@ tau2, delta, _ = simstudy.run(config, jobs=1).estimates.iloc
 assert abs(delta.coverage - 0.95) < 4.5 * delta.coverage_mcse
 assert abs(delta.bias) < 4.5 * delta.bias_mcse + 0.0004  # its own bias, 3δ/(4n_C)
 assert abs(tau2.bias - 0.00125) < 4.5 * tau2.bias_mcse
+arms = dict(n_t=[9, 9], n_c=[9, 9], mean_t=[1, 3], mean_c=[0, 0], sd_t=[9, 9], sd_c=[2, 2])
+pooled = simstudy.evaluate("delta_plain", effect="glass", **arms)["delta_plain"]["estimate"]
+assert pooled == 1 and simstudy.homogeneity_test(arms, effect="glass").studies[1]["g"] == 1.5
 try:
     simstudy.cli.main(["plot", "--help"])
 except SystemExit:

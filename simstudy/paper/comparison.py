@@ -1,6 +1,7 @@
 """Each printed entry beside ours, with a verdict, and the one-page summary of them all."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,13 @@ from ..report.text import text
 from ..store.results import Results
 from ..studies.container import Options
 from ..studies.pattern import Pattern
-from .published import EXAMPLE_REPLICATES, REPLICATES, WRONG_ENTRIES, printed
+from .published import EXAMPLE_REPLICATES, EXAMPLES, REPLICATES, TABLES, WRONG_ENTRIES, printed
 from .samples import Example
 
+Entry = dict[str, Any]  # a printed value and ours, by the names in _COLUMNS
+
 Z_LIMIT = 4.5
+_MARKS = {"agrees": "", "erratum": " †", "DISAGREES": " DISAGREES"}
 _RARE = 1e-3  # a test that is undefined less often than this may or may not be NA in a run
 _KEYS = ["I", "N", "delta", "tau2"]
 _COLUMNS = [
@@ -38,24 +42,24 @@ def _half_unit(shown: str) -> float:
     return 0.5 * 10.0 ** -len(shown.partition(".")[2])
 
 
-def _formula(shown: str, ours: float) -> dict[str, Any]:
+def _formula(shown: str, ours: float) -> Entry:
     """Rounding twice moves a value by up to 0.55 of a unit."""
     agrees = abs(ours - float(shown)) <= 1.1 * _half_unit(shown)
     return {"kind": "formula", "ours": ours, "agrees": agrees}
 
 
-def _simulated(shown: str, ours: float, mcse: float, combined: float) -> dict[str, Any]:
+def _simulated(shown: str, ours: float, mcse: float, combined: float) -> Entry:
     gap = ours - float(shown)
     excess = max(abs(gap) - _half_unit(shown), 0)
     z = math.copysign(excess / combined, gap) if excess else 0.0
     return {"kind": "simulated", "ours": ours, "mcse": mcse, "z": z, "agrees": abs(z) <= Z_LIMIT}
 
 
-def _moment(shown: str, ours: float, mcse: float, n: int, theirs: int) -> dict[str, Any]:
+def _moment(shown: str, ours: float, mcse: float, n: int, theirs: int) -> Entry:
     return _simulated(shown, ours, mcse, mcse * math.sqrt(1 + n / theirs))
 
 
-def _rate(shown: str, ours: float, n: int, theirs: int) -> dict[str, Any]:
+def _rate(shown: str, ours: float, n: int, theirs: int) -> Entry:
     """The usual test of two proportions, whose pooled variance is not zero at a rate of 1."""
     both = (ours * n + float(shown) * theirs) / (n + theirs)
     combined = math.sqrt(both * (1 - both) * (1 / n + 1 / theirs))
@@ -72,7 +76,7 @@ def _can_be_undefined(row: Any, pattern: Pattern) -> bool:
     return not (test.curve(StudySizes.of(pattern, row.I), theta, Options()).variance > 0).all()
 
 
-def _test_entry(shown: str, row: Any, pattern: Pattern, theirs: int) -> dict[str, Any]:
+def _test_entry(shown: str, row: Any, pattern: Pattern, theirs: int) -> Entry:
     if shown == "NA":
         agrees = row.undefined > 0 or _can_be_undefined(row, pattern)
         return {"kind": "NA", "ours": row.rate, "undefined": row.undefined, "agrees": agrees}
@@ -81,7 +85,7 @@ def _test_entry(shown: str, row: Any, pattern: Pattern, theirs: int) -> dict[str
     return entry | {"undefined": row.undefined}
 
 
-def compare_table(name: str, results: Results) -> list[dict[str, Any]]:
+def compare_table(name: str, results: Results) -> list[Entry]:
     table = printed(name)
     theirs = REPLICATES[name]
     keys = [key for key in _KEYS if key in table]
@@ -113,7 +117,7 @@ def compare_table(name: str, results: Results) -> list[dict[str, Any]]:
     return entries
 
 
-def compare_example(name: str, example: Example) -> list[dict[str, Any]]:
+def compare_example(name: str, example: Example) -> list[Entry]:
     entries = []
     counts = (example.replicates, EXAMPLE_REPLICATES)
     for _, quantity, shown in printed("examples").query("example == @name").itertuples(index=False):
@@ -128,15 +132,54 @@ def compare_example(name: str, example: Example) -> list[dict[str, Any]]:
     return entries
 
 
-def with_verdicts(entries: list[dict[str, Any]]) -> pd.DataFrame:
-    def verdict(entry: dict[str, Any]) -> str:
-        listed = (entry["table"], entry.get("I"), entry.get("N"), entry["entry"]) in WRONG_ENTRIES
-        return "agrees" if entry["agrees"] else "erratum" if listed else "DISAGREES"
+def _verdict(entry: Entry) -> str:
+    listed = (entry["table"], entry.get("I"), entry.get("N"), entry["entry"]) in WRONG_ENTRIES
+    return "agrees" if entry["agrees"] else "erratum" if listed else "DISAGREES"
 
+
+def with_verdicts(entries: list[Entry]) -> pd.DataFrame:
     frame = pd.DataFrame(
-        [entry | {"verdict": verdict(entry)} for entry in entries], columns=_COLUMNS
+        [entry | {"verdict": _verdict(entry)} for entry in entries], columns=_COLUMNS
     )
     return frame.assign(printed=pd.to_numeric(frame["printed"], errors="coerce"))
+
+
+def _source(name: str) -> str:
+    """An example is its table of data, and the text about that."""
+    if name in EXAMPLES:
+        return f"Table {TABLES.index(f'{name}_data') + 1} and its text ({name})"
+    return f"Table {TABLES.index(name) + 1} ({name})"
+
+
+def table_beside(name: str, table: Table, entries: list[Entry]) -> Table:
+    """One of our result tables, with the printed value after each of ours."""
+    keys = [*table.data.columns[: table.keys]]
+    found = {(x["entry"], *map(x.get, keys)): x for x in entries if x["table"] == name}
+    shown = [x for x in table.data.columns[table.keys + 2 :] if not x.endswith("_mcse")]
+    columns = table.columns[: table.keys]
+    for entry, column in zip(shown, table.columns[table.keys :], strict=True):
+        theirs = (found.get((entry, *row)) for row in table.data[keys].itertuples(index=False))
+        cells = [
+            ours + (f" ({x['printed']}){_MARKS[_verdict(x)]}" if x else "")
+            for ours, x in zip(column.cells, theirs, strict=True)
+        ]
+        columns.append(replace(column, cells=cells))
+    caption = "Our values, with the printed ones in parentheses. A † marks one of the errata."
+    return replace(table, caption=text(caption), columns=columns)
+
+
+def example_beside(name: str, entries: list[Entry]) -> Table:
+    rows = [
+        {
+            "Entry": x["entry"],
+            "Printed": x["printed"],
+            "Ours": f"{x['ours']:.5g}{_MARKS[_verdict(x)]}",
+        }
+        for x in entries
+        if x["table"] == name
+    ]
+    caption = f"{_source(name)}. A † marks one of the errata."
+    return plain_table(text(caption), pd.DataFrame(rows))
 
 
 def overview(comparison: pd.DataFrame) -> Table:
@@ -147,7 +190,7 @@ def overview(comparison: pd.DataFrame) -> Table:
             counts[title] = f"{sum(verdicts == 'agrees'):,} of {len(verdicts):,}" * any(verdicts)
         return {"Source": name, **counts, "Largest |z|": f"{part['z'].abs().max():.2f}"}
 
-    rows = [row(name, part) for name, part in comparison.groupby("table", sort=False)]
+    rows = [row(_source(name), part) for name, part in comparison.groupby("table", sort=False)]
     in_tables = comparison[comparison["table"].isin(REPLICATES)]
     rows.insert(len(REPLICATES), row("all four tables", in_tables))
     caption = (
@@ -161,7 +204,7 @@ def overview(comparison: pd.DataFrame) -> Table:
 def exceptions(comparison: pd.DataFrame) -> Table:
     rows = [
         {
-            "Source": row.table,
+            "Source": _source(row.table),
             "Cell": ", ".join(f"{k}={x:g}" for k in _KEYS if (x := getattr(row, k)) == x),
             "Entry": row.entry,
             "Printed": f"{row.printed:g}".replace("nan", "NA"),

@@ -14,7 +14,7 @@ from ..store.results import Results
 from . import comparison, tables
 from .captions import FIGURES
 from .extension import extension_tables
-from .published import ERRATA, REPLICATES
+from .published import ERRATA, REPLICATES, TABLES
 from .samples import Example
 
 _TITLE = "Kulinskaya, Dollinger and Bjørkestøl (2009), reproduced"
@@ -48,15 +48,19 @@ class Outputs:
             own[f"{name}_comparison"] = tables.example_comparison(name, example)
             entries += comparison.compare_example(name, example)
         own["ks_distances"] = tables.ks_table(distances, self._configs["ks_distances"].replicates)
-        self._own = own
-        self._extension = extension_tables(runs)
-        for name, table in (own | self._extension).items():
+        extension = extension_tables(runs)
+        every = _numbered(own, extension)
+        self._own = [table for name, table in every.items() if name in own]
+        self._extension = [every[name] for name in extension]
+        for name, table in every.items():
             for suffix, form in SUFFIXES.items():
                 written = WRITERS[form](_stamped(table, self._stamp))
                 write_atomic(self._folder / f"{name}{suffix}", written)
-        inputs = "\n".join(rf"\input{{{name}}}\clearpage" for name in own | self._extension)
+        inputs = "\n".join(rf"\input{{{name}}}\clearpage" for name in every)
         write_atomic(self._folder / "all_tables.tex", _DOCUMENT % inputs)
         self._write_comparison(comparison.with_verdicts(entries))
+        self._beside = [comparison.example_beside(name, entries) for name in examples]
+        self._beside += [comparison.table_beside(x, every[x], entries) for x in REPLICATES]
 
     def _write_comparison(self, compared: pd.DataFrame) -> None:
         disagreements = int((compared["verdict"] == "DISAGREES").sum())
@@ -74,11 +78,12 @@ class Outputs:
         sections: dict[str, list[Item]] = {
             "Comparison with the paper": self._opening,
             "Figures": [pictures[name] for name in FIGURES if "/" not in name],
-            "Tables": [*self._own.values()],
+            "Tables": [*self._own],
+            "Each printed value beside ours": [*self._beside],
             "Extension: exact moments": [
                 "This part is the project's own work, and has not been peer reviewed.",
                 *(pictures[name] for name in FIGURES if "/" in name),
-                *self._extension.values(),
+                *self._extension,
             ],
             "Seed and versions": [f"Seed {seed}; {made_with}"],
         }
@@ -97,6 +102,21 @@ def _design_tables(configs: dict[str, Config]) -> dict[str, Table]:
         )
         for name, (purpose, keys) in designs.items()
     }
+
+
+def _numbered(own: dict[str, Table], extension: dict[str, Table]) -> dict[str, Table]:
+    """The paper's tables in its order and with its numbers, and then ours as A1, A2 and so on."""
+    added = {
+        name: replace(
+            table, caption=text("Our addition; the paper has no such table. ") + table.caption
+        )
+        for name, table in own.items()
+        if name not in TABLES
+    }
+    numbers = {name: str(k) for k, name in enumerate(TABLES, 1)}
+    numbers |= {name: f"A{k}" for k, name in enumerate(added | extension, 1)}
+    every = own | added | extension
+    return {name: replace(every[name], number=number) for name, number in numbers.items()}
 
 
 def _stamped(table: Table, stamp: str) -> Table:

@@ -16,6 +16,9 @@ REPLICATES = {
     "null_unequal": 100_000,
     "power": 10_000,
 }
+# Our names for its Tables 1 to 9.
+_OF_DESIGNS = ("design_null_equal", "design_null_unequal", "design_power")
+TABLES = ("placebo_data", "light_therapy_data", *_OF_DESIGNS, *REPLICATES)
 EXAMPLES = {"placebo": "placebo for pain", "light_therapy": "light therapy for depression"}
 EXAMPLE_REPLICATES = 100_000
 

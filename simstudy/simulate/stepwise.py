@@ -22,7 +22,7 @@ from ..core.engine.tiles import batch_spans
 from ..core.system.arrays import Array
 from ..core.theory.limits import MAX_N
 from ..studies.container import Studies
-from ..studies.data import COUNTS, SIZES, StudyData
+from ..studies.data import COUNTS, SIZES, StudyData, size_tiles
 from ..studies.design import Feature
 from ..studies.effect_measures import EffectMeasure
 from ..studies.pattern import Pattern, shortest_period
@@ -106,6 +106,10 @@ class Stepwise(Model):
         else:
             arrays = self.attempt(draw)
             draw.refuse_impossible()
+        if pattern := scenario.design.pattern:
+            for name, fixed in size_tiles(pattern, cell.I).items():
+                if np.any(arrays[name] != fixed) or (fixed.any() and np.any(draw[name] != fixed)):
+                    draw.fail(f"the model '{self.name}' changes {name}. Only a formula can do so.")
         true = {name: draw.tiles(arrays.pop(name)) for name in arrays.keys() & {"theta", "tau2"}}
         tiles = StudyData(arrays)
         with np.errstate(all="ignore"):

@@ -103,3 +103,21 @@ def test_a_stopped_run_resumes_and_any_number_of_jobs_writes_the_same(paper, cli
         for out in (tmp_path / "stopped", paper)
     )
     assert "report.html" in whole and resumed == whole
+
+
+def test_tables_have_the_papers_numbers_and_ours_are_marked(paper):
+    inputs = re.findall(r"\\input\{(.*?)\}", (paper / "results/all_tables.tex").read_text())
+    captions = [(paper / f"results/{name}.md").read_text().split("\n")[0] for name in inputs]
+    numbers = [*map(str, range(1, 10)), *(f"A{k}" for k in range(1, len(inputs) - 8))]
+    assert [caption.split(".")[0] for caption in captions] == [f"Table {x}" for x in numbers]
+    assert inputs[5:9] == ["null_equal", "null_equal_fixed_weights", "null_unequal", "power"]
+    assert all(re.search("Our addition|not in the paper", caption) for caption in captions[9:])
+    for name, number in zip(inputs, numbers, strict=True):
+        assert rf"\thetable}}{{{number}}}" in (paper / f"results/{name}.tex").read_text()
+
+
+def test_the_report_shows_each_printed_value_beside_ours(paper):
+    page = (paper / "results/report.html").read_text()
+    beside = page.split("Each printed value beside ours</h2>")[1].split("<h2")[0]
+    assert len(re.findall(r"<td>[^<]+ \([^<]+\)( †)?</td>", beside)) == 2937 + 617 + 68
+    assert beside.count("†</td>") == len(published.WRONG_ENTRIES) and "87.9 (88.0) †" in beside

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from inside import MODELS
 from scipy.special import gammaln
 from scipy.stats import chi2
 
@@ -46,3 +47,14 @@ def test_packed_replicates_go_back_to_their_own_places():
         x, study = results.replay(replicate), np.arange(1, 7)  # alone, and so with no packing
         assert ((study <= x.effects) & (x.effects < study + 1 / study)).all()
         assert kept[replicate] == pytest.approx(np.average(x.effects, weights=1 / x.variances))
+
+
+def test_a_model_that_changes_fixed_sizes_is_stopped(monkeypatch):
+    def with_dropouts(model, draw):
+        draw["n_t"] = draw["n_t"] / 2
+        return observe(model, draw)
+
+    observe = MODELS["md"].observe
+    monkeypatch.setattr(MODELS["md"], "observe", with_dropouts)
+    with pytest.raises(simstudy.SimstudyError, match="'md' changes n_t"):
+        simstudy.run({"effect": "md", "replicates": 9, "grid": {"I": 3, "N": 40}}, jobs=1)

@@ -164,7 +164,7 @@ def _tests(result: Analysis) -> str:
         mean, variance = ("-" if x is None else f"{x:.3f}" for x in moments.values())
         remark = TESTS[test].remark
         if test in result.asked and (statistic := result.statistics[test]) is not None:
-            remark += f"; statistic {statistic:.3f}"
+            remark = f"{remark}; statistic {statistic:.3f}".removeprefix("; ")
         lines.append(f"{test:<18}{format_p(result, test):>10} {mean:>10} {variance:>9}  {remark}")
     if run := result.bootstrap:
         lines.append(

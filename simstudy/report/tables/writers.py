@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 
@@ -52,6 +52,12 @@ class Table:
     data: pd.DataFrame
     keys: int = 1
     breaks: set[int] = field(default_factory=set)  # rows that start a new block
+    number: str = ""  # if it has one of its own, like those of the paper
+
+    @property
+    def title(self) -> Text:
+        """The caption after any number."""
+        return text(f"Table {self.number}. ") + self.caption if self.number else self.caption
 
     @property
     def rows(self) -> list[tuple[Text, ...]]:
@@ -95,13 +101,13 @@ def to_markdown(table: Table) -> str:
         cells = [cell.ljust(width) if left else cell.rjust(width) for cell in cells]
         columns.append([cells[0], "-" * (width - 1) + ("-" if left else ":"), *cells[1:]])
     lines = [f"| {' | '.join(row)} |" for row in zip(*columns, strict=True)]
-    return "\n".join([markdown_text(table.caption), "", *lines, ""])
+    return "\n".join([markdown_text(table.title), "", *lines, ""])
 
 
 def to_html(table: Table) -> str:
     headings = (column.title.plain for column in table.columns)
     rows = ((cell.plain for cell in row) for row in table.rows)
-    return fragment(paragraph(table.caption.plain), simple_table(headings, rows, "right"))
+    return fragment(paragraph(table.title.plain), simple_table(headings, rows, "right"))
 
 
 def to_latex(table: Table) -> str:
@@ -114,7 +120,7 @@ def to_latex(table: Table) -> str:
         parts[-1].append(column)
     captions = [table.caption] + [text("Further columns of the table above.")] * (len(parts) - 1)
     latex = "\n".join(
-        _latex_part(Table(caption, columns, table.data, table.keys, table.breaks))
+        _latex_part(replace(table, caption=caption, columns=columns))
         for caption, columns in zip(captions, parts, strict=True)
     )
     if foreign := dict.fromkeys(_NOT_IN_PDFLATEX.findall(latex)):
@@ -164,6 +170,8 @@ def _latex_part(table: Table) -> str:
         lines = [r"\begin{table}[htbp]", caption, rf"\medskip\centering{size}"]
         lines += [rf"\begin{{tabular}}{layout}", *head, *body, r"\bottomrule"]
         lines += [r"\end{tabular}", r"\end{table}"]
+    if table.number:
+        lines = [rf"\begingroup\renewcommand{{\thetable}}{{{table.number}}}", *lines, r"\endgroup"]
     return "\n".join([r"% \usepackage{booktabs,longtable}", *lines, ""])
 
 
