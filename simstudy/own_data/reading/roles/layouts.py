@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import NamedTuple
 
+from ....studies.effect_measures import EFFECT_MEASURES, LOG_OR, SMD
 from .arm_pairs import arm_pairs, before_and_after, other_way_round
 from .columns import SIZES, Names, choices
 from .counts import counted_arms, patterned_counts, standard_counts
@@ -153,7 +154,10 @@ class Form(NamedTuple):
     roles: tuple[str, ...] = ()  # which an error names, if this form is the nearest to the header
 
 
-_OF_SUMMARIES, _OF_COUNTS = ("smd", "md"), ("log_or", "log_rr", "rd")
+_OF_SUMMARIES, _OF_COUNTS = (
+    tuple(name for name, x in EFFECT_MEASURES.items() if x.needs == like.needs)
+    for like in (SMD, LOG_OR)
+)
 # In the order of preference.
 FORMS = (
     Form(_standard_arms, _OF_SUMMARIES, 0, ARM_SUMMARIES),

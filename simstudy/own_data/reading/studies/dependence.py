@@ -75,7 +75,8 @@ def multilevel_note(header: Header, layout: Layout, scale: Scale) -> str:
     is_plain = len({*name.values()}) == len(name) and layout.kind != "rows"
     given = name.get("g") or name.get("d")
     step = "# first put each effect in d$yi, and its variance in d$vi"
-    if is_plain and name.keys() <= _ARGUMENTS.keys() and ("n" in name) == ("r" in name):
+    is_in_metafor = scale.measure.name in _IN_METAFOR and name.keys() <= _ARGUMENTS.keys()
+    if is_plain and is_in_metafor and ("n" in name) == ("r" in name):
         arguments = ", ".join(f"{_ARGUMENTS[role]} = {x}" for role, x in name.items())
         step = f'd <- escalc("{_IN_METAFOR[scale.measure.name]}", {arguments}, data = d)'
     elif is_plain and given and not layout.has_sizes and not scale.is_natural and "low" not in name:

@@ -16,11 +16,9 @@ from ....studies.data import COUNTS, SIZES, StudyData
 from ....studies.effect_measures import (
     FISHER_Z,
     LOG_OR,
-    MD,
     SMD,
     EffectMeasure,
     fisher_z,
-    mean_difference,
     variance_of_g,
 )
 from ..cells.sources import Row
@@ -109,8 +107,8 @@ def study_of(x: Numbers, row: int, values: Values, scale: Scale) -> Study:
         return _as_given(x, row, values, scale)
     if "events_t" in x:
         return _from_counts(x, row, values, scale.measure)
-    arms = arms_in(x)
-    if arms and scale.measure is MD and min(sizes) < MD.least_arm:
+    arms, measure = arms_in(x), scale.measure
+    if arms and min(sizes) < measure.least_arm:
         role = next((r for r in ("n_t", "n_c") if x.get(r) == min(sizes)), "n")
         values.fail(role, row, "is too few for an SD. Mend it, or write NA to leave the study out.")
     if arms and not pooled_sd(arms):
@@ -121,9 +119,9 @@ def study_of(x: Numbers, row: int, values: Values, scale: Scale) -> Study:
             "and the other arm's SD give a pooled SD of zero, so the study has no variance. Mend "
             "the SDs, or write NA to leave the study out.",
         )
-    if arms and scale.measure is MD:
+    if arms and measure is not SMD and measure.estimate:
         names = ("n_t", "mean_t", "sd_t", "n_c", "mean_c", "sd_c")
-        y, v = mean_difference(StudyData(zip(names, (*arms[0], *arms[1]), strict=True)))
+        y, v = measure.estimate(StudyData(zip(names, (*arms[0], *arms[1]), strict=True)))
         if not (abs(y) < _LARGEST and 1 / _LARGEST < v < _LARGEST):
             values.fail("mean_t", row, "is in too large or small a unit. Rescale the outcome.")
         return Study("", row, *sizes, float(y), float(v), arms)
