@@ -67,9 +67,10 @@ def evaluate(
     # Each meta-analysis is weighted as it would be alone.
     is_g, options = suit_the_theory_of_g(given, measure), Options(confidence=float(confidence))
     pieces: dict[str, list[Fields]] = {name: [] for name in names}
-    for rows in filter(np.any, (~is_g, is_g)):
+    for suit in np.unique(is_g).tolist():
+        rows = is_g == suit
         some = given if rows.all() else StudyData({key: x[rows] for key, x in given.items()})
-        for studies in given_studies(some, measure):
+        for studies in given_studies(some, measure, suit):
             for name, found in pieces.items():
                 _check_suits(METHODS[name], studies.design, is_named=effect is not None)
                 found.append(_results(METHODS[name], replace(studies, options=options)))

@@ -18,13 +18,19 @@ from .pattern import Pattern
 _BATCH_STUDIES = 2**17
 
 
-def given_studies(given: StudyData, measure: EffectMeasure) -> Iterator[Studies]:
-    """Sound data as one meta-analysis, if their shape is (I,), and otherwise in batches."""
+def given_studies(
+    given: StudyData, measure: EffectMeasure, is_g: bool | None = None
+) -> Iterator[Studies]:
+    """Sound data as one meta-analysis, if their shape is (I,), and otherwise in batches.
+
+    `is_g` says whether they all suit the theory of g, if that is known already.
+    """
     data = StudyData({name: np.atleast_2d(x) for name, x in completed(given, measure).items()})
     replicates, I = data["effects"].shape
     if _arms(data) == ["n_t"]:
         data["n_c"] = np.zeros((replicates, I))
-    is_g = bool(suit_the_theory_of_g(given, measure).all())
+    if is_g is None:
+        is_g = bool(suit_the_theory_of_g(given, measure).all())
     design = _design(data, measure, is_g)
     if is_g and "variances" not in given:
         del data["variances"]  # so that they follow from the sizes, as they do in a grid
@@ -59,11 +65,15 @@ def variance_slack(N: Any, margin: float = 0.05) -> Any:
 def _variances_fit(data: StudyData, arms: int) -> NDArray[np.bool_]:
     """Whether each given variance of g could be the rounded value of a usual formula."""
     g, given, n_t, n_c = data["effects"], data["variances"], data["n_t"], data.get("n_c", 0.0)
+    if len(g) > 1 and all((x == x[0]).all() for x in np.broadcast_arrays(n_t, n_c)):
+        n_t, n_c = (x[:1] for x in np.broadcast_arrays(n_t, n_c))
     N = n_t + n_c
     study = DrawnSizes(N - arms, effective_size(n_t, n_c)).constants
     a, b = study.variance_terms("large_sample", N)
     usual, slack = a + b * g * g, variance_slack(N)
     highest = np.maximum(usual * slack, 1.05 / study.weight(g))
+    if (fits := (usual / slack < given) & (given < highest)).all():
+        return fits
     has_digits = [(given.round(k) == given).all(axis=1, keepdims=True) for k in range(7)]
     rounding = np.select(has_digits, [0.5 / 10**k for k in range(7)], 0.0)
     return (usual / slack < given + rounding) & (given - rounding < highest)
