@@ -10,6 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from inside import ESTIMATORS, OURS, TESTS
 from support import EXAMPLES, ROOT, python
@@ -114,3 +115,15 @@ except SystemExit:
     print(sorted({"numba", "matplotlib", "numpy"} & set(sys.modules)))
 """
     assert python(code).endswith("[]\n")
+
+
+def test_the_error_of_our_estimate_of_tau2_is_as_the_manual_says():
+    def ratios(study, rival):
+        rows = pd.read_csv(ROOT / f"results/studies/{study}.csv")
+        mse = rows.pivot_table("mse", ["tau2", "I", "arms", "delta"], "method")
+        return mse["tau2_exact"] / mse[rival]
+
+    wide, small = ratios("exact_estimators", "tau2_pm"), ratios("rival_intervals", "tau2_qp")
+    most = (x.max() for x in (wide.loc[0.5:], small.loc[0.1], wide.loc[0.0]))
+    said = "{:.2f} for τ² from 0.5 to 2, {:.2f} at τ² = 0.1, and {:.2f} at τ² = 0".format(*most)
+    assert said in (ROOT / "docs/exact.md").read_text()
