@@ -160,9 +160,8 @@ def cluster(workers):
     """Worker processes in a folder of their own, where the config's files are not."""
     os.mkdir("node")
     code = f"""\
-import sys, dask, distributed
+import sys, distributed
 if __name__ == "__main__":
-    dask.config.set({{"distributed.scheduler.allowed-failures": 1}})
     loopback = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0")
     with distributed.LocalCluster(n_workers={workers}, threads_per_worker=1, **loopback) as cluster:
         print(cluster.scheduler_address, flush=True)
@@ -212,14 +211,14 @@ with distributed.Client({scheduler!r}):
         simstudy.load("effect"), simstudy.run(EXAMPLES / "exponential.yaml", replicates=1500)
     )
 
-    # A task may kill two workers here, and each worker goes back to the task that killed it.
+    # A task may kill four workers, and each of the two goes back to the task that killed it.
     write(
         "import os\ndef fatal(*x):\n    os.mkdir(f'died-{os.getpid()}'), os._exit(3)\n", "fatal.py"
     )
     grid = {"I": [5, 6, 7, 8], "N": [20, 30]}
     path = write({"replicates": 2000, "tests": "fatal.py:fatal", "grid": grid})
     assert "KilledWorker" in finish(start("run", path, "--scheduler", scheduler), 1)[1]
-    assert 2 <= len([*Path("node").glob("died-*")]) <= 2 * 2 + 1
+    assert 4 <= len([*Path("node").glob("died-*")]) <= 2 * 4 + 1
 
 
 def test_one_dask_worker_does_the_work_and_a_lost_scheduler_is_an_error(whole, write, tmp_path):
