@@ -285,3 +285,22 @@ with distributed.Client(sys.argv[1]) as client:
                 )
             finally:
                 run.kill()
+
+
+def test_a_method_that_kills_its_dask_worker_stops_the_run_after_four_deaths():
+    pytest.importorskip("distributed")
+    code = """\
+import os, signal, distributed, simstudy
+def fatal(*arrays):
+    os.mkdir(f"died-{os.getpid()}"), os.kill(os.getpid(), signal.SIGKILL)
+if __name__ == "__main__":
+    loopback = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with distributed.Client(n_workers=1, threads_per_worker=1, **loopback):
+        grid = {"I": [5, 6, 7, 8], "N": [20, 30]}
+        try:
+            simstudy.run({"replicates": 2000, "tests": ["chi2", fatal], "grid": grid})
+        except simstudy.SimstudyError as error:
+            print(error)
+"""
+    assert "KilledWorker" in python(code)
+    assert len([*Path().glob("died-*")]) == 4
