@@ -71,9 +71,10 @@ def evaluate(
         rows = is_g == suit
         some = given if rows.all() else StudyData({key: x[rows] for key, x in given.items()})
         for studies in given_studies(some, measure, suit):
+            studies = replace(studies, options=options)
             for name, found in pieces.items():
                 _check_suits(METHODS[name], studies.design, is_named=effect is not None)
-                found.append(_results(METHODS[name], replace(studies, options=options)))
+                found.append(_results(METHODS[name], studies))
     order = 0 if is_one else is_g.argsort(kind="stable").argsort()
     return {
         name: {key: _as_given(np.concatenate([x[key] for x in each])[order]) for key in each[0]}
