@@ -174,7 +174,9 @@ def test_tables_analyses_and_plans_can_be_pickled(results):
 
 def test_filtered_data_frames(results):
     rows = results.summary.query("I == 5").assign(doubled=lambda x: 2 * x.rate)
-    assert simstudy.table(rows) == simstudy.table(results, where={"I": 5})
+    assert simstudy.table(rows) == simstudy.table(results, where={"I": 5}).replace(
+        "Hedges' g, ", ""
+    )
     estimates = results.estimates.query("method == 'tau2_qp'")
     assert simstudy.table(estimates, value="width") == simstudy.table(results, value="width")
     assert "Bias" in simstudy.plot(estimates).axes[0].get_ylabel()

@@ -14,7 +14,7 @@ from ..core.system.errors import InputError, SimstudyError
 from .parser import build_parser
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_FOR_THE_SYSTEM = ("file", "directive", "setup")  # arguments that keep their bytes
+_FOR_THE_SYSTEM = ("file", "directive", "setup", "style")  # arguments that keep their bytes
 
 
 def main(argv: Sequence[str] | None = None) -> int:

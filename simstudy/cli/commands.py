@@ -9,9 +9,10 @@ import sys
 from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from ..core.system.console import say
-from ..core.system.errors import InputError, counted
+from ..core.system.errors import InputError, counted, listed
 from ..core.system.files import descriptor_of, write_atomic
 
 
@@ -85,20 +86,32 @@ def table(arguments: Namespace) -> None:
     from ..report.tables.pivot import table
     from ..report.tables.writers import SUFFIXES
 
-    out = arguments.out
-    is_stream = not out or descriptor_of(out) is not None
-    form = arguments.format or (out and SUFFIXES.get(out.suffix.lower()))
-    if not (form or is_stream):
-        raise InputError(f"{out}: cannot tell the format. Use .md, .tex or .csv, or --format.")
+    form = arguments.format or _format_of(arguments.out, SUFFIXES)
     rows, columns = (x and ",".join(x).split(",") for x in (arguments.rows, arguments.columns))
-    options = {
-        "rows": rows,
-        "columns": columns,
-        "where": _where(arguments),
-        "format": form or "markdown",
-    }
-    options["names"] = dict(arguments.name)
-    written = table(arguments.folder, value=arguments.value, **options)  # type: ignore[arg-type]
+    options = _options(arguments, "value", "versus", "digits", "caption", "label", "plain", "math")
+    options |= {"rows": rows, "columns": columns, "format": form, "names": dict(arguments.name)}
+    _write_text(table(arguments.folder, where=_where(arguments), **options), arguments.out)
+
+
+def describe(arguments: Namespace) -> None:
+    from ..report.pages.description import description
+    from ..store.results import load
+
+    form = _format_of(arguments.out, {".md": "markdown", ".tex": "latex"})
+    _write_text(description(load(arguments.folder)._for_reports, form), arguments.out)
+
+
+def _options(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names}
+
+
+def _format_of(out: Path | None, by_suffix: dict[str, str]) -> str:
+    if out and descriptor_of(out) is None and out.suffix.lower() not in by_suffix:
+        raise InputError(f"{out}: cannot tell the format. Use one of {listed(by_suffix)}.")
+    return by_suffix.get(out.suffix.lower() if out else "", "markdown")
+
+
+def _write_text(written: str, out: Path | None) -> None:
     if out:
         write_atomic(out, written)
         _print_path(out)
@@ -113,17 +126,16 @@ def _print_path(path: Path) -> None:
 
 
 def plot(arguments: Namespace) -> None:
+    from ..report.figures.files import check_figure_path
     from ..report.figures.plot import plot
-    from ..report.figures.style import check_figure_path, save_figure
+    from ..report.figures.style import save_figure
 
-    out = arguments.out or arguments.folder / "plot.pdf"
-    check_figure_path(out)
-    names: tuple[str, ...] = ("y", "x", "color", "row", "col", "kind", "width", "title")
-    names += ("xlim", "ylim", "log", "xlabel", "ylabel")
-    options = {name: getattr(arguments, name) for name in names}
-    save_figure(
-        plot(arguments.folder, where=_where(arguments), names=dict(arguments.name), **options), out
-    )
+    check_figure_path(out := arguments.out or arguments.folder[0] / "plot.pdf")
+    options = _options(arguments, "y", "x", "color", "row", "col", "kind", "versus", "title")
+    options |= _options(arguments, "xlim", "ylim", "log", "xlabel", "ylabel", "math", "misses")
+    options |= _options(arguments, "width", "height", "dpi", "style", "letters")
+    options |= {"where": _where(arguments), "names": dict(arguments.name)}
+    save_figure(plot(arguments.folder, **options), out)
     _print_path(out)
 
 
@@ -141,12 +153,14 @@ def test(arguments: Namespace) -> None:
 
     if arguments.plot:
         from ..own_data.forest import forest_plot
-        from ..report.figures.style import check_figure_path, save_figure
+        from ..report.figures.files import check_figure_path
+        from ..report.figures.style import save_figure
 
         check_figure_path(arguments.plot)
     reading = ("by", "sheet", "decimal", "encoding", "drop_small", "equal_arms", "control")
-    names = (*reading, "analysis", "effect", "methods", "bootstrap", "seed", "distribution")
-    options = {name: getattr(arguments, name) for name in names}
+    options = _options(
+        arguments, *reading, "analysis", "effect", "methods", "bootstrap", "seed", "distribution"
+    )
     found = homogeneity_test(arguments.file, columns=dict(arguments.column), **options)
     results = found if isinstance(found, list) else [found]
     if arguments.json:
@@ -174,11 +188,12 @@ def power(arguments: Namespace) -> None:
     from ..planning.power import power
 
     if arguments.plot:
-        from ..report.figures.style import check_figure_path, save_figure
+        from ..report.figures.files import check_figure_path
+        from ..report.figures.style import save_figure
 
         check_figure_path(arguments.plot)
     names = ("I", "N", "tau2", "power", "delta", "q", "test", "alpha", "effect", "p_control")
-    plan = power(**{name: getattr(arguments, name) for name in names})
+    plan = power(**_options(arguments, *names))
     print(json.dumps(asdict(plan), indent=2) if arguments.json else plan)
     if arguments.plot:
         save_figure(plan.plot(), arguments.plot)

@@ -12,6 +12,7 @@ from ..report.rows.views import ALPHA, ESTIMATOR, TARGET, TEST, VIEWS
 from ..simulate.factors import FACTORS
 
 _MAX_SHARDS = 10_000
+_FIGURES = ".pdf, .svg, .eps, .png or .tiff"
 _MEASURES = f"default: rate, or without tests, bias. One of {', '.join(VIEWS)}"
 _FACTORS = ", ".join([*FACTORS, ALPHA.name, TEST.name, ESTIMATOR.name, TARGET.name])
 
@@ -106,39 +107,69 @@ def _simulating(command: Any) -> None:
 
 
 def _reporting(command: Any) -> None:
-    where = {"type": _pair, "action": "append", "default": [], "metavar": "FACTOR=A,B"}
-    names = where | {"metavar": "METHOD=TEXT", "help": "the name to show; may be repeated"}
-    add = command("table", "print a table of a run")
-    add("folder", type=Path, metavar="DIR")
-    add("--value", metavar="MEASURE", help=f"{_MEASURES}, moments")
+    add = _showing(command("table", "print a table of one run or several"))
+    add("--value", metavar="A,B", help=f"{_MEASURES}, moments")
     add("--rows", nargs="+", metavar="FACTOR", help="default: all that vary")
     add("--columns", nargs="+", metavar="FACTOR", help="default: test or method")
-    add("--where", **where, help="keep only these values; may be repeated")
-    add("--name", **names)
+    add("--digits", type=_count, metavar="N", help="decimals to show")
+    add("--caption", metavar="TEXT", help="ours then becomes a note under the table")
+    add("--label", metavar="TEXT", help="for LaTeX, like tab:bias")
+    add("--plain", action="store_true", help="no stars or arrows")
     add("--format", choices=["markdown", "latex", "csv"], help="default: from --out, or markdown")
     add("--out", type=Path, metavar="FILE", help="instead of standard output")
 
-    add = command("plot", "draw a figure of a run")
+    add = _showing(command("plot", "draw a figure of one run or several"))
     factor = partial(add, metavar="FACTOR")
-    add("folder", type=Path, metavar="DIR")
     add("--y", metavar="MEASURE", help=_MEASURES)
     factor("--x", help=_FACTORS)
     factor("--color", help="default: test or method")
     factor("--row", help="a row of panels for each value")
     factor("--col", help="a column of panels for each value")
-    add("--where", **where, help="keep only these values; may be repeated")
-    add("--kind", default="auto", choices=["auto", "lines", "nested", "heatmap", "zip"])
-    add("--width", default="double", choices=["single", "double"], help="85 or 175 mm")
+    add("--kind", default="auto", choices=["auto", "lines", "nested", "heatmap", "zip", "lollipop"])
+    add("--width", default="double", help="like 120mm; single is 85mm, and double 175mm")
+    add("--height", help="like 80mm (default: to suit the panels)")
+    add("--dpi", type=float, metavar="N", help="of a PNG or TIFF (default: 300)")
+    add("--style", metavar="grey|FILE", help="a Matplotlib style sheet: fonts, sizes and colours")
+    add("--letters", action="store_true", help="mark the panels (a), (b) and so on")
+    add(
+        "--no-misses",
+        action="store_false",
+        dest="misses",
+        help="coverage without its row of misses",
+    )
     add("--title", help="default: the settings that are fixed")
     for axis in "xy":
         add(f"--{axis}lim", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the axis's limits")
         add(f"--{axis}label", metavar="TEXT", help="the axis's label")
     add("--log", choices=["x", "y", "xy"], help="make these axes logarithmic")
-    add("--name", **names)
-    add("--out", type=Path, metavar="FILE", help=".pdf, .svg or .png (default: DIR/plot.pdf)")
+    add("--out", type=Path, metavar="FILE", help=f"{_FIGURES} (default: DIR/plot.pdf)")
 
     add = command("report", "write DIR/report.html, one page on the whole run")
     add("folder", type=Path, metavar="DIR")
+    add = command("describe", "print a run's design as the paragraphs of a methods section")
+    add("folder", type=Path, metavar="DIR")
+    add("--out", type=Path, metavar="FILE", help=".md or .tex, instead of standard output")
+
+
+def _showing(add: Any) -> Any:
+    """The arguments that tables and figures share."""
+    pairs = {"type": _pair, "action": "append", "default": []}
+    add(
+        "folder",
+        type=Path,
+        nargs="+",
+        metavar="DIR",
+        help="several give the factors run and effect",
+    )
+    add("--where", **pairs, metavar="FACTOR=A,B", help="keep only these values; may be repeated")
+    add("--versus", metavar="METHOD", help="show each method less this one; needs `keep`")
+    add("--name", **pairs, metavar="METHOD=TEXT", help="the name to show; may be repeated")
+    add(
+        "--math",
+        action="store_true",
+        help="set what your texts have between $ signs as mathematics",
+    )
+    return add
 
 
 def _testing(add: Any) -> None:
@@ -152,7 +183,7 @@ def _testing(add: Any) -> None:
     add("--seed", type=int, default=2009, help="for the bootstrap (default: 2009)")
     add("--by", action="append", metavar="COLUMN", help="a test for each value; may be repeated")
     add("--analysis", metavar="NAME", help="only this one of several, like 1.2")
-    add("--plot", type=Path, metavar="FILE", help="a forest plot: .pdf, .svg or .png")
+    add("--plot", type=Path, metavar="FILE", help=f"a forest plot: {_FIGURES}")
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or counting from 1")
     roles = f"which column holds one of: {', '.join(ROLES)}"
     add("--column", type=_pair, action="append", default=[], metavar="ROLE=NAME", help=roles)
@@ -176,4 +207,4 @@ def _planning(add: Any) -> None:
     add("--test", metavar="NAME", help=tests)
     add("--alpha", type=float, default=0.05, metavar="A", help="default: 0.05")
     add("--json", action="store_true", help="print JSON")
-    add("--plot", type=Path, metavar="FILE", help="the power curve: .pdf, .svg or .png")
+    add("--plot", type=Path, metavar="FILE", help=f"the power curve: {_FIGURES}")

@@ -8,7 +8,12 @@ from ..core.system.arrays import Array
 from ..studies.container import Studies
 from .method import NO_TARGET, Method
 
-HOMOGENEITY, NO_EFFECT, NO_SELECTION = HYPOTHESES = ("homogeneity", "no_effect", "no_selection")
+HOMOGENEITY, NO_EFFECT, NO_SELECTION = "homogeneity", "no_effect", "no_selection"
+HYPOTHESES = {  # each completes "the null hypothesis that ..."
+    HOMOGENEITY: "there is no between-study variance",
+    NO_EFFECT: "the mean true effect is 0",
+    NO_SELECTION: "publication does not depend on a study's results",
+}
 
 
 class TestResult(NamedTuple):

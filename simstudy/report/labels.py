@@ -9,7 +9,8 @@ from typing import Any
 
 from ..methods.catalogue import ESTIMATORS, TESTS
 from ..simulate.factors import Factor
-from .text import Text, math, text
+from ..studies.effect_measures import EFFECT_MEASURES
+from .text import Text, math, text, typed
 
 _LINE = 20  # characters of a user's name on one line of a figure
 MOMENT_LABELS = {
@@ -42,8 +43,22 @@ def method(name: str, own: Collection[str] = ()) -> Text:
     return own_name(name)
 
 
-def own_name(name: str) -> Text:
+def effect(name: str, in_a_sentence: bool = False) -> Text:
+    """An effect measure's label, or the name of a user's model."""
+    if name not in EFFECT_MEASURES:
+        return text(name.rpartition(":")[2] or "Unknown effect")
+    label = EFFECT_MEASURES[name].label + (" of one sample" if name == "paired" else "")
+    return (
+        text(f"the {label}" if label.islower() else label)
+        if in_a_sentence
+        else text(label[0].upper() + label[1:])
+    )
+
+
+def own_name(name: str, has_math: bool = False) -> Text:
     """A name that a user chose, as typed, and in a figure over several lines if it is long."""
+    if has_math and "$" in name:
+        return typed(name, has_math)
     return replace(text(name), figure=text("\n".join(textwrap.wrap(name, _LINE))).figure)
 
 

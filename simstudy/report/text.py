@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from ..core.system.errors import InputError
+
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi _ pi rho"
 _GREEK += " varsigma sigma tau upsilon phi chi psi omega"
 _SYMBOLS = {chr(0x3B1 + k): "\\" + name for k, name in enumerate(_GREEK.split()) if name != "_"}
@@ -47,6 +49,31 @@ def math(source: str) -> Text:
         formula = Text(_MATH.sub(lambda m: _TO_PLAIN[m[0]], part), f"${part}$", f"${part}$")
         result += formula if k % 2 else part
     return result
+
+
+def typed(words: str, has_math: bool) -> Text:
+    """A user's words. With `has_math`, what stands between dollar signs is a formula."""
+    if not (has_math and "$" in words):
+        return text(words)
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        if words.count("$") % 2 or "$$" in words:
+            raise ValueError("a dollar sign has no partner")
+        for formula in words.split("$")[1::2]:
+            MathTextParser("path").parse(f"${formula}$")
+    except (ValueError, RecursionError) as error:
+        why = re.sub(r"^\w+Exception: | +\(at char.*", "", str(error).strip().splitlines()[-1])
+        raise InputError(
+            f"The mathematics in '{words}' cannot be set: {why}. Write it like $\\tau^2$."
+        ) from None
+    return math(words)
+
+
+def words_of(sentence: Text) -> list[Text]:
+    """Its words for a figure, of which a formula is one."""
+    words = re.findall(r"(?:\\\$|\$[^$]*\$|\S)+", sentence.figure)
+    return [Text(re.sub(r"\\[a-z]+", "x", word).replace("$", ""), "", word) for word in words]
 
 
 def number(value: float, digits: int) -> Text:

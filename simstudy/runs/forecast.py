@@ -112,7 +112,7 @@ def _disk_needed(config: Config) -> str:
         return ""
     # A number takes 8 bytes, and a replicate's own number about 4. A truth is mostly constant.
     each = 12 * len(recipe.tests)
-    each += sum(28 if method.has_interval else 12 for method in recipe.estimators.values())
+    each += sum(36 if method.has_interval else 12 for method in recipe.estimators.values())
     size = 2 * each * min(recipe.keep, config.replicates) * len(config.cells)
     shown = f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.1f} MB"
     return f"\nDisk for keep:  about {shown}"

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from ..config.config import Config, ConfigSource, read_config
@@ -47,7 +48,7 @@ def run_whole(
     results = summarise(*fill(config, folder, jobs, scheduler, label))
     if folder:
         save(results, folder)
-    return results
+    return replace(results, _folder=folder and folder.absolute())
 
 
 def fill(

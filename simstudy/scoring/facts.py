@@ -15,6 +15,7 @@ from ..core.theory.limits import UNIT_BITS
 from ..methods.hypothesis_test import HOMOGENEITY, NO_EFFECT, NO_SELECTION
 from ..simulate.batch import HETEROGENEOUS, SELECTION, Batch
 from ..simulate.cells import Cell, Scenario
+from ..simulate.factors import I2
 from ..simulate.model import Model
 from ..simulate.users.user_model import UserModel
 from .tally import Tally
@@ -71,7 +72,7 @@ def null_is_true(hypothesis: str, model: Model, cell: Cell, facts: Tally) -> boo
 
 
 def means_simulated(scenario: Scenario, facts: Tally) -> dict[str, float]:
-    """The mean size of a study, true δ and true τ² over the replicates, or NaN if unknown."""
+    """The mean of N and of each target's truth over the replicates. NaN or absent if unknown."""
 
     def mean(name: str, count: int) -> float:
         return float(Fraction(facts.sums[name], count << UNIT_BITS))
@@ -80,6 +81,8 @@ def means_simulated(scenario: Scenario, facts: Tally) -> dict[str, float]:
     N = scenario.pattern.mean_size if scenario.pattern else math.nan
     tau2 = math.nan if scenario.tau2 is None else scenario.tau2
     found = {"N": N, "delta": cell.delta, "tau2": tau2}
+    if isinstance(share := dict(cell.further).get(I2), float):
+        found["i2"] = share
     if "N" in facts.sums:
         found["N"] = mean("N", cell.I * facts.replicates)
     if "tau2" in facts.sums:

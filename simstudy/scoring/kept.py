@@ -12,7 +12,8 @@ from ..studies.container import Studies
 from .errors import truth_for
 
 KEPT = " kept"  # after a method's id, it names this work in the store
-NUMBERS = ("estimate", "low", "high", "truth", "p")
+SINCE_FORMAT_4 = ("se", "df")
+NUMBERS = ("estimate", "low", "high", "truth", "p", *SINCE_FORMAT_4)
 TARGET_CODES = (NO_TARGET, *TARGETS)
 
 Columns = dict[str, Any]

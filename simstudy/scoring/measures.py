@@ -36,6 +36,7 @@ class Basis(NamedTuple):
     target: str
     tail_index: float  # a study's effect has moments only of order below this
     skips_failures: bool
+    truth: float = math.nan  # its mean over the replicates
 
     def count(self, name: str) -> int:
         return self.tally.counts.get(key(self.target, name), 0)
@@ -127,6 +128,16 @@ def root_of(square: Result) -> Result:
     return Result(root, square.mcse / (2 * root) if root else square.mcse)
 
 
+class RelativeMean(Mean):
+    def result(self, of: Basis) -> Result:
+        return relative_to(super().result(of), of.truth)
+
+
+def relative_to(error: Result, truth: float) -> Result:
+    """An error as a share of the truth, which it cannot be where that is 0."""
+    return Result(error.value / truth, error.mcse / abs(truth)) if truth else Result()
+
+
 class Spread(Mean):
     def result(self, of: Basis) -> Result:
         """The SD of the n estimates, whose central moments are c₂ and c₄.
@@ -168,6 +179,7 @@ BIAS = Mean("bias", "Bias", "error", 1)
 MSE = Mean("mse", "Mean squared error", "error", 2)
 WIDTH = Mean("width", "Mean width", "width", 1)
 RMSE = RootMean("rmse", "Root mean squared error", "error", 2)
+RELATIVE_BIAS = RelativeMean("relative_bias", "Relative bias", "error", 1)
 EMPIRICAL_SE = Spread("empirical_se", "Empirical SE", "error", 2)
 COVERAGE = Share(
     "coverage",
@@ -194,9 +206,8 @@ EXCLUDES_ZERO = Share(
     ideal=lambda tail, at_floor: tail * math.nan,
     needs_truth=False,
 )
-MEASURES: dict[str, Mean | Share] = {
-    m.name: m for m in (BIAS, MSE, COVERAGE, WIDTH, BELOW, ABOVE, RMSE, EMPIRICAL_SE, EXCLUDES_ZERO)
-}
+_IN_ORDER = BIAS, MSE, COVERAGE, WIDTH, BELOW, ABOVE, RMSE, EMPIRICAL_SE, EXCLUDES_ZERO
+MEASURES: dict[str, Mean | Share] = {m.name: m for m in (*_IN_ORDER, RELATIVE_BIAS)}
 SHARES = [measure for measure in MEASURES.values() if isinstance(measure, Share)]
 
 

@@ -41,6 +41,7 @@ class Model(ABC):
     """A way to generate the studies of a cell."""
 
     name: str
+    account: str = ""  # how it draws a study's data, for a methods section; LaTeX between dollars
     revision: int = 1  # raise it when a built-in model's draws change, or old work is reused
     arms: int = 2
     features: frozenset[Feature] = frozenset()

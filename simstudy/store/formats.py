@@ -17,7 +17,7 @@ from ..core.system.errors import InputError
 from ..core.system.files import patiently
 from .ledger import Record
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _KEY = b"simstudy"
 _PART = pa.schema(
     [
@@ -64,9 +64,8 @@ def encode_table(table: pa.Table, fields: dict[str, Any]) -> bytes:
 
 def parquet_writer(file: Any, schema: pa.Schema, fields: dict[str, Any]) -> pq.ParquetWriter:
     """For a table that is written in pieces. Results seldom repeat, so they get no dictionary."""
-    repeating = [
-        name for name in schema.names if name not in ("replicate", "estimate", "low", "high", "p")
-    ]
+    varying = ("replicate", "estimate", "low", "high", "p", "se")
+    repeating = [name for name in schema.names if name not in varying]
     schema = schema.with_metadata({_KEY: encode_header(fields)})
     return pq.ParquetWriter(file, schema, use_dictionary=repeating, write_page_checksum=True)
 

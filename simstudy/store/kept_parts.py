@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..core.system.errors import SimstudyError
 from ..core.system.files import patiently, unreadable, write_atomic
-from ..scoring.kept import NUMBERS, Columns, KeptRows
+from ..scoring.kept import NUMBERS, SINCE_FORMAT_4, Columns, KeptRows
 from ..scoring.tally import Tally
 from .formats import DamagedError, decoding, parquet_writer, read_footer, read_header
 from .ledger import Record
+from .upgrade import kept_of_format_3
 
 KEPT_FOLDER = "kept"
 _SCHEMA = pa.schema(
@@ -48,7 +50,8 @@ def read_kept(path: Path) -> list[Record]:
     with decoding():
         for group, (cell, method, edition, start, count) in enumerate(header["records"]):
             rows = KeptRows(partial(part.columns, group))
-            records.append(Record(cell, method, int(start), Tally(int(count)), None, edition, rows))
+            record = Record(cell, method, int(start), Tally(int(count)), None, edition, rows)
+            records.append(record if header["format_version"] > 3 else kept_of_format_3(record))
     return records
 
 
@@ -100,4 +103,5 @@ def _group_of(
 ) -> Columns:
     with pq.ParquetFile(source, metadata=footer, page_checksum_verification=True) as file:
         table = file.read_row_group(group, use_threads=False)
-    return {name: table[name].to_numpy() for name in _SCHEMA.names}
+    lacking = dict.fromkeys(SINCE_FORMAT_4, np.full(len(table), np.nan))
+    return lacking | {name: table[name].to_numpy() for name in table.column_names}

@@ -33,6 +33,7 @@ class Keys:
     patterns: dict[str, Pattern]  # for each value of the column `arms` that is not empty
     own_methods: frozenset[str]  # the names of the user's
     derived: tuple[str, ...]
+    effect: str = ""  # as the config names it or its model, if that is known
 
 
 def labels_of(config: Config, finished: Finished) -> Labels:

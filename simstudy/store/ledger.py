@@ -110,10 +110,13 @@ class Ledger:
 
     def total(self, cell_id: str, method_id: str, count: int) -> Tally | None:
         """The method's tally of what is there of the cell's first `count` replicates."""
-        chosen = self.cover(cell_id, method_id, count)
-        closed = [record for record in self.records(cell_id, method_id) if not record.can_grow]
-        chosen = chosen or _disjoint(closed, count)
+        chosen = self.available(cell_id, method_id, count)
         return reduce(add, (record.tally for record in chosen)) if chosen else None
+
+    def available(self, cell_id: str, method_id: str, count: int) -> list[Record]:
+        """The `cover`, or until there is any, the unfinished work that cannot grow."""
+        closed = [record for record in self.records(cell_id, method_id) if not record.can_grow]
+        return self.cover(cell_id, method_id, count) or _disjoint(closed, count)
 
     def cover(self, cell_id: str, method_id: str, count: int) -> list[Record]:
         """The records to use for the cell's first `count` replicates.

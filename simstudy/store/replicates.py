@@ -5,7 +5,7 @@ It is written and looked up in pieces, so the memory needed does not grow with t
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
@@ -18,11 +18,11 @@ import pyarrow.parquet as pq
 
 from ..core.system.errors import InputError
 from ..core.system.files import writing_atomic
-from ..scoring.kept import NUMBERS, TARGET_CODES, Columns, KeptRows
+from ..scoring.kept import NUMBERS, SINCE_FORMAT_4, TARGET_CODES, Columns, KeptRows
 from .formats import DamagedError, decoding, parquet_writer, read_header
 from .tables import factor_column
 
-REPLICATE_COLUMNS = ("replicate", "method", "target", *NUMBERS)
+_OWN_COLUMNS = {"replicate", "method", "target", *NUMBERS} - {*SINCE_FORMAT_4}
 _MOST_ROWS = 2**17  # in memory at once
 
 Key = tuple[Any, ...]  # the values of some factors, and then a method's name
@@ -32,6 +32,12 @@ Index = dict[Key, list[Callable[[], pd.DataFrame]]]  # each reads some rows: `ta
 def comparable(values: Iterable[Any]) -> Key:
     """A key in which every kind of missing value is None."""
     return tuple(None if pd.isna(value) else value for value in values)
+
+
+def _number_columns(factors: Container[str]) -> dict[str, str]:
+    """The name of each number by its column. A factor keeps a name that it had in format 3."""
+    taken = [name for name in SINCE_FORMAT_4 if name in factors]
+    return {f"{name}_result" if name in taken else name: name for name in NUMBERS}
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ class KeptInParts:
     def _tables(self) -> Iterator[pa.Table]:
         """The first has no rows. Large pieces are cut, and small ones joined."""
         keys = pa.Table.from_pandas(self.keys, preserve_index=False, nthreads=1)
-        names = [factor_column(name, REPLICATE_COLUMNS) for name in self.keys]
+        names = [factor_column(name, _OWN_COLUMNS) for name in self.keys]
         keys = keys.rename_columns(names).replace_schema_metadata()
         methods = [*dict.fromkeys(method for _, method, _ in self.pieces)]
         joined = partial(_joined, keys, pa.array(methods, pa.string()))
@@ -91,8 +97,8 @@ def _joined(keys: pa.Table, methods: pa.Array, pieces: list[Columns]) -> pa.Tabl
     table = keys.take(columns["row"]).append_column("replicate", pa.array(columns["replicate"]))
     table = table.append_column("method", methods.take(columns["method"]))
     table = table.append_column("target", targets.take(columns["target"]))
-    for name in NUMBERS:
-        table = table.append_column(name, pa.array(columns[name], from_pandas=True))
+    for column, name in _number_columns(keys.column_names).items():
+        table = table.append_column(column, pa.array(columns[name], from_pandas=True))
     return table
 
 
@@ -108,17 +114,19 @@ class KeptInFile:
 
     path: Path
     metadata: dict[str, Any]
+    factors: list[str]
 
     def frame(self) -> pd.DataFrame:
         with self._damage_reported():
-            return self._open().read(use_threads=False).to_pandas(use_threads=False)
+            frame = self._open().read(use_threads=False).to_pandas(use_threads=False)
+        return frame.assign(**{x: np.nan for x in _number_columns(self.factors) if x not in frame})
 
     def index(self, factors: list[str]) -> Index:
-        names = [*(factor_column(name, REPLICATE_COLUMNS) for name in factors), "method"]
+        names = [*(factor_column(name, _OWN_COLUMNS) for name in factors), "method"]
         index: Index = defaultdict(list)
         with self._damage_reported():
             file = self._open()
-        numbers = lru_cache(maxsize=4)(partial(self._group, file, ["target", *NUMBERS]))
+        numbers = lru_cache(maxsize=4)(partial(self._numbers, file))
         for group in range(file.num_row_groups):
             keys = self._group(file, names, group)
             for values, places in keys.groupby(names, dropna=False, observed=True).indices.items():
@@ -130,6 +138,11 @@ class KeptInFile:
         if read_header(self.path) != self.metadata:
             raise InputError(f"{self.path} is of another run than these results. Load them again.")
         return pq.ParquetFile(self.path, page_checksum_verification=True)
+
+    def _numbers(self, file: pq.ParquetFile, group: int) -> pd.DataFrame:
+        names = {"target": "target"} | _number_columns(self.factors)
+        found = self._group(file, [x for x in names if x in file.schema.names], group)
+        return found.rename(columns=names).reindex(columns=[*names.values()])
 
     def _group(self, file: pq.ParquetFile, columns: list[str], group: int) -> pd.DataFrame:
         with self._damage_reported():

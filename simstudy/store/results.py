@@ -113,6 +113,7 @@ class Results:
             {text: Pattern.from_text(text) for text in self.moments["arms"].unique() if text},
             frozenset(method.name for method in config.recipe.methods.values() if method.plugin),
             tuple(labels["derived"]),
+            config.recipe.effect,
         )
 
     @cached_property
@@ -205,7 +206,7 @@ def _kept_in_parts(
     for row, (cell, _) in enumerate(finished):
         count = min(goal(config, cell, ledger), config.recipe.keep)
         for method_id, method in config.recipe.kept.items():
-            records = ledger.cover(cell.id, method_id, count)
+            records = ledger.available(cell.id, method_id, count)
             pieces += [(row, method.name, record.rows) for record in records if record.rows]
     return KeptInParts(pd.DataFrame(keys), pieces)
 
@@ -254,9 +255,15 @@ def load(directory: str | os.PathLike[str]) -> Results:
     moments = frames[MOMENTS]
     factors = factors_in(moments)
     summary = upgraded_table(summary, factors)
-    estimates = upgraded_table(frames.get(ESTIMATES, no_estimates(moments)), factors)
+    is_plain = not metadata["config"].keys() & {STUDIES, REPORTED, "model"}
+    estimates = frames.get(ESTIMATES, no_estimates(moments))
+    estimates = upgraded_table(estimates, factors, ("delta", "tau2") if is_plain else ())
     folder = folder.absolute()
-    kept = KeptInFile(folder / REPLICATES, metadata) if metadata["config"].get("keep") else None
+    kept = (
+        KeptInFile(folder / REPLICATES, metadata, factors)
+        if metadata["config"].get("keep")
+        else None
+    )
     return Results(summary, moments, metadata, estimates, kept, None, folder)
 
 

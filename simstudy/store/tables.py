@@ -12,7 +12,7 @@ from ..core.engine.sums import to_float
 from ..core.system.arrays import Array
 from ..core.theory.exact import exact_moments
 from ..methods.targets import TARGETS
-from ..scoring.facts import least_size, null_is_true
+from ..scoring.facts import least_size, means_simulated, null_is_true
 from ..scoring.measures import (
     BIAS,
     CAVEAT,
@@ -114,11 +114,14 @@ def estimates_frame(config: Config, finished: Finished, labels: Labels) -> pd.Da
     rows, cell_of_row = [], []
     for index, (cell, tallies) in enumerate(finished):
         facts = tallies[recipe.q_sums_id]
+        truths = means_simulated(recipe.model.scenario(cell), facts)
         tail_index = recipe.model.tail_index(cell, least_size(facts))
         for method_id, method in recipe.estimators.items():
             tally = tallies.get(method_id, Tally(0))
             for target in (name for name in TARGETS if key(name, ESTIMATES) in tally.counts):
-                of = Basis(tally, target, tail_index, recipe.skips_failures)
+                of = Basis(
+                    tally, target, tail_index, recipe.skips_failures, truths.get(target, np.nan)
+                )
                 undefined = tally.replicates - of.count(ESTIMATES)
                 caveat = _caveat(recipe.model, cell, of, facts, is_tau2_derived)
                 reasons = [caveat and f"{CAVEAT} {caveat}", _heavy_tails(of)]

@@ -1,9 +1,10 @@
 """Earlier formats, upgraded as they are read. Nothing else in the package knows of them."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,16 @@ from ..config.recipe import Recipe, short_hash
 from ..core.theory.limits import UNIT_BITS
 from ..methods.hypothesis_test import HOMOGENEITY
 from ..methods.targets import TARGETS
-from ..scoring.measures import ESTIMATES, SPREADS, UNDEFINED, Result, key, rejections_at, root_of
+from ..scoring.measures import (
+    ESTIMATES,
+    SPREADS,
+    UNDEFINED,
+    Result,
+    key,
+    rejections_at,
+    relative_to,
+    root_of,
+)
 from ..scoring.q_sums import FORMULAS, POWERS
 from ..scoring.tally import Tally
 from .formats import checked_rows
@@ -68,10 +78,18 @@ def can_grow(tally: Tally) -> bool:
     return all(key(x, SPREADS) in counts for x in TARGETS if key(x, ESTIMATES) in counts)
 
 
-def upgraded_table(frame: pd.DataFrame, factors: Iterable[str] = ()) -> pd.DataFrame:
+def kept_of_format_3(record: Record) -> Record:
+    """An estimator's kept results lack `se` and `df`. Only a test's id names the levels."""
+    return replace(record, can_grow='"alpha": ' in record.method_id)
+
+
+def upgraded_table(
+    frame: pd.DataFrame, factors: Iterable[str] = (), true_factors: Container[str] = ()
+) -> pd.DataFrame:
     """A table of any format, with the columns that came since, as far as they follow.
 
     In format 3 one of the `factors` could take the place of a result's column of the same name.
+    `true_factors` are the columns that are known to hold the truth of their target.
     """
     own = SUMMARY_COLUMNS if "rate" in frame else ESTIMATE_COLUMNS if "mse" in frame else {}
     renamed = {x: factor_column(x, own) for x in factors if factor_column(x, own) not in frame}
@@ -86,6 +104,14 @@ def upgraded_table(frame: pd.DataFrame, factors: Iterable[str] = ()) -> pd.DataF
         pairs = zip(frame["mse"], frame["mse_mcse"], strict=True)
         roots = np.array([root_of(Result(*pair)) for pair in pairs], float).reshape(-1, 2)
         new["rmse"], new["rmse_mcse"] = roots.T
+    if {"bias", "bias_mcse"} <= {*frame} and "relative_bias" not in frame:
+        truths = (
+            row[row["target"]] if row["target"] in true_factors else np.nan
+            for row in frame.to_dict("records")
+        )
+        biases = map(Result, frame["bias"], frame["bias_mcse"])
+        shares = np.array([*map(relative_to, biases, truths)], float).reshape(-1, 2)
+        new["relative_bias"], new["relative_bias_mcse"] = shares.T
     return _inserted(frame, "above_mcse", new) if "above_mcse" in frame else frame
 
 
@@ -93,7 +119,8 @@ def _inserted(frame: pd.DataFrame, after: str, new: dict[str, Any]) -> pd.DataFr
     """The frame with those of the new columns that it lacks, of the ones that follow `after`."""
     later = [*new][[*new].index(after) + 1 :]
     lacking = [name for name in later if name not in frame]
-    wider, place = frame.copy() if lacking else frame, frame.columns.get_loc(after) + 1
-    for name in reversed(lacking):
-        wider.insert(place, name, new[name])
+    wider = frame.copy() if lacking else frame
+    for before, name in pairwise([after, *later]):
+        if name in lacking:
+            wider.insert(wider.columns.get_loc(before) + 1, name, new[name])
     return wider

@@ -10,13 +10,13 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.text import Text
+from pictures import assert_labels_are_clear, typeset
 from scipy import stats
 from support import EXAMPLES
 
 import simstudy
 from simstudy import InputError
-from simstudy.report.figures.style import journal_style, render
+from simstudy.report.figures.files import render
 
 pytestmark = pytest.mark.slow
 
@@ -46,25 +46,6 @@ def named(write):
     write("def f(g, *rest):\n    return 1 / (1 + 50 * g.var(axis=1))\n", "f.py")
     tests = ["gamma", {NAME: "f.py:f"}, {"=1+1": "f.py:f"}]
     return simstudy.run({"replicates": 500, "tests": tests, "grid": GRIDS["one"]}, out=NAME)
-
-
-def assert_labels_are_clear(figure):
-    """No drawn text leaves the figure or touches another."""
-    drawn, draw = [], Text.draw
-
-    def spy(text, renderer):
-        if text.get_visible() and text.get_text():
-            drawn.append((text.get_text(), text.get_window_extent(renderer).padded(-1)))
-        draw(text, renderer)
-
-    with journal_style(), pytest.MonkeyPatch.context() as patch:
-        figure.canvas.draw()
-        patch.setattr(Text, "draw", spy)
-        figure.canvas.draw()
-    assert drawn
-    for k, (words, box) in enumerate(drawn):
-        assert all(figure.bbox.contains(*corner) for corner in box.corners()), words
-        assert not [(words, other) for other, area in drawn[:k] if box.overlaps(area)]
 
 
 @pytest.mark.parametrize("grid", GRIDS)
@@ -182,13 +163,7 @@ def test_latex_compiles_and_keeps_names(named, runs, write):
     tables = [simstudy.table(named, format="latex", **o) for o in ({}, {"rows": ["test", "N"]})]
     tables += [simstudy.table(runs["five"], format="latex", value=v) for v in ("rate", "moments")]
     tables.append(simstudy.table(runs["five"], format="latex", rows="test"))
-    preamble = r"\documentclass{article}\usepackage[a4paper,margin=1in]{geometry}"
-    preamble += r"\usepackage{booktabs,longtable}\begin{document}"
-    write("\n".join([preamble, "\\clearpage\n".join(tables), r"\end{document}"]), "t.tex")
-    log = subprocess.run(["pdflatex", "-halt-on-error", "t"], capture_output=True, text=True)
-    assert log.returncode == 0 and "Overfull" not in log.stdout, log.stdout
-    text = subprocess.run(["pdftotext", "t.pdf", "-"], capture_output=True, text=True).stdout
-    assert NAME[1:] in text  # TeX draws an underscore as a rule
+    assert NAME[1:] in typeset(*tables)  # TeX draws an underscore as a rule
 
 
 def test_output_goes_through_links_and_pipes(named, cli, write):

@@ -55,7 +55,7 @@ def test_stored_files(whole):
     assert_same(simstudy.load("run"), whole)
     pd.testing.assert_frame_equal(pd.read_parquet("run/summary.parquet"), whole.summary)
     header = json.loads(pq.read_schema("run/moments.parquet").metadata[b"simstudy"])
-    assert header["format_version"] == 3 and "numba" in header["versions"]
+    assert header["format_version"] == 4 and "numba" in header["versions"]
     assert_same(simstudy.run(header["config"]), whole)
     assert pq.read_table("run/summary.parquet")["rate"].null_count == sum(
         whole.summary.undefined > 0

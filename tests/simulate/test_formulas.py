@@ -185,7 +185,7 @@ def test_fixed_sizes_and_tau2_from_formulas_are_the_cells_own():
     assert (abs(null.rate - 0.05) < Z * null.mcse + 0.002).all()
     assert simstudy.table(results, format="csv").startswith("I2,large,beta_exact,")
     assert simstudy.plot(results, y="bias", x="I2").axes[0].get_xlabel() == "$I^2$"
-    assert simstudy.table(results.summary) == simstudy.table(results)
+    assert simstudy.table(results.summary) == simstudy.table(results).replace("Hedges' g, ", "")
 
 
 def test_the_truth_follows_the_formulas():

@@ -100,10 +100,23 @@ def test_format_3_opens_whole_and_grows(simulated):
     shutil.copytree(DATA / "run_v3", "run")
     stored = simstudy.load("run")
     assert stored.metadata["format_version"] == 3 and len(stored.replicates) == 2 * 40 * 7
-    assert_same(simstudy.run("run/study.yaml", out="run", jobs=1), stored)
+    again = simstudy.run("run/study.yaml", out="run", jobs=1)
+    assert stored.estimates.relative_bias.isna().all()  # as formulas could have changed the truth
+    stored.estimates.update(again.estimates.filter(like="relative_bias"))
+    assert_same(again, stored)
     grown = simstudy.run("run/study.yaml", out="run", replicates=500, jobs=1)
     assert set(simulated) == {(300, 500)}
-    assert_same(grown, simstudy.run("run/study.yaml", replicates=500))
+    fresh = simstudy.run("run/study.yaml", replicates=500)
+    assert grown.replicates.se.isna().all() and fresh.replicates.se.notna().any()
+    fresh.replicates[["se", "df"]] = float("nan")
+    assert_same(grown, fresh)
+    with pytest.raises(simstudy.InputError, match="kept in format 3"):
+        simstudy.table("run", value="model_se")
+    longer = stored.metadata["config"] | {
+        "keep": 50,
+        "replicates": 500,
+    }  # for which the estimators begin anew
+    assert_same(simstudy.run(longer, out="run", jobs=1), simstudy.run(longer))
 
 
 def test_format_1_is_read_without_a_change(old, cli, write):

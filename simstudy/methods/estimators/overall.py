@@ -71,8 +71,9 @@ def kenward_roger(studies: Studies) -> Estimate:
         stable = weight_moments(w)
         F, D = np.where(is_dominated, [stable.trace_of_square / 2, stable.variance], [F, D])
     V = (1 + 2 * D / F) / S1
-    t = two_sided_t(studies.options.confidence, 2 * F / (V * S2) ** 2)
-    return symmetric(studies.weighted(tau2).mean, np.where(F <= 0, np.inf, t * np.sqrt(V)))
+    df = 2 * F / (V * S2) ** 2
+    half_width = np.where(F <= 0, np.inf, two_sided_t(studies.options.confidence, df) * np.sqrt(V))
+    return symmetric(studies.weighted(tau2).mean, half_width)._replace(se=np.sqrt(V), df=df)
 
 
 FIXED = Estimator(

@@ -1,8 +1,9 @@
-"""A user's own limits, scales and labels, applied to the panels of a finished figure."""
+"""A user's own limits, scales, labels and size, applied to the panels of a finished figure."""
 
-import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf, nan
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,11 +11,13 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ...core.system.errors import InputError
 from ..rows.selection import Selection
-from ..text import text
+from ..text import typed
 
 PANEL = "panel"  # the label of the axes that show the measure
 _SCALES = ("x", "y", "xy")
 _ALLOWED = {"nested": ("ylim", "ylabel", "log y"), "heatmap": (), "zip": ("xlim", "xlabel")}
+_ALLOWED["lollipop"] = _ALLOWED["zip"]
+_LEAST_PANEL = 6 / 25.4  # inches
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,9 @@ class AxisOptions:
     log: str | None = None
     xlabel: str | None = None
     ylabel: str | None = None
+    letters: bool = False
+    misses: bool = True
+    math: bool = False
 
     def __post_init__(self) -> None:
         if self.log not in (None, *_SCALES):
@@ -32,8 +38,8 @@ class AxisOptions:
             try:
                 low, high = map(float, (1, 2) if limits is None else limits)
             except (TypeError, ValueError):
-                low = high = math.nan
-            if not -math.inf < low < high < math.inf:
+                low = high = nan
+            if not -inf < low < high < inf:
                 raise InputError(f"{axis}lim is {limits!r}. Give two numbers, the lower first.")
             if self.is_log(axis) and low <= 0:
                 raise InputError(f"{axis}lim starts at {low:g}, but a log axis must be above 0.")
@@ -43,7 +49,7 @@ class AxisOptions:
 
     def check(self, kind: str, chosen: Selection) -> None:
         """Refuse an option that this kind of figure, or these values, cannot take."""
-        given = [name for name, value in vars(self).items() if value is not None and name != "log"]
+        given = [x for x in ("xlim", "ylim", "xlabel", "ylabel") if getattr(self, x) is not None]
         for option in (*given, *(f"log {axis}" for axis in self.log or "")):
             if option not in _ALLOWED.get(kind, (option,)):
                 raise InputError(f"A '{kind}' plot has no axis for {option}. Use --kind lines.")
@@ -57,7 +63,12 @@ class AxisOptions:
             if self.xlim is not None:
                 ax.set_xlim(*map(float, self.xlim))
             if self.xlabel is not None and ax.get_xlabel():
-                ax.set_xlabel(text(self.xlabel).figure)
+                ax.set_xlabel(typed(self.xlabel, self.math).figure)
+
+        panels = [ax for ax in figure.axes if ax.get_label() == PANEL and self.letters]
+        for k, ax in enumerate(panels):
+            letter = chr(ord("a") + k % 26) * (1 + k // 26)
+            ax.title.set(text=f"({letter}) {ax.get_title()}".strip(), x=0, ha="left", ma="left")
 
     def _apply_y(self, ax: Axes) -> None:
         if self.is_log("y"):
@@ -72,4 +83,24 @@ class AxisOptions:
             ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             ax.yaxis.set_minor_formatter(NullFormatter())
         if self.ylabel is not None and ax.get_ylabel():
-            ax.set_ylabel(text(self.ylabel).figure)
+            ax.set_ylabel(typed(self.ylabel, self.math).figure)
+
+
+def fit_to_size(figure: Figure) -> None:
+    """Refuse a size that leaves the panels no room. Labels too long for theirs become one."""
+    with warnings.catch_warnings(record=True) as collapsed:
+        warnings.simplefilter("always")
+        figure.draw_without_rendering()
+    panels = [ax for ax in figure.axes if ax.get_label() == PANEL]
+    least = min(min(ax.bbox.width, ax.bbox.height) for ax in panels) / figure.dpi
+    if least < _LEAST_PANEL or any("layout" in str(x.message) for x in collapsed):
+        width, height = 25.4 * figure.get_size_inches()
+        raise InputError(
+            f"The panels do not fit in {width:.0f} × {height:.0f} mm. Give more room, keep fewer "
+            "with --where, or set a smaller font.size in a --style."
+        )
+    labelled = [ax for ax in panels if ax.get_ylabel()]
+    if any(ax.yaxis.label.get_window_extent().height > 1.2 * ax.bbox.height for ax in labelled[1:]):
+        figure.supylabel(labelled[0].get_ylabel().replace("\n", " "))
+        for ax in labelled:
+            ax.set_ylabel("")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ...core.system.errors import InputError
-from ...scoring.measures import ABOVE, BELOW, COVERAGE
+from ...scoring.measures import ABOVE, BELOW
 from ..rows.points import measured
 from ..rows.selection import Selection
 from ..rows.views import METHOD
@@ -23,7 +23,28 @@ _OWN_SCALE = ("alpha", "target")  # factors whose panels do not share their y ax
 
 
 def most_columns(width: float) -> int:
-    return int((width - 0.4) / 1.2)
+    return max(int((width - 0.4) / 1.2), 1)
+
+
+def panels_of(
+    chosen: Selection, row: str | None, col: str | None, most: int
+) -> tuple[list[dict[str, Any]], int, int]:
+    """Each panel's settings, and the numbers of rows and of columns, of which `most` fit."""
+
+    def settings(factor: str | None) -> list[dict[str, Any]]:
+        return [{factor: level} for level in chosen.levels(factor)] if factor else [{}]
+
+    down, across = settings(row), settings(col)
+    panels = [a | b for a in down for b in across]
+    wraps = 1 if row else -(-len(across) // most)
+    rows = len(down) * wraps
+    columns = -(-len(across) // wraps)
+    if rows > MOST_ROWS or columns > most:
+        raise InputError(
+            f"{rows} × {columns} panels do not fit: the most is {MOST_ROWS} × "
+            f"{most} at this width. Keep fewer with --where, or use --kind nested."
+        )
+    return panels, rows, columns
 
 
 def facet_grid(
@@ -36,20 +57,7 @@ def facet_grid(
     options: AxisOptions,
 ) -> Figure:
     """A panel for each value of `row` and `col`. Without `row`, the panels wrap."""
-
-    def settings(factor: str | None) -> list[dict[str, Any]]:
-        return [{factor: level} for level in chosen.levels(factor)] if factor else [{}]
-
-    down, across = settings(row), settings(col)
-    panels = [a | b for a in down for b in across]
-    wraps = 1 if row else -(-len(across) // most_columns(width))
-    rows = len(down) * wraps
-    columns = -(-len(across) // wraps)
-    if rows > MOST_ROWS or columns > most_columns(width):
-        raise InputError(
-            f"{rows} × {columns} panels do not fit: the most is {MOST_ROWS} × "
-            f"{most_columns(width)} at this width. Keep fewer with --where, or use --kind nested."
-        )
+    panels, rows, columns = panels_of(chosen, row, col, most_columns(width))
     inner = (width - 0.6) / columns - 0.12
     abscissa = Abscissa(chosen, x, options)
     series = Series(chosen, color, (x, row, col))
@@ -57,7 +65,7 @@ def facet_grid(
     if METHOD in (row, col):
         each += 0.15 * max(name.figure.count("\n") for name in chosen.names.values())
     labelled = 2 if len(panels) < rows * columns else 1  # rows of panels with labels under them
-    has_strips = chosen.view.name == COVERAGE.name and rows <= _MOST_ROWS_WITH_STRIPS
+    has_strips = options.misses and chosen.view.has_misses and rows <= _MOST_ROWS_WITH_STRIPS
     height = (
         rows * (each + _STRIP if has_strips else each)
         + 0.6
@@ -78,7 +86,9 @@ def facet_grid(
         ax.update_datalim([(span[0], 0), (span[-1], 0)], updatey=False)  # alike in every panel
         ax.autoscale_view()
         ax.locator_params("y", nbins=6 if rows < 5 else 4)
-        title = wrapped([chosen.setting(*pair) for pair in panel.items()], inner)
+        title = wrapped(
+            [chosen.setting(*pair) for pair in panel.items()], inner - 0.2 * options.letters
+        )
         ax.set_title(title, pad=6 + 1.3 * CROSS_ROW * max(crosses))
         if part.frame.empty:
             ax.text(0.5, 0.5, "Not in the grid", color="0.4", ha="center", transform=ax.transAxes)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -18,13 +19,14 @@ from ..rows.selection import Selection
 from ..rows.views import METHOD
 from ..text import Text, text
 from .axes import AxisOptions
-from .style import COLOURS, DASHES, MARKERS, TARGET, inches
+from .style import COLOURS, DASHES, MARKERS, TARGET, from_cycle, inches
 
 Look = dict[str, Any]
 Entries = list[tuple[Artist, Text]]
+BAND: Look = {"alpha": 0.18, "linewidth": 0}
 CROSS_ROW = 4  # points between rows of crosses
 _LANES = 4
-_RING: Look = {"color": "0.4", "marker": "o", "markersize": 7, "mfc": "none", "mew": 0.4, "ls": ""}
+RING: Look = {"color": "0.4", "marker": "o", "markersize": 7, "mfc": "none", "mew": 0.4, "ls": ""}
 _MOST_MARKERS = 25  # on one line; with more points, intervals become a band
 _WITH_OWN_LOOK = 7  # the first tests of the catalogue
 _SLOTS = {name: place for place, name in enumerate([*TESTS][:_WITH_OWN_LOOK])} | {
@@ -35,18 +37,23 @@ _METHOD_DASHES = (DASHES[0], "-", *DASHES[1:4], *DASHES[5:])
 
 
 def _look(k: int, dashes: Any, filled: bool) -> dict[str, Any]:
-    colour = COLOURS[k % len(COLOURS)]
+    colour = from_cycle("color", k, "k")
     return {
         "color": colour,
         "linestyle": dashes,
-        "marker": MARKERS[k % len(MARKERS)],
+        "marker": from_cycle("marker", k, MARKERS[k % len(MARKERS)]),
         "markerfacecolor": colour if filled else "white",
     }
 
 
+def bar_look() -> Look:
+    thickness = 0.7 * mpl.rcParams["lines.linewidth"] / 0.9
+    return {"linewidth": thickness, "solid_capstyle": "butt", "zorder": 3}
+
+
 def look_of_method(method: str, slots: Mapping[str, int] = _SLOTS) -> Look:
     k = slots[method]
-    return _look(k, DASHES[k % len(DASHES)], k % 2 == 0)
+    return _look(k, from_cycle("linestyle", k, DASHES[k % len(DASHES)]), k % 2 == 0)
 
 
 def _slots(chosen: Selection) -> dict[str, int]:
@@ -55,6 +62,8 @@ def _slots(chosen: Selection) -> dict[str, int]:
     An estimator keeps its look over the figures of its target, while there are looks enough.
     """
     methods = chosen.levels(METHOD)
+    if mpl.rcParams["axes.prop_cycle"].by_key().get("color") != [*COLOURS]:  # a style's own
+        return {name: k for k, name in enumerate(methods)}
     if chosen.view.table == "estimates":
         family = chosen.frame["family"].unique()
         fits = len(family) == 1 and len(family[0]) <= len(MARKERS)
@@ -113,7 +122,7 @@ class Series:
         ]
 
 
-def _rough(points: Any, chosen: Selection) -> Any:
+def rough_points(points: Any, chosen: Selection) -> Any:
     """Which points of estimators have a value but no standard error."""
     if chosen.view.table != "estimates":
         return np.zeros(len(points), bool)
@@ -138,8 +147,8 @@ def guide_entries(chosen: Selection) -> Entries:
     if has_skipped(chosen.frame).any():
         meaning = on_skipped(chosen.frame)
         entries.append((Line2D([], [], color="0.3", marker="+", ls="none"), text(meaning)))
-    if _rough(chosen.frame, chosen).any():
-        entries.append((Line2D([], [], **_RING), text("Standard error may not exist")))
+    if rough_points(chosen.frame, chosen).any():
+        entries.append((Line2D([], [], **RING), text("Standard error may not exist")))
     return entries
 
 
@@ -147,14 +156,13 @@ def on_skipped(points: Any) -> str:
     """The legend's words for values that leave out the replicates in which a method failed."""
     skipped = points[has_skipped(points)]
     most = (skipped["undefined"] / skipped["replicates"]).max()
-    return f"Failures left out (up to {100 * most:.2g}% of replicates)"
+    return f"Failures left out (up to {100 * most:.3g}% of replicates)"
 
 
-def draw_ideals(ax: Axes, chosen: Selection) -> None:
+def draw_ideals(ax: Axes, chosen: Selection, upright: bool = False) -> None:
     """A grey line at each ideal value. Powers get one at the nominal level."""
-    is_rate = chosen.view.table == "summary" and chosen.view.name != "level_error"
-    for ideal in chosen.frame["alpha" if is_rate else "ideal"].dropna().unique():
-        ax.axhline(ideal, **TARGET)
+    for ideal in chosen.frame["alpha" if chosen.view.is_rate else "ideal"].dropna().unique():
+        (ax.axvline if upright else ax.axhline)(ideal, **TARGET)
 
 
 def _ideal_by_place(chosen: Selection, x: "Abscissa") -> Any:
@@ -165,14 +173,18 @@ def _ideal_by_place(chosen: Selection, x: "Abscissa") -> Any:
     return np.array([(x.place[level], ideal) for level, ideal in pairs.itertuples(index=False)])
 
 
+def failure_marks(points: Any) -> dict[str, Any]:
+    """A cross for a point without a value, a plus for failures, and a triangle for infinity."""
+    values = points["value"].to_numpy(float)
+    return {"x": np.isnan(values), "+": has_skipped(points), "^": np.isinf(values)}
+
+
 def mark_failures(ax: Axes, positions: Any, points: Any, lane: int, colour: str) -> bool:
     """Marks above the panel, where they cannot be read as values, in a row for each series.
 
-    A cross is for a point without a value, a plus for one with failures, and a triangle for an
-    infinite one. True if there is any.
+    True if there is any.
     """
-    marks = {"x": points["value"].isna().to_numpy(), "+": has_skipped(points)}
-    marks["^"] = np.isinf(points["value"].to_numpy(float))
+    marks = failure_marks(points)
     lift = CROSS_ROW * (1 + lane % _LANES)
     above = offset_copy(ax.get_xaxis_transform(), ax.get_figure(True), y=lift, units="points")
     for marker, marked in marks.items():
@@ -254,7 +266,7 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
 
     Only x, the colour's factor and the method may vary in `chosen`.
     """
-    if x.factor == "alpha" and chosen.view.name != "level_error":
+    if x.factor == "alpha" and chosen.view.is_rate:
         ax.plot(list(x.place), list(x.place), **TARGET)
     elif (
         x.factor in ("tau2", I2)
@@ -269,21 +281,23 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
     lane = 0
     lines = frame.sort_values("x").groupby(keys, observed=True)
     for k, (key, line) in enumerate(lines):
-        style = series.style(*key)
+        style, label = series.style(*key), chosen.names[line[METHOD].iloc[0]].figure
+        if x.factor == METHOD != series.color:
+            label = chosen.setting(series.color, key[0]).figure
         at, value, low, high = line[["x", "value", "low", "high"]].to_numpy(float).T
         if x.factor == METHOD != series.color:  # side by side, so that no bar hides another
             at = at + 0.5 * ((k + 0.5) / len(lines) - 0.5)
         if len(at) > _MOST_MARKERS:
-            ax.fill_between(at, low, high, color=style["color"], alpha=0.18, linewidth=0)
+            ax.fill_between(at, low, high, color=style["color"], label=f"_{label}", **BAND)
             style["markevery"] = len(at) // 10
         else:
             bars = np.repeat(at, 3), np.ravel([low, high, np.full_like(at, np.nan)], order="F")
-            ax.plot(*bars, color=style["color"], linewidth=0.7, solid_capstyle="butt", zorder=3)
+            ax.plot(*bars, color=style["color"], label=f"_{label}", **bar_look())
         if x.factor == METHOD:
             style["linestyle"] = "none"
-        ax.plot(at, value, **style)
-        if (rough := _rough(line, chosen)).any():
-            ax.plot(at[rough], value[rough], **_RING)
+        ax.plot(at, value, label=label, **style)
+        if (rough := rough_points(line, chosen)).any():
+            ax.plot(at[rough], value[rough], **RING)
         if mark_failures(ax, at, line, lane, style["color"]):
             lane += 1
     x.apply(ax, width)

@@ -18,6 +18,7 @@ from ..rows.views import METHOD
 from ..text import Text, join, text
 from .axes import PANEL
 from .lines import (
+    BAND,
     Entries,
     Series,
     draw_ideals,
@@ -26,7 +27,7 @@ from .lines import (
     mark_failures,
     on_skipped,
 )
-from .style import TARGET, add_legend, inches, new_figure
+from .style import TARGET, add_legend, inches, new_figure, small_font
 
 _MOST_SQUARES = 2_000_000
 
@@ -38,14 +39,15 @@ def _scenarios(chosen: Selection, factors: list[str]) -> tuple[pd.DataFrame, Any
     return ordered, keys.groupby(list(keys), observed=True).ngroup().to_numpy()
 
 
-def nested_loop(chosen: Selection, inner: str | None, width: float) -> Figure:
+def nested_loop(chosen: Selection, inner: str | None, width: float, height: float | None) -> Figure:
     """Every cell in turn, over a staircase for each factor. `inner` changes fastest."""
     factors = sorted(chosen.varying(chosen.settings), key=lambda f: (f == inner, f != "alpha"))
     scenarios, place = _scenarios(chosen, factors)
     count = len(scenarios)
     below = 0.4 * scenarios.shape[1]
     figure = new_figure(width, 2.9 + below)
-    ax, steps = figure.subplots(2, 1, sharex=True, height_ratios=[2.6, below])
+    above = max(height - below - 0.8, 0.1) if height else 2.6  # the staircases keep their room
+    ax, steps = figure.subplots(2, 1, sharex=True, height_ratios=[above, below])
     series = Series(chosen)
     edges = np.arange(count + 1)
     lane = 0
@@ -59,10 +61,10 @@ def nested_loop(chosen: Selection, inner: str | None, width: float) -> Figure:
         mine = (chosen.frame[METHOD] == method).to_numpy()
         value, low, high = values = np.full((3, count), np.nan)
         values[:, place[mine]] = chosen.frame.loc[mine, ["value", "low", "high"]].to_numpy().T
-        style = series.style(method)
+        style, label = series.style(method), chosen.names[method].figure
         (x, y, low, high) = _flat_steps(edges, value, low, high)
-        ax.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
-        ax.plot(x, y, color=style["color"], linestyle=style["linestyle"], linewidth=0.8)
+        ax.fill_between(x, low, high, color=style["color"], label=f"_{label}", **BAND)
+        ax.plot(x, y, color=style["color"], linestyle=style["linestyle"], label=label)
         if mark_failures(ax, place[mine] + 0.5, chosen.frame[mine], lane, style["color"]):
             lane += 1
     ax.set(label=PANEL, ylabel=chosen.label.figure, xticks=[], xlim=(0, count))
@@ -117,7 +119,9 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
         if around_ideal
         else Normalize(0, half_width if is_size else 1)
     )
-    colours = mpl.colormaps["RdBu_r" if around_ideal else "viridis"]
+    is_usual = mpl.rcParams["image.cmap"] == mpl.rcParamsDefault["image.cmap"]
+    name = "RdBu_r" if around_ideal and is_usual else mpl.rcParams["image.cmap"]
+    colours = mpl.colormaps[name].with_extremes(bad="white")
     square = panel[0] / len(columns), panel[1] / len(rows)
     entries: dict[str, Entries] = {}
     for k, (ax, method) in enumerate(zip(axes, methods, strict=False)):
@@ -130,7 +134,7 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
         if (skipped := points[has_skipped(points)]).size:
             entries["skipped"] = [(_mark_corners(ax, skipped, square), text(on_skipped(frame)))]
         ax.set_title(chosen.names[method].figure if methods[1:] else "")
-        ax.set(xticks=[], yticks=[])
+        ax.set(label=PANEL, xticks=[], yticks=[])
         if k % across == 0:
             _ticks(ax.yaxis, _symbols(chosen, rows), row_names, panel[1], 0)
         if k + across >= len(methods):
@@ -140,7 +144,7 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
     for ax in axes[len(methods) :]:
         ax.remove()
     label = chosen.label
-    if around_ideal and chosen.view.table == "summary":
+    if around_ideal and chosen.view.table == "summary" and not chosen.view.versus:
         label = text("Shade: achieved − nominal level")
     elif around_ideal and frame["ideal"].any():
         label = text("Shade: ") + label + " − ideal"
@@ -191,11 +195,20 @@ def _annotate(
     marks = {"x": (points["value"].isna(), "Undefined")}
     numbers = [f"{value:z.{digits}f}".replace("-", "−") for value in points["value"]]
     fills = image.to_rgba(points["shade"].to_numpy())
-    inks = np.where((fills[:, :3] @ [0.3, 0.59, 0.11] < 0.5) & (fills[:, 3] > 0), "white", "black")
+    inks = np.where(fills[:, :3] @ [0.3, 0.59, 0.11] < 0.5, "white", "black")
     if square[0] > 0.82 * max(map(inches, numbers)) + 0.02 and square[1] > 0.11:
         for x, y, number, ink in zip(points["x"], points["y"], numbers, inks, strict=True):
             if number != "nan":
-                ax.text(x, y, number, ha="center", va="center", size=7, color=ink, in_layout=False)
+                ax.text(
+                    x,
+                    y,
+                    number,
+                    ha="center",
+                    va="center",
+                    size=small_font(),
+                    color=ink,
+                    in_layout=False,
+                )
     elif min(square) > 0.05:
         marks["+"] = points["low"] > points["ideal"], "Too high, beyond Monte Carlo error"
         marks["_"] = points["high"] < points["ideal"], "Too low, beyond Monte Carlo error"

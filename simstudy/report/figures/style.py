@@ -1,8 +1,12 @@
 """The look of every figure: journal widths, embedded fonts, and marks that survive greyscale."""
 
 import contextlib
-import io
+import logging
+import os
+import re
+import warnings
 from collections.abc import Iterator, Sequence
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +14,20 @@ import matplotlib as mpl
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont
 from matplotlib.legend import Legend
+from matplotlib.rcsetup import cycler
 
-from ...core.system.errors import InputError
-from ...core.system.files import write_atomic
+from ...core.system.errors import InputError, listed
+from ...core.system.files import read_limited, write_atomic
 from ..text import Text, join, text
+from .files import render, save_for_print
 
 WIDTHS = {"single": 85 / 25.4, "double": 175 / 25.4}  # inches
-FORMATS = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": {}}  # no dates
 FONT = 9
 _DPI = 300
+Settings = dict[Any, Any]  # Matplotlib's
+
 # Okabe and Ito's colours, then four of Paul Tol's. Each series also has its own marker and dashes.
 COLOURS = (
     *("#000000", "#0072B2", "#D55E00", "#CC79A7", "#009E73", "#E69F00", "#56B4E9", "#AA4499"),
@@ -41,7 +49,8 @@ DASHES: tuple[Any, ...] = (
     (0, (1, 1, 1, 3)),
 )
 TARGET: dict[str, Any] = {"color": "0.62", "linewidth": 1.0, "zorder": 1}
-_SETTINGS: dict[Any, Any] = {
+_SETTINGS: Settings = {
+    "axes.prop_cycle": cycler(color=COLOURS),
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # both come with Matplotlib
     "mathtext.fontset": "stix",
     "font.size": FONT,
@@ -66,44 +75,86 @@ _SETTINGS: dict[Any, Any] = {
     "lines.markersize": 3.4,
     "lines.markeredgewidth": 0.7,
     "pdf.fonttype": 42,
+    "ps.fonttype": 42,
     "svg.hashsalt": "simstudy",
     "savefig.dpi": _DPI,
 }
 
 
+# Neighbours differ in shade, and every series has its own marker, fill and dashes besides.
+_GREY: Settings = {"axes.prop_cycle": cycler(color=["0", "0.45", "0.25"]), "image.cmap": "Greys"}
+_OURS_TO_SET = ("figure.figsize", "savefig.bbox", "text.usetex", "text.parse_math", "backend")
+
+
+def read_style(style: str | os.PathLike[str] | None) -> Settings:
+    """The settings of a Matplotlib style sheet. Sizes that it leaves out follow its font size."""
+    if style is None or style == "grey":
+        return dict(_GREY) if style else {}
+    complaints, log = BufferingHandler(1000), logging.getLogger("matplotlib")
+    log.addHandler(complaints)
+    try:
+        read_limited(path := Path(style).absolute(), str(style), megabytes=1)
+        sheet: Settings = dict(mpl.rc_params_from_file(path, use_default_template=False))
+        problems = [record.getMessage().strip() for record in complaints.buffer]
+        with journal_style(sheet):
+            for family in mpl.rcParams["font.family"]:
+                findfont(FontProperties(family=[family]), fallback_to_default=False)
+    except (ValueError, TypeError) as error:
+        problems = [
+            re.sub("Failed to find font.*", "a font that it names is not installed", str(error))
+        ]
+    finally:
+        log.removeHandler(complaints)
+    if problems:
+        raise InputError(
+            f"{problems[0].splitlines()[0]} (the style {style}). Give grey, or a sound "
+            "Matplotlib style sheet."
+        )
+    if unused := [key for key in _OURS_TO_SET if sheet.pop(key, None) is not None]:
+        warnings.warn(
+            f"{style}: {listed(unused)} would change the size or the text, and is not used.",
+            stacklevel=3,
+        )
+    scale = sheet.get("font.size", FONT) / FONT
+    return {
+        k: x * scale for k, x in _SETTINGS.items() if re.search("(label|title|font)size", k)
+    } | sheet
+
+
 @contextlib.contextmanager
-def journal_style() -> Iterator[None]:
+def journal_style(sheet: Settings | None = None) -> Iterator[None]:
     defaults = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
-    with mpl.rc_context(defaults | _SETTINGS):
+    with mpl.rc_context(defaults | _SETTINGS | (sheet or {})):
         yield
+
+
+def from_cycle(key: str, k: int, usual: Any) -> Any:
+    """The k-th series' colour, marker or line style, if the style has such a cycle."""
+    values = mpl.rcParams["axes.prop_cycle"].by_key().get(key)
+    return values[k % len(values)] if values else usual
+
+
+def small_font() -> float:
+    return mpl.rcParams["font.size"] * 7 / FONT
 
 
 class JournalFigure(Figure):
     """Matplotlib reads some settings only on saving; this brings ours, and leaves the user's."""
 
-    def savefig(self, *args: Any, **kwargs: Any) -> None:
-        with journal_style():
-            super().savefig(*args, **kwargs)
+    sheet: Settings | None = None
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        with journal_style(self.sheet):
+            save_for_print(self, super().savefig, fname, options)
 
     def _repr_png_(self) -> bytes:
         return render(self, ".png", dpi=130)
 
 
-def new_figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float) -> JournalFigure:
     figure = JournalFigure(figsize=(width, height), layout="constrained")
     FigureCanvasAgg(figure)
     return figure
-
-
-def render(figure: Figure, suffix: str, dpi: int = _DPI) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=suffix[1:], dpi=dpi, metadata=FORMATS[suffix])
-    return buffer.getvalue()
-
-
-def check_figure_path(path: Path) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"{path}: cannot tell the format. End the name in .pdf, .svg or .png.")
 
 
 def save_figure(figure: Figure, *paths: Path) -> None:
@@ -118,7 +169,7 @@ def inches(words: Text | str) -> float:
     """About how wide the words are."""
     words = text(words)
     lines = (words.figure if "\n" in words.figure else words.plain).split("\n")
-    return 0.48 * FONT / 72 * max(map(len, lines))
+    return 0.48 * mpl.rcParams["font.size"] / 72 * max(map(len, lines))
 
 
 def wrapped(parts: Sequence[Text], width: float, between: str = ", ") -> str:
@@ -141,6 +192,8 @@ def add_legend(
         legend = owner.legend(handles, ["-"] * len(handles), ncols=count, **options)
         for label, (_, words) in zip(legend.get_texts(), entries, strict=True):
             label.set_text(words.figure)  # a label that starts with _ would be dropped otherwise
+        for handle, (_, words) in zip(legend.legend_handles, entries, strict=True):
+            handle.set_label(words.figure)
         extent = legend.get_window_extent()
         dpi = legend.figure.dpi
         if extent.width / dpi <= width - 0.1 or count == 1:

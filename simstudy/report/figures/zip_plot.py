@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -16,11 +17,11 @@ from ..rows.of_kept import KeptResults
 from ..rows.selection import Selection
 from ..rows.views import METHOD
 from ..text import text
+from .axes import PANEL
 from .facets import MOST_ROWS, most_columns
-from .style import add_legend, new_figure
+from .style import add_legend, from_cycle, new_figure, small_font
 
 _MOST_INTERVALS = 1000  # in one panel; more are thinned evenly by rank
-_COVERS, _MISSES = "#9CCBE8", "#B34700"  # light and dark, so that they differ in greyscale too
 _NOMINAL: dict[str, Any] = {"color": "k", "linewidth": 0.7, "linestyle": (0, (4, 2))}
 
 
@@ -51,7 +52,7 @@ def zip_plot(
         half_widths = [0.0]
         for ax, method in zip(panels, methods, strict=True):
             setting = f"\n{chosen.setting(row, level).figure}" if row else ""
-            ax.set_title(chosen.names[method].figure + setting)
+            ax.set(label=PANEL, title=chosen.names[method].figure + setting)
             for place in part.at({METHOD: method}).frame.index[:1]:
                 own = results.estimates.loc[place]
                 rows = kept.rows(own, own["method"], own["target"])
@@ -61,12 +62,17 @@ def zip_plot(
     for ax in axes[-1]:
         ax.set_xlabel("Interval − truth")
     entries = [
-        (Line2D([], [], color=_COVERS, linewidth=4), text("Covers")),
-        (Line2D([], [], color=_MISSES, linewidth=4), text("Misses")),
+        (Line2D([], [], color=_colours()[0], linewidth=4), text("Covers")),
+        (Line2D([], [], color=_colours()[1], linewidth=4), text("Misses")),
         (Line2D([], [], **_NOMINAL), text("Nominal coverage")),
     ]
     add_legend(figure, entries, width, loc="outside lower center")
     return chosen, figure
+
+
+def _colours() -> tuple[Any, Any]:
+    """Of the intervals that cover and that miss: light and dark, to differ in greyscale too."""
+    return 0.6 + 0.4 * np.array(to_rgb(from_cycle("color", 1, "k"))), from_cycle("color", 2, "k")
 
 
 def _draw(ax: Axes, rows: pd.DataFrame, confidence: float) -> float:
@@ -77,7 +83,7 @@ def _draw(ax: Axes, rows: pd.DataFrame, confidence: float) -> float:
     """
     offsets = rows[["estimate", "low", "high"]].sub(rows["truth"], axis=0).dropna()
     if failures := len(rows) - len(offsets):
-        ax.text(0.02, 0.02, f"{failures:,} failed", size=7, transform=ax.transAxes)
+        ax.text(0.02, 0.02, f"{failures:,} failed", size=small_font(), transform=ax.transAxes)
     if offsets.empty:
         return 0.0
     estimate, low, high = offsets.to_numpy().T
@@ -92,7 +98,7 @@ def _draw(ax: Axes, rows: pd.DataFrame, confidence: float) -> float:
     far = float(np.quantile(finite, 0.995)) if len(finite) else 1.0
     ends = np.clip(limits[shown], -1e3 * far, 1e3 * far)
     segments = np.stack([ends, np.column_stack([centiles, centiles])], axis=2)
-    colours = np.where(misses[shown], _MISSES, _COVERS).tolist()
+    colours = np.array([*map(to_rgb, _colours())])[misses[shown].astype(int)]
     thickness = max(130 / len(shown), 0.25)
     ax.add_collection(LineCollection(list(segments), colors=colours, linewidths=min(thickness, 2)))
     ax.axvline(0, color="k", linewidth=0.6)

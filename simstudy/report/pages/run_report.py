@@ -8,13 +8,14 @@ from ...core.system.errors import InputError, listed
 from ...scoring.measures import BIAS, COVERAGE, MSE, WIDTH
 from ...store.results import Results
 from .. import labels
+from ..figures.files import render
 from ..figures.plot import plot
-from ..figures.style import render
 from ..rows.selection import select
 from ..rows.views import METHOD
 from ..tables.pivot import pivot
 from ..tables.writers import Column, Table, plain_table
 from ..text import text
+from . import description
 from .page import Item, Picture, page, versions
 
 _MOST_ROWS = 2000
@@ -42,6 +43,9 @@ def run_report(results: Results, name: str) -> str:
     tables = [*(_Shown(measure, {}) for measure in rates), *of_estimates, _Shown("moments", {})]
     figures = [*_figures_of_tests(results, rates), *of_estimates]
     sections: dict[str, list[Item]] = {
+        "Description": [
+            f"{name}. {words.plain}" for name, words in description.sections(results).items()
+        ],
         "Design": _design(results),
         "Figures": [_figure(results, shown) for shown in figures],
         "Tables": [_table(results, shown) for shown in tables],
@@ -117,7 +121,7 @@ def _table(results: Results, shown: _Shown) -> Item:
     rows = len(chosen.frame) // len(chosen.levels(METHOD))
     if rows > _MOST_ROWS:
         return f"{chosen.label.plain}: {rows:,} rows. {_TOO_LONG}"
-    return pivot(chosen, None, None)
+    return pivot([chosen], None, None)
 
 
 def _undefined(results: Results) -> Item:

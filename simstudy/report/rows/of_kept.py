@@ -1,4 +1,4 @@
-"""Measures that need each replicate's own result: medians, and size-adjusted power."""
+"""Measures that need each replicate's own result, and finding those results."""
 
 import math
 from typing import Any
@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ...core.system.arrays import Array
+from ...core.system.errors import InputError
 from ...methods.hypothesis_test import HOMOGENEITY, NO_EFFECT
 from ...scoring.kept import NUMBERS
 from ...scoring.measures import Result
 from ...simulate.factors import I2, LABEL
 from ...store.replicates import comparable
 from ...store.results import Results
+from .paired import has_result, measure_of
 
 _Z = 1.959964
+_FOUND = ("value", "mcse", "replicates", "undefined", "has_se", "is reference")
 _MAKE_IT_FALSE = {HOMOGENEITY: ("tau2", I2), NO_EFFECT: ("delta",)}  # the usual factors
 
 
@@ -75,6 +78,30 @@ class KeptResults:
     def _usable(self, values: pd.Series) -> Array:
         """Without failures; or none at all, if there are any and they are not to be skipped."""
         return values.dropna().to_numpy() if self._skips or values.notna().all() else np.empty(0)
+
+    def measures(self, name: str, rows: pd.DataFrame, others: pd.Series | None) -> pd.DataFrame:
+        """For each row, a measure of paired.py, less that of the `others` method for that row.
+
+        The frame has the columns of `_FOUND`.
+        """
+        found = []
+        for place, row in rows.to_dict("index").items():
+            methods = [
+                row.get("test") or row["method"],
+                *([] if others is None else [others[place]]),
+            ]
+            frames = [self.rows(row, method, row.get("target")) for method in methods]
+            if len({*map(len, frames)}) > 1:
+                raise InputError("The methods have not kept the same replicates. Finish the run.")
+            kept = [{column: frame[column].to_numpy() for column in frame} for frame in frames]
+            usable = np.all([*map(has_result, kept)], axis=0)
+            failures = len(usable) - usable.sum()
+            usable &= self._skips or not failures
+            level = {"alpha": row.get("alpha")}
+            result = measure_of(name, *({k: x[usable] for k, x in y.items()} | level for y in kept))
+            has_se, is_reference = frames[0]["se"].notna().any(), methods[:1] == methods[1:]
+            found.append((*result, len(usable), failures, has_se, is_reference))
+        return pd.DataFrame(found, rows.index, _FOUND)
 
     def medians(self, is_of_errors: bool) -> list[Result]:
         """One for each row of the estimates."""

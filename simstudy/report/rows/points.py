@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...core.system.errors import InputError, suggest
 from ...methods.catalogue import ESTIMATORS
 from ...methods.targets import TARGETS
 from ...scoring.measures import (
-    BIAS,
     CAVEAT,
     COVERAGE,
     EXCLUDES_ZERO,
@@ -25,6 +25,7 @@ from ...store.results import Results
 from .. import labels
 from ..text import Text, math
 from .of_kept import KeptResults
+from .paired import TERMS
 from .views import METHOD, MOMENTS, View
 
 Z = 1.959964  # for 95% intervals
@@ -50,33 +51,54 @@ _ERRORS = {
 
 def points_of(results: Results, view: View) -> Points:
     """The points of the view, in the cells that it covers."""
-    table = getattr(results, view.table)
+    table, own = getattr(results, view.table), results._keys.own_methods
     if view.null is not None:
         table = (
             table[(table["null_true"] == view.null).fillna(False)]
             if "null_true" in table
             else table[table["tau2"] == 0]
         )
-    if view.is_of_kept:
-        return _of_kept(results, table, view)
+    if view.table == "moments":
+        return _moments(table) if view is MOMENTS else _errors(table, _ERRORS[view.name])
     if view.table == "summary":
-        return _rates(table, view, results._keys.own_methods)
-    if view.table == "estimates":
-        return _estimates(table, MEASURES[view.name], results._keys.own_methods)
-    return _moments(table) if view is MOMENTS else _errors(table, _ERRORS[view.name])
-
-
-def _of_kept(results: Results, table: pd.DataFrame, view: View) -> Points:
-    kept, own = KeptResults(results), results._keys.own_methods
-    if view.table == "summary":
-        found = kept.adjusted_powers(table)
         frame, names = _rates(table, view, own)
     else:
-        found = kept.medians(is_of_errors=view.name == "median_bias")
-        frame, names = _estimates(table, BIAS, own)
-    value, mcse = np.array(found, float).reshape(-1, 2).T
-    frame = frame.assign(value=value, mcse=mcse, low=value - Z * mcse, high=value + Z * mcse)
-    return Points(frame if view.starred else frame.assign(ideal=np.nan), names)
+        frame, names = _estimates(table, MEASURES[view.kept_like or view.name], own)
+    if view.kept_like or view.versus:
+        frame = _of_kept(KeptResults(results), table.loc[frame.index], frame, view)
+    return Points(frame, names)
+
+
+def _of_kept(kept: KeptResults, rows: pd.DataFrame, points: pd.DataFrame, view: View) -> Any:
+    """The points of these rows of a table, with values from the replicates' own results."""
+    if view.name not in TERMS:
+        is_power, is_bias = view.table == "summary", view.name == "median_bias"
+        results = kept.adjusted_powers(rows) if is_power else kept.medians(is_bias)
+        found = pd.DataFrame(results, rows.index, ["value", "mcse"], float)
+    else:
+        others = _references(rows, points, view.versus) if view.versus else None
+        rows = rows if others is None else rows[others.notna()]
+        found = kept.measures(view.name, rows, others)
+        found = found[found.pop("has_se") | (not view.name.startswith("model_se"))]
+        points = points.loc[found.index]
+        for name in ("value", "mcse"):  # a moment that may not exist has no difference either
+            found[name] = found[name].where(points[name].notna())
+    low, high = (found["value"] + side * Z * found["mcse"] for side in (-1, 1))
+    points = points.assign(**found, low=low, high=high)
+    if view.name == "centred_coverage" and not view.versus:
+        return points.assign(ideal=points["confidence"])
+    return points.assign(ideal=0.0 if view.starred else np.nan)
+
+
+def _references(rows: pd.DataFrame, points: pd.DataFrame, versus: str) -> pd.Series:
+    """For each row, the method to compare it with, if that has the same target or hypothesis."""
+    names, aims = (
+        rows[x] for x in (("test", "hypothesis") if "test" in rows else (METHOD, "target"))
+    )
+    chosen = (names == versus) | (points[METHOD] == versus)
+    if not chosen.any():
+        raise InputError(f"No method '{versus}' has this measure. {suggest(versus, names)}")
+    return aims.map(dict(zip(aims[chosen], names[chosen], strict=True)))
 
 
 def _wilson(share: pd.Series, n: pd.Series) -> tuple[pd.Series, pd.Series]:

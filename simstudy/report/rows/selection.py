@@ -1,14 +1,14 @@
 """Choosing what to show: one view of a run, filtered, with the names of all that is in it."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ...core.system.errors import InputError, suggest
+from ...core.system.errors import InputError, listed, suggest
 from ...methods.targets import TARGETS
 from ...scoring.measures import BIAS
 from ...simulate.factors import LABEL, SIZE, SPELLINGS, Factor
@@ -18,10 +18,13 @@ from ...studies.pattern import Pattern
 from .. import labels
 from ..text import Text, join, math, text
 from .filters import matching
-from .points import points_of
-from .views import ALPHA, ESTIMATOR, METHOD, MOMENTS, TARGET, TEST, VIEWS, View
+from .paired import TERMS
+from .points import Points, points_of
+from .several import check_comparable, joined, named
+from .views import ALPHA, EFFECT, ESTIMATOR, METHOD, MOMENTS, RUN, TARGET, TEST, VIEWS, View
 
-Source: TypeAlias = Results | pd.DataFrame | str | os.PathLike[str]
+OneSource: TypeAlias = Results | pd.DataFrame | str | os.PathLike[str]
+Source: TypeAlias = OneSource | Sequence[OneSource]
 Where = Mapping[str, Any]
 
 _DEFAULTS = {"summary": "rate", "estimates": BIAS.name, "moments": "mean_error"}  # by table
@@ -39,6 +42,8 @@ class Selection:
     factors: dict[str, Factor]  # by column: the cells', the level or target, and the method
     unremarkable: tuple[str, ...]  # factors that the whole run leaves at a default without saying
     derived: tuple[str, ...] = ()  # columns that follow from the factors
+    effect: str = ""  # the effect measure or model, if all rows have the same
+    is_several: bool = False  # whether `run` and `effect` are ours, and not a user's factors
 
     @property
     def settings(self) -> list[str]:
@@ -53,9 +58,14 @@ class Selection:
         if view.name == "rate" and self.frame["null_true"].nunique(dropna=False) == 1:
             is_null = self.frame["null_true"].iloc[0]
             view = view if pd.isna(is_null) else VIEWS["level" if is_null else "power"]
+        label = (
+            f"Difference in {view.label[0].lower()}{view.label[1:]}"
+            if self.view.versus
+            else view.label
+        )
         if len(targets) == 1:
-            return math(f"{view.label} for ") + self.name(TARGET.name, targets[0])
-        return math(view.label)
+            return math(f"{label} for ") + self.name(TARGET.name, targets[0])
+        return math(label)
 
     def known(self, factor: str) -> str:
         """The column of a factor that a user named."""
@@ -77,8 +87,13 @@ class Selection:
         """The selection without the factors that follow from others, unless the user placed them.
 
         Those are the derived columns, and where blocks have labels, whatever a label stands for.
+        Of `run` and `effect`, the effect stays if it tells the runs apart, and otherwise the run.
         """
         factors = {k: x for k, x in self.factors.items() if k in placed or k not in self.derived}
+        if self.is_several and EFFECT.name in factors:
+            is_enough = len(self.levels(EFFECT.name)) == len(self.levels(RUN.name))
+            spare = RUN.name if is_enough and RUN.name not in placed else EFFECT.name
+            factors = {k: x for k, x in factors.items() if k != spare or k in placed}
         if LABEL.name in factors and self.levels(LABEL.name)[1:]:
             by_label = self.frame.groupby(LABEL.name, observed=True)
             own = [f for f in self.varying(factors) if f in self.settings and f != LABEL.name]
@@ -108,13 +123,19 @@ class Selection:
             keep &= self.frame[factor].isin(value if isinstance(value, list) else [value])
         return replace(self, frame=self.frame[keep])
 
-    def renamed(self, names: Mapping[str, str] | None) -> "Selection":
+    def renamed(self, names: Mapping[str, str] | None, has_math: bool = False) -> "Selection":
         """The selection with the user's own display names for some methods."""
         if not isinstance(names, Mapping | None):
             raise InputError(f"names is {names!r}. Give a mapping, like {{'chi2': 'Usual'}}.")
         check_choices(*((name, self.names) for name in names or ()))
-        own = {name: labels.own_name(str(shown)) for name, shown in (names or {}).items()}
+        own = {name: labels.own_name(str(shown), has_math) for name, shown in (names or {}).items()}
         return replace(self, names=self.names | own)
+
+    def in_order_of(self, where: Where | None) -> "Selection":
+        """The selection with its methods in the order in which the filter lists them."""
+        given = [x for key, x in (where or {}).items() if _SPELLINGS.get(key, key) == METHOD]
+        first = [x for each in given if np.ndim(each) for x in each if x in self.names]
+        return replace(self, names={name: self.names[name] for name in first} | self.names)
 
     def factor(self, column: str) -> Factor:
         """A factor's declaration. Where all sizes are unequal, N is called a mean."""
@@ -128,6 +149,16 @@ class Selection:
         """What one value of a factor is called."""
         if factor == TARGET.name:
             return math(TARGETS[value].label)
+        if self.is_several and factor == EFFECT.name:
+            return labels.effect(value)
+        if (
+            self.is_several
+            and factor == RUN.name
+            and not self.effect
+            and EFFECT.name not in self.factors
+        ):
+            effects = self.frame.loc[self.frame[RUN.name] == value, EFFECT.name]
+            return join([text(value), *map(labels.effect, filter(None, effects[:1]))])
         return self.names[value] if factor == METHOD else labels.level(value)
 
     def setting(self, factor: str, value: Any) -> Text:
@@ -135,6 +166,8 @@ class Selection:
         name = self.name(factor, value)
         if factor == TARGET.name:
             return text("For ") + name
+        if self.is_several and factor == EFFECT.name:
+            return name
         if factor != METHOD and "$" not in self.factors[factor].symbol and isinstance(value, str):
             return self.symbol(factor) + ": " + name
         return name if factor == METHOD else self.symbol(factor) + " = " + name
@@ -144,7 +177,11 @@ class Selection:
         only = {f: values[0] for f in self.factors if len(values := self.levels(f)) == 1}
         only = {name: x for name, x in only.items() if name not in self.derived and x != ""}
         only.pop(TARGET.name, None)  # the label names it
-        return [self.setting(*pair) for pair in only.items() if pair[0] not in self.unremarkable]
+        parts = [labels.effect(self.effect)] if self.effect else []
+        parts += [self.setting(*pair) for pair in only.items() if pair[0] not in self.unremarkable]
+        if versus := self.view.versus:
+            parts.append(text("each method less ") + self.names.get(versus, versus))
+        return parts
 
     def description(self) -> Text:
         """What is shown and at which settings, for a caption."""
@@ -167,7 +204,7 @@ def _column_of(factor: str, factors: dict[str, Factor]) -> str:
     return column
 
 
-def as_results(source: Source) -> Results:
+def as_results(source: OneSource) -> Results:
     if isinstance(source, pd.DataFrame):
         return results_of(source)
     if not isinstance(source, Results | str | os.PathLike):
@@ -178,29 +215,34 @@ def as_results(source: Source) -> Results:
     return (source if isinstance(source, Results) else load(source))._for_reports
 
 
-def select(source: Source, measure: str | None, where: Where | None = None) -> Selection:
-    """The points of one measure of a run, or of the run in a folder, that pass the filter.
+def runs_of(source: Source) -> list[Results]:
+    return [*map(as_results, source if isinstance(source, list | tuple) else [source])]
+
+
+def select(
+    source: Source, measure: str | None, where: Where | None = None, versus: str | None = None
+) -> Selection:
+    """The points of one measure of some runs that pass the filter, less those of `versus`.
 
     The default measure is the rate, or for a run without tests, the bias.
     """
-    results = as_results(source)
-    filled = [name for name in _DEFAULTS if len(getattr(results, name))]
-    measure = measure or _DEFAULTS[filled[0]]
-    view = MOMENTS if measure == MOMENTS.name else VIEWS[measure]
-    keys = results._keys
-    if view.is_of_kept and not results._kept:
-        raise InputError(
-            f"'{measure}' needs each replicate's own results. Add `keep: all` to the config, run "
-            "it again, and give the whole run."
-        )
-    if view.table not in filled:
-        raise InputError(f"'{measure}' needs {_lacking(results, view)}")
-    frame, names = points_of(results, view)
-    if frame.empty:
-        raise InputError(f"'{measure}' needs {_lacking(results, view)}")
+    runs = named(runs_of(source))
+    first, *others = runs.values()
+    view = _view_of(measure, versus, first)
+    points = {name: _points(run, view, f"{name}: " if others else "") for name, run in runs.items()}
+    (frame, names), keys = joined(runs, points) if others else (points.popitem()[1], first._keys)
     factors = keys.factors | {ALPHA.name: ALPHA, METHOD: TEST}
     if view.table == "estimates":
         factors = keys.factors | {TARGET.name: TARGET, METHOD: ESTIMATOR}
+    unremarkable = tuple(
+        name
+        for name, f in keys.factors.items()
+        if f.quiet
+        and all(
+            getattr(run, view.table).get(name, pd.Series()).dropna().eq(f.default).all()
+            for run in runs.values()
+        )
+    )
     unequal = {"": False} | {arms: len(pattern) > 1 for arms, pattern in keys.patterns.items()}
     frame = frame.assign(unequal=frame["arms"].map(unequal), alpha=frame.get("alpha", np.nan))
     for factor, wanted in (where or {}).items():
@@ -208,18 +250,53 @@ def select(source: Source, measure: str | None, where: Where | None = None) -> S
             kinds = frame["unequal"].map({False: "equal", True: "unequal"})
             frame = frame[matching(kinds, wanted, factor)]
         elif SPELLINGS.get(factor, factor) != ALPHA.name or view.table == "summary":
-            frame = frame[_kept(frame, _column_of(factor, factors), wanted, factor)]
-    table = getattr(results, view.table)
-    unremarkable = tuple(
-        name for name, f in keys.factors.items() if f.quiet and (table[name] == f.default).all()
-    )
+            column = _column_of(factor, factors)
+            is_of_other_run = frame[column].isna() & bool(others)
+            frame = frame[_kept(frame, column, wanted, factor) | is_of_other_run]
+    if versus and (frame := frame[~frame.pop("is reference")]).empty:
+        raise InputError(f"No other method can be compared with '{versus}'. Select one like it.")
+    if others:
+        is_chosen = (where or {}).keys() & {RUN.name, EFFECT.name}
+        check_comparable(frame, keys, view, [] if is_chosen else [*runs])
     for name, declared in keys.factors.items():
         if not pd.api.types.is_numeric_dtype(frame[name]):
-            words = sorted(frame[name].unique(), key=declared.sort_key)
+            words = sorted(frame[name].dropna().unique(), key=declared.sort_key)
             frame = frame.assign(**{name: pd.Categorical(frame[name], words, ordered=True)})
     if SIZE.name not in keys.derived:
         frame = _tell_sizes_apart(frame, keys.patterns)
-    return Selection(frame, view, names, factors, unremarkable, keys.derived)
+    return Selection(
+        frame, view, names, factors, unremarkable, keys.derived, keys.effect, bool(others)
+    )
+
+
+def _view_of(measure: str | None, versus: str | None, results: Results) -> View:
+    """Without a measure, that of the first table that has rows, or that has the method `versus`."""
+    filled = [name for name in _DEFAULTS if len(getattr(results, name))]
+    if versus and versus in [*results.estimates.get(METHOD, ())]:
+        filled = ["estimates"]
+    measure = measure or _DEFAULTS[filled[0]]
+    view = MOMENTS if measure == MOMENTS.name else VIEWS[measure]
+    if versus and measure not in TERMS:
+        raise InputError(
+            f"'{measure}' is no mean over replicates. With --versus, use: {listed(TERMS, 20)}."
+        )
+    return replace(view, versus=versus, ideal="No difference", starred=True) if versus else view
+
+
+def _points(results: Results, view: View, opening: str) -> Points:
+    """One run's points. Any message has the `opening`, which names the run."""
+    try:
+        if (view.kept_like or view.versus) and not results._kept:
+            asked = "--versus" if view.versus else f"'{view.name}'"
+            raise InputError(
+                f"{asked} needs each replicate's own results. Add `keep: all` to the config, run "
+                "it again, and give the whole run."
+            )
+        if len(getattr(results, view.table)) and len((found := points_of(results, view)).frame):
+            return found
+        raise InputError(f"'{view.name}' needs {_lacking(results, view)}")
+    except InputError as error:
+        raise InputError(f"{opening}{error}") from None
 
 
 def _kept(frame: pd.DataFrame, column: str, wanted: Any, factor: str) -> Any:
@@ -235,6 +312,11 @@ def _lacking(results: Results, view: View) -> str:
     """What a run would need to have any point in the view, with the mend."""
     if not results.metadata and getattr(results, view.table).empty:
         return f"rows of .{view.table}, and this data frame is another table."
+    if view.name.startswith("model_se") and len(results.estimates):
+        return (
+            "an estimator that gives a standard error, such as delta_reml. Replicates that were "
+            "kept in format 3 have none: run their config into a new folder."
+        )
     if view.table == "estimates":
         kind = "an estimator with an interval" if len(results.estimates) else "estimators"
         return f"{kind}, and this run has none. Add one under `estimators`, and run it again."

@@ -26,6 +26,7 @@ class Column:
     cells: list[Text]
     group: Text | None = None
     align: str = "r"
+    block: object = None  # neighbours with the same one, as a method's columns, are never parted
 
     @property
     def title(self) -> Text:
@@ -53,6 +54,9 @@ class Table:
     keys: int = 1
     breaks: set[int] = field(default_factory=set)  # rows that start a new block
     number: str = ""  # if it has one of its own, like those of the paper
+    note: Text | None = None  # under the table
+    label: str = ""  # for LaTeX's \ref
+    digits: int | None = None  # in CSV, where None is eight significant ones
 
     @property
     def title(self) -> Text:
@@ -85,6 +89,8 @@ def to_csv(table: Table) -> str:
     data = table.data.rename(columns=inert)
     for name in data.select_dtypes(exclude="number"):
         data[name] = data[name].map(inert)
+    if table.digits is not None:
+        data = data.round(dict.fromkeys(data.columns[table.keys :], table.digits))
     return data.to_csv(index=False, lineterminator="\n", na_rep="NA", float_format="%.8g")
 
 
@@ -101,27 +107,38 @@ def to_markdown(table: Table) -> str:
         cells = [cell.ljust(width) if left else cell.rjust(width) for cell in cells]
         columns.append([cells[0], "-" * (width - 1) + ("-" if left else ":"), *cells[1:]])
     lines = [f"| {' | '.join(row)} |" for row in zip(*columns, strict=True)]
-    return "\n".join([markdown_text(table.title), "", *lines, ""])
+    note = [markdown_text(table.note), ""] if table.note else []
+    return "\n".join([markdown_text(table.title), "", *lines, "", *note])
 
 
 def to_html(table: Table) -> str:
     headings = (column.title.plain for column in table.columns)
     rows = ((cell.plain for cell in row) for row in table.rows)
-    return fragment(paragraph(table.title.plain), simple_table(headings, rows, "right"))
+    note = paragraph(table.note.plain) if table.note else ""
+    return fragment(paragraph(table.title.plain), simple_table(headings, rows, "right"), note)
 
 
 def to_latex(table: Table) -> str:
     """Needs booktabs and longtable. A table that is too wide is cut into parts, keys repeated."""
     keys = table.columns[: table.keys]
     parts = [table.columns[: table.keys]]
-    for column in table.columns[table.keys :]:
-        if len(parts[-1]) > len(keys) and not _font([*parts[-1], column]):
+    for _, run in groupby(table.columns[table.keys :], lambda column: column.block or id(column)):
+        block = [*run]
+        if len(parts[-1]) > len(keys) and not _font([*parts[-1], *block]):
             parts.append(list(keys))
-        parts[-1].append(column)
-    captions = [table.caption] + [text("Further columns of the table above.")] * (len(parts) - 1)
+        parts[-1] += block
+    if any(part[-1].block and part[len(keys) + 1 :] and not _font(part) for part in parts):
+        warnings.warn(
+            "One method's columns are wider than the page. Move a factor to the rows, or use fewer "
+            "--digits or --plain.",
+            stacklevel=3,
+        )
+    further = replace(
+        table, caption=text("Further columns of the table above."), note=None, label=""
+    )
     latex = "\n".join(
-        _latex_part(replace(table, caption=caption, columns=columns))
-        for caption, columns in zip(captions, parts, strict=True)
+        _latex_part(replace(further if k else table, columns=columns))
+        for k, columns in enumerate(parts)
     )
     if foreign := dict.fromkeys(_NOT_IN_PDFLATEX.findall(latex)):
         warnings.warn(
@@ -161,15 +178,21 @@ def _latex_part(table: Table) -> str:
     font = _font(table.columns) or r"\scriptsize"
     size = rf"{font}\setlength{{\tabcolsep}}{{{_PADDING // 2}pt}}"
     caption = rf"\caption{{{table.caption.latex}}}"
+    caption += rf"\label{{{table.label}}}" if table.label else ""
+    note = (
+        [rf"\par\smallskip\noindent\parbox{{\linewidth}}{{{table.note.latex}}}\par"]
+        if table.note
+        else []
+    )
     if len(body) > _LONG:
         lines = [rf"\begingroup{size}\setlength{{\LTcapwidth}}{{\linewidth}}"]
         lines += [rf"\begin{{longtable}}{layout}", caption + r" \\", *head, r"\endfirsthead"]
         lines += [*head, r"\endhead", r"\bottomrule", r"\endfoot", *body]
-        lines += [r"\end{longtable}", r"\endgroup"]
+        lines += [r"\end{longtable}", *note, r"\endgroup"]
     else:
         lines = [r"\begin{table}[htbp]", caption, rf"\medskip\centering{size}"]
         lines += [rf"\begin{{tabular}}{layout}", *head, *body, r"\bottomrule"]
-        lines += [r"\end{tabular}", r"\end{table}"]
+        lines += [r"\end{tabular}", *note, r"\end{table}"]
     if table.number:
         lines = [rf"\begingroup\renewcommand{{\thetable}}{{{table.number}}}", *lines, r"\endgroup"]
     return "\n".join([r"% \usepackage{booktabs,longtable}", *lines, ""])

@@ -22,6 +22,10 @@ from ..formulas.program import NO_FORMULAS, Formulas
 from ..model import Refusal
 from ..stepwise import Stepwise
 
+_ACCOUNT = (
+    r"Each arm's count of events was binomial, and the treatment added $\theta$ to the {}. A table "
+    "with an empty cell had 0.5 added to all four."
+)
 _MEND = "Choose a smaller effect or another p_control, or bound it with a formula for p_t."
 
 
@@ -97,6 +101,7 @@ class Binary(Stepwise):
 
 class LogOddsRatio(Binary):
     name = "log_or"
+    account = _ACCOUNT.format("log odds")
     measure = LOG_OR
 
     def link(self, risk: Any) -> Any:
@@ -113,6 +118,7 @@ class LogOddsRatio(Binary):
 
 class LogRiskRatio(Binary):
     name = "log_rr"
+    account = _ACCOUNT.format("log risk")
     measure = LOG_RR
 
     def link(self, risk: Any) -> Any:
@@ -124,6 +130,7 @@ class LogRiskRatio(Binary):
 
 class RiskDifference(Binary):
     name = "rd"
+    account = _ACCOUNT.format("risk")
     measure = RD
 
     def link(self, risk: Any) -> Any:

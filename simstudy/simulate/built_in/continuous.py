@@ -115,6 +115,7 @@ def _study_by_study(draw: Draw, purpose: str, shape: Shape, sizes: Array) -> tup
 
 class MeanDifference(Continuous):
     name = "md"
+    account = r"Each study had two arms of continuous data, whose true means differed by $\theta$."
     measure = MD
     factors = (VARIANCE_RATIO, DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD, CONTROL_DISTRIBUTION)
 

@@ -17,6 +17,7 @@ _TRUE_EFFECT = Range(-8, 8, "Past ±8, a correlation cannot be told from ±1. Us
 
 class Correlation(Stepwise):
     name = "fisher_z"
+    account = r"Each study had normal pairs whose true correlation was tanh $\theta$."
     measure = FISHER_Z
     arms = 1
     factors = (EFFECT_DISTRIBUTION, SIZE_SPREAD)

@@ -155,6 +155,7 @@ def _arms_alone(simulated: Any, first: int, count: int, names: tuple[str, ...]) 
 
 class StandardizedDifference(_Standardized):
     name = "smd"
+    account = r"Each study had two arms of continuous data, $\theta$ control SDs apart."
     measure = SMD
     samplers = ("arms", "pooled")
     expansions = ("published", "derived")
@@ -172,6 +173,7 @@ class StandardizedDifference(_Standardized):
 
 class StandardizedMean(_Standardized):
     name = "paired"
+    account = r"Each study had one sample of continuous data, with a mean of $\theta$ SDs."
     measure = PAIRED
     arms = 1
     features = _Standardized.features - {Feature.SUMMARIES}
