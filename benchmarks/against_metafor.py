@@ -17,7 +17,7 @@ from timing import header, row
 import simstudy
 from simstudy.config.recipe import Recipe
 from simstudy.simulate.cells import Cell
-from simstudy.studies.pattern import Pattern
+from simstudy.studies.design import Pattern
 
 PATTERNS = [((3, 3),), ((20, 20),), ((3, 3), (1000, 1000)), ((4, 12), (30, 30))]
 DESIGNS = list(product((2, 4, 10, 30), PATTERNS, (0.0, 0.1, 2.0, 500.0)))

@@ -12,7 +12,7 @@ from timing import header, race, row
 
 import simstudy
 from simstudy.methods.catalogue import METHODS
-from simstudy.methods.tables.counts import NEEDS_COUNTS
+from simstudy.methods.tables.pooled import NEEDS_COUNTS
 
 SIZES = (10, 100, 1000)  # metafor is timed at the first
 STUDIES = 200_000  # in a timing of ours

@@ -12,8 +12,9 @@ from timing import header, race, row
 import simstudy
 from simstudy.core.engine.jit import kernel
 from simstudy.core.engine.streams import LANES, STATE_SIZE, Words, next_words
-from simstudy.core.theory import density, hedges, panels
-from simstudy.methods.solvers import exact_table
+from simstudy.core.theory import exact as theory
+from simstudy.core.theory import hedges, panels
+from simstudy.methods.solvers import exact_root
 from simstudy.scoring import rejections
 
 STUDIES = 40_000_000  # per timing of ours; the baseline gets a tenth
@@ -64,12 +65,12 @@ def engine() -> None:
 
 
 def cold(action: partial[object]) -> None:
-    caches = hedges.hedges, hedges._correction, hedges.moment_coefficients, density._spread_limits
+    caches = hedges.hedges, hedges._correction, hedges.moment_coefficients, theory._spread_limits
     for cached in (
         *caches,
         panels._panel,
-        density.quadrature,
-        exact_table.table_of,
+        theory.quadrature,
+        exact_root.table_of,
         rejections._table,
     ):
         cached.cache_clear()

@@ -12,7 +12,7 @@ from simstudy.config.recipe import Choice, Recipe
 from simstudy.methods.catalogue import ESTIMATORS, METHODS, TESTS
 from simstudy.methods.method import OURS
 from simstudy.paper.published import DATA as PAPER
-from simstudy.runs import costs, perform, plan, shards
+from simstudy.runs import costs, perform, plan
 from simstudy.runs.blocks import Block, simulate_block
 from simstudy.scoring.talliers import tallier_for
 from simstudy.scoring.tally import Tally
@@ -20,16 +20,14 @@ from simstudy.simulate.cells import Cell
 from simstudy.simulate.registry import MODELS
 from simstudy.store.ledger import Ledger, Record
 from simstudy.store.sharding import Sharding
-from simstudy.studies.checks import measure_for
 from simstudy.studies.container import Options
 from simstudy.studies.data import StudyData
-from simstudy.studies.design import Feature
-from simstudy.studies.given import given_studies
-from simstudy.studies.pattern import Pattern
+from simstudy.studies.design import Feature, Pattern
+from simstudy.studies.given import given_studies, measure_for
 
 __all__ = ["ESTIMATORS", "METHODS", "MODELS", "OURS", "PAPER", "TESTS", "Feature", "Ledger"]
 __all__ += ["Options", "Record", "Sharding", "Tally", "costs", "perform", "plan", "read_config"]
-__all__ += ["shards", "tallier_for"]
+__all__ += ["tallier_for"]
 
 
 def cell_of(arms, repeat=1, delta=0.0, tau2=0.0, **further):

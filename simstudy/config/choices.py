@@ -9,8 +9,7 @@ from ..core.system.errors import PluginError, suggest
 from ..core.system.plugins import Plugin, find_plugin, plugin_of
 from ..core.theory.effects import Effect
 from ..methods.catalogue import warn_if_misleading
-from ..methods.hypothesis_test import HOMOGENEITY, HYPOTHESES
-from ..methods.method import Method
+from ..methods.method import HOMOGENEITY, HYPOTHESES, Method
 from ..methods.users.arguments import missing_arguments
 from ..simulate.model import Model
 from ..simulate.users.user_model import Defaults, further_arguments

@@ -7,7 +7,7 @@ done again. Each adds a power of two, and so a revision tells which corrections 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ..methods.hypothesis_test import NO_SELECTION
+from ..methods.method import NO_SELECTION
 from ..methods.users.arguments import further
 from ..scoring.q_sums import Q_SUMS
 from ..simulate.cells import Scenario

@@ -24,7 +24,7 @@ from ..simulate.factors import (
     Value,
 )
 from ..simulate.model import Model
-from ..studies.pattern import Pattern, shortest_period
+from ..studies.design import Pattern, shortest_period
 from .fields import Field
 
 MAX_CELLS = 100_000

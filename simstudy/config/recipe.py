@@ -9,12 +9,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from ..core.system.plugins import Plugin
 from ..methods.catalogue import ESTIMATORS, TESTS
-from ..methods.estimator import Estimator
-from ..methods.hypothesis_test import HOMOGENEITY, Test
-from ..methods.method import Method
+from ..methods.method import HOMOGENEITY, Estimator, Method, Test
 from ..methods.users.arguments import Offer
 from ..methods.users.functions import UserEstimator, UserTest
-from ..scoring.kept import KEPT
+from ..scoring.errors import KEPT
 from ..scoring.q_sums import Q_SUMS
 from ..simulate.factors import CORE
 from ..simulate.formulas.program import NO_FORMULAS, Formulas

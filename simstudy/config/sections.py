@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from ..core.system.errors import listed, suggest
+from ..simulate.dependence import sources
 from ..simulate.factors import CORE, DELTA, FACTORS, is_reserved
 from ..simulate.formulas.program import RANDOM, REPORTED, STUDIES, Formula, Formulas
 from ..simulate.formulas.syntax import parse, plain_spelling
-from ..simulate.quantities import sources
 from ..simulate.stepwise import Stepwise
 from ..studies.data import SUMMARIES
 from .fields import Field

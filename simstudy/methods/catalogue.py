@@ -3,21 +3,9 @@
 import warnings
 
 from . import small_studies
-from .estimator import Estimator
-from .estimators import (
-    effective,
-    exact,
-    fixed_weights,
-    generalised_q,
-    henmi_copas,
-    i2,
-    likelihood,
-    moments,
-    overall,
-    profile_effect,
-)
-from .homogeneity import beta_exact, chi2, expanded, f_robust, gamma_exact, q_fixed
-from .hypothesis_test import Test
+from .estimators import exact, generalised_q, henmi_copas, i2, likelihood, moments, overall
+from .homogeneity import chi2, exact_tests, expanded, f_robust, q_fixed
+from .method import Estimator, Test
 from .tables import chi2_tests, gamma_conditional, gamma_kd, pooled
 from .targets import TARGETS
 
@@ -26,9 +14,9 @@ _TESTS: list[Test] = [
     expanded.FRACTIONAL,
     expanded.GAMMA,
     expanded.GAMMA_KNOWN,
-    gamma_exact.GAMMA_EXACT,
+    exact_tests.GAMMA_EXACT,
     chi2.LARGE_SAMPLE,
-    beta_exact.BETA_EXACT,
+    exact_tests.BETA_EXACT,
     f_robust.F_ROBUST,
     q_fixed.Q_FIXED,
     gamma_conditional.GAMMA_CONDITIONAL,
@@ -57,20 +45,20 @@ _TAU2_METHODS = [
     moments.HM,
     moments.SJ_HE,
     generalised_q.PMM,
-    fixed_weights.BJ,
-    fixed_weights.JACKSON,
-    fixed_weights.SSQ,
+    generalised_q.BJ,
+    generalised_q.JACKSON,
+    generalised_q.SSQ,
 ]
 _ESTIMATORS: list[Estimator] = [
     overall.FIXED,
     *(estimator for method in _TAU2_METHODS for estimator in method.estimators()),
     overall.SSW,
-    effective.EFFECTIVE,
+    overall.EFFECTIVE,
     overall.IVHET,
     overall.UWLS,
     overall.KENWARD_ROGER,
     henmi_copas.HENMI_COPAS,
-    profile_effect.PROFILE,
+    likelihood.PROFILE,
     pooled.MH,
     pooled.MH_RR,
     pooled.MH_RD,

@@ -13,11 +13,10 @@ import numpy as np
 from ..core.system.arrays import Array
 from ..core.theory.curves import Curve
 from ..core.theory.effects import StudySizes
-from ..core.theory.varying import DrawnSizes
+from ..core.theory.hedges import DrawnSizes
 from ..studies.container import Options, Studies
 from ..studies.design import Design, Feature
-from .hypothesis_test import Test, TestResult
-from .method import Cost
+from .method import Cost, Test, TestResult
 
 CurveAt = Callable[[StudySizes, Array, Options], Curve]
 

@@ -11,12 +11,11 @@ import numpy as np
 from ..core.system.arrays import Array
 from ..core.system.errors import InputError, listed, suggest
 from ..core.theory.limits import MAX_I
-from ..studies.checks import completed, first_fault, measure_for
 from ..studies.container import Options, Studies
 from ..studies.data import DATA_NAMES, StudyData
 from ..studies.design import Design, Feature
 from ..studies.effect_measures import EFFECT_MEASURES, PAIRED, SMD
-from ..studies.given import given_studies, suit_the_theory_of_g
+from ..studies.given import completed, first_fault, given_studies, measure_for, suit_the_theory_of_g
 from .catalogue import METHODS, warn_if_misleading
 from .method import Fields, Method
 

@@ -1,4 +1,4 @@
-"""What a method declares. Built-in methods and users' are the same kind of object."""
+"""What a test or an estimator declares. Built-in methods and users' are the same kind of object."""
 
 import copy
 import json
@@ -18,6 +18,12 @@ OURS = "this project; not peer reviewed"  # as a source
 NO_TARGET = ""  # a test's
 
 Fields = dict[str, Array]  # such as `estimate` and `low`, or `p`, each of shape (replicates,)
+HOMOGENEITY, NO_EFFECT, NO_SELECTION = "homogeneity", "no_effect", "no_selection"
+HYPOTHESES = {  # each completes "the null hypothesis that ..."
+    HOMOGENEITY: "there is no between-study variance",
+    NO_EFFECT: "the mean true effect is 0",
+    NO_SELECTION: "publication does not depend on a study's results",
+}
 
 
 class Cost(NamedTuple):
@@ -96,3 +102,69 @@ class Method:
     def options_read(self) -> tuple[str, ...]:
         """The options that its stored work depends on."""
         return self.reads
+
+
+class TestResult(NamedTuple):
+    """A statistic and its p-value for each replicate, or NaN where there is none."""
+
+    statistic: Array
+    p: Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Test(Method):
+    """Its null `hypothesis` decides in which cells its rate is a level, and in which a power."""
+
+    result: Callable[[Studies], TestResult]
+    hypothesis: str = HOMOGENEITY
+
+    def _records(self, studies: Studies) -> dict[str, Any]:
+        return {NO_TARGET: studies.once(self.result)}
+
+    def options_read(self) -> tuple[str, ...]:
+        return ("alpha", *self.reads)
+
+
+class Estimate(NamedTuple):
+    """An estimate for each replicate, and perhaps the limits of its interval.
+
+    If those are estimate ± t × `se`, then t has `df` degrees of freedom: infinitely many for z.
+    """
+
+    estimate: Array
+    low: Array | None = None
+    high: Array | None = None
+    se: Array | None = None
+    df: Array | None = None
+
+
+def symmetric(centre: Array, half_width: Array, t: Any = None, df: Any = np.inf) -> Estimate:
+    """An estimate in the middle of its interval, which reaches t standard errors to each side."""
+    limits = centre - half_width, centre + half_width
+    if t is None:
+        return Estimate(centre, *limits)
+    return Estimate(centre, *limits, half_width / t, np.full(len(centre), df, float))
+
+
+def _why_no_estimate(design: Design) -> str:
+    return "the search for τ² did not converge, or a study had no finite variance"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Estimator(Method):
+    """`estimate` aims at one of targets.py, with NaN where it has no result.
+
+    A weighted mean can state its `weights`, which a forest plot shows.
+    """
+
+    target: str
+    estimate: Callable[[Studies], Estimate]
+    weights: Callable[[Studies], Array] | None = None
+    has_interval: bool = True  # False if it is known to have none
+    why_undefined: Callable[[Design], str] = _why_no_estimate
+
+    def _records(self, studies: Studies) -> dict[str, Any]:
+        return {self.target: studies.once(self.estimate)}
+
+    def options_read(self) -> tuple[str, ...]:
+        return (*self.reads, "variance", *(["confidence"] if self.has_interval else []))

@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.system.arrays import Array
-from ..core.theory.quantiles import two_sided
+from ..core.theory.curves import two_sided
 from ..studies.container import Studies
 from ..studies.design import Design, Feature
 from ..studies.weighted import WeightedSums
-from .estimator import Estimate, Estimator, symmetric
-from .method import Cost
+from .method import Cost, Estimate, Estimator, symmetric
 
 _OF_PREDICTION = "Higgins, Thompson and Spiegelhalter 2009"
 

@@ -11,9 +11,8 @@ from ..core.system.arrays import Array
 from ..studies.container import Studies
 from ..studies.design import Design
 from .dominance import gaps_from_mean, mended, others
-from .hypothesis_test import NO_SELECTION, Test, TestResult
-from .method import Cost
-from .tables.counts import NEEDS_COUNTS, tables_of
+from .method import NO_SELECTION, Cost, Test, TestResult
+from .tables.pooled import NEEDS_COUNTS, tables_of
 
 MOST_EXACT = 1000  # studies; Begg's exact distribution takes a time of order I³, once
 

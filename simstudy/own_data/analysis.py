@@ -10,8 +10,7 @@ import numpy as np
 from ..core.system.errors import InputError, suggest
 from ..methods.catalogue import ESTIMATORS, METHODS, warn_if_misleading
 from ..methods.homogeneity.f_robust import sd_scatter
-from ..methods.hypothesis_test import Test
-from ..methods.method import Method
+from ..methods.method import Method, Test
 from ..studies.container import Studies
 from ..studies.data import COUNTS, SUMMARIES, StudyData
 from ..studies.design import Design, Feature

@@ -9,8 +9,7 @@ from ..simulate.cells import Cell
 from ..simulate.factors import DISTRIBUTION
 from ..simulate.registry import MODELS
 from ..studies.container import Studies
-from ..studies.design import Feature
-from ..studies.pattern import Pattern
+from ..studies.design import Feature, Pattern
 
 _MOST_REPLICATES = 10**9
 _MOST_OBSERVATIONS = 1e12

@@ -8,9 +8,7 @@ import scipy
 from ..core.system.arrays import Array
 from ..core.theory.curves import BetaCurve, Curve
 from ..methods.curve_test import CurveTest
-from ..methods.estimator import Estimator
-from ..methods.hypothesis_test import Test
-from ..methods.method import NO_TARGET, Fields, Method
+from ..methods.method import NO_TARGET, Estimator, Fields, Method, Test
 from ..studies.container import Studies
 from ..studies.design import Feature
 

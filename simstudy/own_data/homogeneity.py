@@ -6,11 +6,10 @@ from contextlib import closing
 from typing import Any
 
 from ..config.recipe import DEFAULT_SEED
-from ..core.system.progress import Progress
+from ..core.system.console import Progress
 from .analysis import Analysis, analyse, checked_methods
 from .bootstrap import checked_bootstrap
-from .printed.listing import listing
-from .printed.notebook import analysis_html, listing_html
+from .printed.listing import analysis_html, listing, listing_html
 from .printed.printout import printout
 from .reading.load import read_contents
 from .reading.options import ReadOptions

@@ -14,7 +14,7 @@ from ..report.tables.writers import Table, plain_table
 from ..report.text import text
 from ..store.results import Results
 from ..studies.container import Options
-from ..studies.pattern import Pattern
+from ..studies.design import Pattern
 from .published import EXAMPLE_REPLICATES, EXAMPLES, REPLICATES, TABLES, WRONG_ENTRIES, printed
 from .samples import Example
 

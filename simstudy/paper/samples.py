@@ -11,7 +11,7 @@ from ..core.system.arrays import Array
 from ..methods.curve_test import CurveTest
 from ..own_data.homogeneity import Homogeneity
 from ..simulate.cells import Cell
-from ..studies.pattern import Pattern
+from ..studies.design import Pattern
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,7 @@
 """The built-in methods as a list, for `simstudy methods` and for the manual."""
 
 from ..methods.catalogue import METHODS
-from ..methods.estimator import Estimator
-from ..methods.hypothesis_test import Test
+from ..methods.method import Estimator, Test
 from ..studies.design import Feature
 
 HEADINGS = ("name", "target", "needs", "what it is", "source")

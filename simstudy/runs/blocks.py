@@ -10,7 +10,7 @@ from ..config.recipe import Recipe
 from ..core.system.errors import located
 from ..methods.users import slips
 from ..methods.users.functions import UserMethod
-from ..scoring.kept import Columns, KeptRows, kept_columns
+from ..scoring.errors import Columns, KeptRows, kept_columns
 from ..scoring.probes import PROBE_REPLICATES, outputs_of, probe_of
 from ..scoring.talliers import tallier_for
 from ..scoring.tally import Tally

@@ -10,8 +10,8 @@ from dataclasses import replace
 from joblib import delayed
 
 from ..config.config import Config
+from ..core.system.console import Progress
 from ..core.system.errors import SimstudyError
-from ..core.system.progress import Progress
 from ..core.system.version import __version__
 from ..store.ledger import Record
 from .blocks import Block, whole_cell

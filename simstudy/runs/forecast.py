@@ -8,12 +8,12 @@ from ..core.system.errors import counted
 from ..core.system.version import __version__
 from ..store.manifest import as_known_in, check_folder, sharding_for, why_renewed
 from ..store.parts import read_ledger
-from ..studies.pattern import Pattern
+from ..studies.design import Pattern
 from . import plan
 from .blocks import Block, whole_cell
 from .costs import estimated_seconds, replicate_cost, table_cost, whole_draws
 from .perform import perform
-from .shards import deal, divide
+from .plan import deal, divide
 
 _TRIAL_NANOSECONDS = 20_000_000
 _TRIAL_ARM = 2000

@@ -16,7 +16,7 @@ from ..store.parts import Journal
 from ..store.results import Results, save, summarise
 from . import plan
 from .dispatch import Dispatcher
-from .shards import deal
+from .plan import deal
 from .staleness import StalenessCheck, names_of, with_checks, with_probes
 from .workers.cpu_count import checked_jobs
 

@@ -14,7 +14,7 @@ from ..store.sharding import Sharding
 from ..store.stages import goal, tallies
 from . import plan
 from .blocks import Block
-from .shards import deal, divide
+from .plan import deal, divide
 from .staleness import names_of
 
 

@@ -9,9 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..core.system.arrays import Array
-from ..methods.estimator import Estimator
-from ..methods.hypothesis_test import Test
-from ..methods.method import Method
+from ..methods.method import Estimator, Method, Test
 from ..simulate.batch import Batch
 from ..studies.container import Studies
 from ..studies.data import COUNTS, SIZES, SUMMARIES

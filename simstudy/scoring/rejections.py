@@ -10,8 +10,7 @@ from ..core.engine.critical import Counts, CriticalTable
 from ..core.system.arrays import Array
 from ..core.theory.effects import StudySizes
 from ..methods.curve_test import CurveTest
-from ..methods.hypothesis_test import Test
-from ..methods.method import NO_TARGET
+from ..methods.method import NO_TARGET, Test
 from ..simulate.batch import Batch
 from ..studies.container import Options, Studies
 from ..studies.design import Feature

@@ -3,9 +3,7 @@
 from typing import Protocol
 
 from ..methods.curve_test import CurveTest
-from ..methods.estimator import Estimator
-from ..methods.hypothesis_test import Test
-from ..methods.method import Method
+from ..methods.method import Estimator, Method, Test
 from ..simulate.batch import Batch
 from ..studies.container import Options, Studies
 from ..studies.design import Design

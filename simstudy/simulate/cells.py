@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..studies.design import Design
-from ..studies.pattern import Pattern
+from ..studies.design import Design, Pattern
 from .factors import CORE, LABEL, SIZE_SPREAD, Factor, Value
 
 _FIELDS = {factor.name for factor in (*CORE, LABEL)}

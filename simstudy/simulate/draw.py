@@ -15,11 +15,10 @@ from ..core.engine.streams import LANES
 from ..core.engine.tiles import filled
 from ..core.system.arrays import Array
 from ..core.system.errors import InputError
-from ..studies.ranges import Range
+from ..studies.data import Range
 from .cells import Cell
 from .factors import FACTORS
-from .formulas.distributions import Distributions
-from .formulas.evaluation import evaluate, whole_if_near
+from .formulas.evaluation import Distributions, evaluate, whole_if_near
 from .formulas.program import Formula
 from .formulas.syntax import Node
 from .streams import Streams

@@ -18,8 +18,7 @@ from ..core.system.errors import blame
 from ..core.system.plugins import Plugin
 from ..core.theory.shapes import NORMAL, Shape, read_shape
 from ..studies.container import Studies
-from ..studies.design import Design, Feature
-from ..studies.pattern import Pattern
+from ..studies.design import Design, Feature, Pattern
 from .batch import Batch
 from .cells import Cell, Scenario
 from .factors import CORE, EFFECT_DISTRIBUTION, SIZE_SPREAD, Factor, Limits

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..core.engine.jit import kernel
 from ..core.engine.streams import LANES
 from ..core.engine.tiles import blocks_for, to_lanes
-from ..studies.ranges import Range
+from ..studies.data import Range
 from .draw import Draw, Mask, is_drawn
 from .formulas.program import Formulas
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.system.arrays import Array
 from ..core.theory.shapes import UNIFORM
 from ..studies.data import SIZES, StudyData, size_tiles
-from ..studies.pattern import Pattern
+from ..studies.design import Pattern
 from .cells import Cell, Scenario
 from .factors import SIZE_SPREAD
 from .streams import Streams

@@ -1,7 +1,7 @@
 """Models that draw in steps. One replicate goes through these:
 
 1. The formulas under `studies` are worked out, in order. A name without one keeps its default, from
-   quantities.py. That gives each study its sizes and its true effect.
+   dependence.py. That gives each study its sizes and its true effect.
 2. The model's `observe` draws each study's data.
 3. The effect measure turns the data into an estimate y and a variance v.
 4. The formulas under `reported` are worked out, and can set any of those anew.
@@ -22,20 +22,17 @@ from ..core.engine.tiles import batch_spans
 from ..core.system.arrays import Array
 from ..core.theory.limits import MAX_N
 from ..studies.container import Studies
-from ..studies.data import COUNTS, SIZES, StudyData, size_tiles
-from ..studies.design import Feature
+from ..studies.data import ANY, COUNTS, SIZES, Range, StudyData, range_of, size_tiles
+from ..studies.design import Feature, Pattern, shortest_period
 from ..studies.effect_measures import EffectMeasure
-from ..studies.pattern import Pattern, shortest_period
-from ..studies.ranges import ANY, Range, range_of
 from .batch import Batch, own_sizes
 from .cells import Cell, Scenario
-from .dependence import Dependence
+from .dependence import DEFAULTS, Dependence
 from .draw import Draw
 from .factors import CORE, FACTORS, SIZE, SIZE_SPREAD, formula_factor, size_limits
 from .formulas.program import NO_FORMULAS, STUDIES, Formula, Formulas
 from .model import LARGEST_Q, Model, Refusal
 from .publication import Arrays, until_published
-from .quantities import DEFAULTS
 from .sizes import why_too_small
 from .truths import common_effect, contradiction, is_taken_on_trust, new_effects, truths_of
 

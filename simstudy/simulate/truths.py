@@ -9,11 +9,10 @@ import numpy as np
 from ..core.system.arrays import Array
 from .batch import HETEROGENEOUS, SELECTION, Batch
 from .cells import Scenario
-from .dependence import Dependence
+from .dependence import Dependence, sources
 from .draw import Draw, Mask
 from .factors import DELTA, TAU2
 from .model import Refusal
-from .quantities import sources
 
 _ROUNDING = 1e-9  # between true effects that count as equal
 

@@ -5,7 +5,7 @@ import pandas as pd
 from ..core.system.errors import InputError, listed
 from ..methods.catalogue import ESTIMATORS, TESTS
 from ..simulate.factors import CORE, FACTORS, own_factor
-from ..studies.pattern import Pattern
+from ..studies.design import Pattern
 from .keys import KEY_COLUMNS, Keys
 from .results import Results
 from .tables import ESTIMATE_COLUMNS, MOMENT_COLUMNS, SUMMARY_COLUMNS

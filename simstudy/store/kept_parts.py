@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from ..core.system.errors import SimstudyError
 from ..core.system.files import patiently, unreadable, write_atomic
-from ..scoring.kept import NUMBERS, SINCE_FORMAT_4, Columns, KeptRows
+from ..scoring.errors import NUMBERS, SINCE_FORMAT_4, Columns, KeptRows
 from ..scoring.tally import Tally
 from .formats import DamagedError, decoding, parquet_writer, read_footer, read_header
 from .ledger import Record

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..config.config import Config
-from ..scoring.facts import means_simulated
+from ..scoring.q_sums import means_simulated
 from ..scoring.tally import Tally
 from ..simulate.cells import Cell
 from ..simulate.factors import VARIANCE_RATIO, Factor, Value
-from ..studies.pattern import Pattern
+from ..studies.design import Pattern
 
 Finished = list[tuple[Cell, dict[str, Tally]]]  # each cell, with its tallies by method id
 

@@ -7,7 +7,7 @@ from functools import reduce
 from itertools import chain
 from operator import add
 
-from ..scoring.kept import KEPT, KeptRows
+from ..scoring.errors import KEPT, KeptRows
 from ..scoring.probes import Probe, agree
 from ..scoring.tally import Tally
 

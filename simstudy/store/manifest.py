@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 from ..config.config import Config, stored_config
 from ..config.recipe import Recipe, short_hash
 from ..core.system.errors import InputError, listed
-from ..core.system.files import patiently, write_atomic
-from ..core.system.locks import locked
+from ..core.system.files import locked, patiently, write_atomic
 from .formats import DamagedError, decode_header, encode_header, read_table
 from .ledger import Ledger
 from .parts import PARTS, migrate, read_ledger

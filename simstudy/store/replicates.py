@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 
 from ..core.system.errors import InputError
 from ..core.system.files import writing_atomic
-from ..scoring.kept import NUMBERS, SINCE_FORMAT_4, TARGET_CODES, Columns, KeptRows
+from ..scoring.errors import NUMBERS, SINCE_FORMAT_4, TARGET_CODES, Columns, KeptRows
 from .formats import DamagedError, decoding, parquet_writer, read_header
 from .tables import factor_column
 

@@ -15,13 +15,12 @@ import pyarrow as pa
 from ..config.config import Config, stored_config
 from ..config.recipe import Recipe
 from ..core.system.errors import InputError, counted
-from ..core.system.files import patiently, write_atomic
-from ..core.system.locks import locked
+from ..core.system.files import locked, patiently, write_atomic
 from ..core.system.markup import fragment, paragraph
 from ..core.system.version import __version__
 from ..simulate.factors import CORE, LABEL
 from ..simulate.formulas.program import REPORTED, STUDIES
-from ..studies.pattern import Pattern
+from ..studies.design import Pattern
 from .formats import FORMAT_VERSION, DamagedError, encode_table, read_header, read_table
 from .keys import Finished, Keys, labels_of
 from .ledger import Ledger

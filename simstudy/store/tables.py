@@ -12,7 +12,6 @@ from ..core.engine.sums import to_float
 from ..core.system.arrays import Array
 from ..core.theory.exact import exact_moments
 from ..methods.targets import TARGETS
-from ..scoring.facts import least_size, means_simulated, null_is_true
 from ..scoring.measures import (
     BIAS,
     CAVEAT,
@@ -27,7 +26,7 @@ from ..scoring.measures import (
     rate,
     rejections_at,
 )
-from ..scoring.q_sums import FORMULAS, POWERS
+from ..scoring.q_sums import FORMULAS, POWERS, least_size, means_simulated, null_is_true
 from ..scoring.tally import Tally
 from ..simulate.cells import Cell
 from ..simulate.model import Model

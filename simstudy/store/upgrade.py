@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..config.recipe import Recipe, short_hash
 from ..core.theory.limits import UNIT_BITS
-from ..methods.hypothesis_test import HOMOGENEITY
+from ..methods.method import HOMOGENEITY
 from ..methods.targets import TARGETS
 from ..scoring.measures import (
     ESTIMATES,

@@ -15,7 +15,7 @@ from ..core.engine.elementary import log as scalar_log
 from ..core.engine.jit import inline, kernel
 from ..core.engine.tiles import by_element, of_flat_arrays
 from ..core.system.arrays import Array
-from ..core.theory.varying import ONLY_J, constants_by_nu
+from ..core.theory.hedges import ONLY_J, constants_by_nu
 from .data import COUNTS, SIZES, SUMMARIES, StudyData
 
 

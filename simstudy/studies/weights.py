@@ -8,8 +8,7 @@ from ..core.engine.bits import prefer_wide_vectors
 from ..core.engine.jit import inline, kernel
 from ..core.engine.tiles import aligned, by_element, filled, of_flat_arrays
 from ..core.system.arrays import Array
-from ..core.theory.hedges import Hedges, hedges
-from ..core.theory.varying import ONLY_B, DrawnSizes, constants_by_nu
+from ..core.theory.hedges import ONLY_B, DrawnSizes, Hedges, constants_by_nu, hedges
 from .data import StudyData, effective_size
 from .design import Design, Feature
 

@@ -15,7 +15,7 @@ from support import DATA, EXAMPLES, P_LEAST, Z, assert_same
 
 import simstudy
 from simstudy import InputError
-from simstudy.methods.solvers import q_root
+from simstudy.methods.solvers import roots
 
 FOR_G = [name for name, x in ESTIMATORS.items() if Feature.COUNTS not in x.needs]
 FOR_G.remove("delta_pl")  # which is delta_reml, with a warning
@@ -113,7 +113,7 @@ def test_a_lone_replicate_gives_the_bits_that_it_has_among_others(spread):
 
 
 def test_a_failure_to_converge_is_not_hidden(monkeypatch):
-    monkeypatch.setattr(q_root, "_MOST_STEPS", 0)
+    monkeypatch.setattr(roots, "_MOST_STEPS", 0)
     result = simstudy.homogeneity_test(PAPER / "placebo.csv")
     assert result.estimates["delta_pm"]["estimate"] is None
     assert "did not converge" in result.left_out["tau2_pm"]

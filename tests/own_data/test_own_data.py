@@ -12,7 +12,7 @@ from inside import PAPER
 from support import DATA, Z, python
 
 from simstudy import InputError, homogeneity_test, plot, run
-from simstudy.own_data.reading.cells.numbers import readings
+from simstudy.own_data.reading.cells.text import readings
 
 PLACEBO = (PAPER / "placebo.csv").read_text()
 HEADER = PLACEBO.split("\n")[0]

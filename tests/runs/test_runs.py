@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from inside import Ledger, Record, Sharding, Tally, costs, plan, read_config, shards
+from inside import Ledger, Record, Sharding, Tally, costs, plan, read_config
 from support import ALL_TESTS, assert_same
 
 import simstudy
@@ -103,7 +103,7 @@ def test_shards_cover_every_replicate_once_and_are_balanced(Is, count):
     config = read_config({"replicates": 10**8, "grid": {"I": Is, "N": [20, 30]}})
     pace = costs.Pace(config.recipe)
     dealt = [
-        plan.missing(config, Ledger(), share) for share in shards.deal(config, Sharding(count, {}))
+        plan.missing(config, Ledger(), share) for share in plan.deal(config, Sharding(count, {}))
     ]
     pieces = [
         b

@@ -11,7 +11,7 @@ import numba
 from numba import types
 from numba.extending import lower_builtin, register_jitable, type_callable
 
-from ..system.locks import locked
+from ..system.files import locked
 from .bits import as_bits, as_float, prefer_wide_vectors, trailing_zeros
 from .cache import entry_for, is_intact, replacing
 

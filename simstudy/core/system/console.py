@@ -1,10 +1,14 @@
-"""Standard output and the log, whatever their encoding, and even if the log cannot be written."""
+"""Standard output, the log and progress, in any encoding, and even if the log is unwritable."""
 
 import contextlib
 import os
 import sys
+import time
 from collections.abc import Iterator
 from typing import Any, TextIO
+
+_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} left"
+_LOG_EVERY = 30  # seconds
 
 
 def prepare_streams() -> None:
@@ -67,3 +71,43 @@ def log_silenced() -> Iterator[None]:
             stack.callback(os.dup2, log, 2)
             os.dup2(nowhere.fileno(), 2)
         yield
+
+
+class Progress:
+    """Counts work in any unit. Without a label it shows nothing."""
+
+    def __init__(self, label: str | None, total: float) -> None:
+        self._label = label
+        self._total = max(total, 1e-9)
+        self._done = 0.0
+        self._began = time.monotonic()
+        self._logged = self._began - _LOG_EVERY + 2
+        self._bar = None
+        if label and sys.stderr and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=self._total, desc=label, bar_format=_FORMAT, smoothing=0.05)
+
+    def advance(self, work: float) -> None:
+        self._done = min(self._done + work, self._total)
+        if self._bar:
+            self._bar.update(min(work, self._total * (1 - 1e-9) - self._bar.n))
+        elif self._label and time.monotonic() - self._logged > _LOG_EVERY:
+            self._log()
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.close()
+        elif self._label and self._done:
+            self._log()
+
+    def _log(self) -> None:
+        from tqdm import tqdm
+
+        self._logged = time.monotonic()
+        elapsed = self._logged - self._began
+        layout = _FORMAT.replace("|{bar}|", ",")
+        line = tqdm.format_meter(
+            self._done, self._total, elapsed, prefix=self._label, bar_format=layout
+        )
+        say(line)

@@ -1,10 +1,11 @@
-"""Reading what users saved, and writing so that a crash leaves the old file or the new one."""
+"""Reading what users saved, and writing files whole, whatever crashes or runs meanwhile."""
 
 import codecs
 import contextlib
 import errno
 import os
 import stat
+import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -25,6 +26,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_PATIENCE = 120  # seconds
+_HELD = (errno.EWOULDBLOCK, errno.EACCES)
 
 
 def read_limited(source: Path | BinaryIO, name: str, megabytes: int) -> bytes:
@@ -164,3 +167,39 @@ def _replacing(target: Path) -> Iterator[BinaryIO]:
 def _is_file(path: Path, status: os.stat_result) -> bool:
     """Whether the path leads to the file that had this status."""
     return path.exists() and os.path.samestat(path.stat(), status)
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Hold the lock, or go on without it where the file system cannot give one.
+
+    Some cluster file systems have no locks. A marker file is no substitute, as it outlives a killed
+    job. Callers write atomically, so a lock saves repeated work and orders writers, but no stored
+    result depends on it.
+    """
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+            stack.callback(os.close, descriptor)  # which releases the lock
+            deadline = time.monotonic() + _PATIENCE
+            while not _acquire(descriptor) and time.monotonic() < deadline:
+                time.sleep(0.02)
+        yield
+
+
+def _acquire(descriptor: int) -> bool:
+    """False if another process holds the lock. An OSError if there are no locks here."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in _HELD:
+            return False
+        raise
+    return True

@@ -1,4 +1,4 @@
-"""The moments of Q without an expansion. docs/exact.md has the derivation.
+"""The exact moments of Q for Hedges' g, by quadrature.
 
 With S = Σ w(g − δ)², T = Σ w(g − δ) and M_ab(t) = E[S^a T^b exp(−tW)]:
 
@@ -9,16 +9,119 @@ Weighting by exp(−tW) leaves the studies independent, so their cumulants add.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import islice
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from ..system.arrays import Array
-from .cumulants import PowerSeries
-from .density import quadrature
 from .effects import StudySizes
 from .hedges import Hedges, hedges
+
+_TAIL = 1e-13  # probability left outside the rule, for each of Z and χ²
+_LARGEST_Z = 7.4  # the normal quantile of _TAIL
+
+
+class PowerSeries:
+    """The terms S^a T^b with 2a + b ≤ 2 × order, in the order of `powers`.
+
+    Arrays hold one term along their first axis. The term (0, 0) is the logarithm of the total
+    probability in tilted moments and in cumulants.
+    """
+
+    def __init__(self, order: int) -> None:
+        self.powers = [(a, b) for a in range(order + 1) for b in range(2 * (order - a) + 1)]
+        self._a, self._b = np.array(self.powers).T
+        self._recurrences = [self._recurrence(*power) for power in self.powers[1:]]
+
+    def _recurrence(self, a: int, b: int) -> tuple[Array, list[int], list[int]]:
+        """m_ab = κ_ab + Σ weight × κ × m over lower terms: the weights, and where each pair is."""
+        lower = [(c, d) for c in range(a + 1) for d in range(b + 1)][1:-1]
+        weights = [comb(a, c) * comb(b, d) * (c + d) / (a + b) for c, d in lower]
+        place = self.powers.index
+        return np.array(weights), [*map(place, lower)], [place((a - c, b - d)) for c, d in lower]
+
+    def terms(self, S: Array, T: Array) -> Array:
+        """S^a T^b for every term and each of these values: shape (terms, values)."""
+        of_S = np.vander(S, self._a.max() + 1, increasing=True).T
+        of_T = np.vander(T, self._b.max() + 1, increasing=True).T
+        return of_S[self._a] * of_T[self._b]
+
+    def cumulants(self, tilted: Array) -> Array:
+        """The cumulants κ of a distribution with these moments m, in an array of the same shape.
+
+        They solve m_ab = Σ C(a, c) C(b, d) (c + d)/(a + b) κ_cd m_(a−c),(b−d),
+        summed over c ≤ a and d ≤ b.
+        """
+        moments = tilted.reshape(len(tilted), -1)
+        cumulants = moments.copy()
+        for k, (weights, first, second) in enumerate(self._recurrences, 1):
+            cumulants[k] -= weights @ (cumulants[first] * moments[second])
+        return cumulants.reshape(tilted.shape)
+
+    def moments(self, cumulants: Array) -> Array:
+        """The moments for these cumulants, by the same recurrence, times e^κ₀₀."""
+        moments = cumulants.copy()
+        for k, (weights, first, second) in enumerate(self._recurrences, 1):
+            moments[k] += weights @ (cumulants[first] * moments[second])
+        moments[0] = 1
+        return moments * np.exp(cumulants[0])
+
+
+@lru_cache(maxsize=4096)
+def _spread_limits(nu: int) -> tuple[float, float]:
+    """The range of V = √(χ²_ν/ν)."""
+    low = scipy.special.gammaincinv(nu / 2, _TAIL)
+    high = scipy.special.gammainccinv(nu / 2, _TAIL)
+    return math.sqrt(2 * low / nu), math.sqrt(2 * high / nu)
+
+
+@lru_cache(maxsize=4096)
+def quadrature(study: Hedges, delta: float, tau2: float) -> tuple[Array, Array]:
+    """Nodes g and their probabilities, for g = J (δ + σZ)/V with σ² = 1/ñ + τ².
+
+    Trapezoids in x = asinh(g/√(A/B)). In x the heavy tails fall exponentially, the density is
+    about equally wide everywhere, and the weight's poles stay π/2 from the axis.
+    """
+    sigma, scale = math.sqrt(1 / study.n_eff + tau2), math.sqrt(study.A / study.B)
+    corners = [
+        study.J * (delta + z * sigma) / V
+        for z in (-_LARGEST_Z, _LARGEST_Z)
+        for V in _spread_limits(study.nu)
+    ]
+    low = min(corners)
+    high = max(corners)
+    # The density's width in x is monotone in |g|, so it is least at an end or at zero.
+    width = min(
+        math.sqrt((sigma * sigma + g * g / (2 * study.nu)) / (scale * scale + g * g))
+        for g in (low, high, min(max(0.0, low), high))
+    )
+    first, last = math.asinh(low / scale), math.asinh(high / scale)
+    x = np.linspace(first, last, 2 + int((last - first) / min(0.16, 0.6 * width)))
+    g = scale * np.sinh(x)
+    mass = _density(g / (study.J * sigma), delta / sigma, study.nu) * np.cosh(x)
+    return g, mass / mass.sum()
+
+
+def _density(t: Array, shift: float, nu: int) -> Array:
+    """The noncentral t density up to a constant: trapezoids in log V about each integrand's mode.
+
+    The integrand is V^(ν+1) exp(−ν V²/2 − (tV − shift)²/2), whose left tail is long for small ν.
+    """
+    a, b = nu + t * t, t * shift
+    root = np.sqrt(b * b + 4 * a * (nu + 1))
+    mode = np.where(b > 0, (root + b) / (2 * a), 2 * (nu + 1) / (root + np.abs(b)))
+    width = 1 / np.sqrt(a * mode * mode + nu + 1)
+    steps = np.arange(-8 - 32 / math.sqrt(nu + 1), 8, 0.45 if nu < 30 else 0.7)
+    log_V = np.log(mode)[:, None] + width[:, None] * steps
+    excess = np.expm1(log_V)  # V − 1: keeps the digits that ν log V − ν V²/2 would lose
+    gap = t[:, None] * (1 + excess) - shift
+    exponent = (nu + 1) * log_V - nu * excess * (1 + excess / 2) - gap * gap / 2
+    return np.exp(exponent).sum(1) * width
+
 
 _STEP = 0.22  # brings the integrals over t to rounding error
 _MOST_CANCELLATION = 1e4

@@ -13,8 +13,7 @@ import numpy as np
 
 from ..system.arrays import Array
 from .effects import StudySizes
-from .hedges import hedges
-from .varying import DrawnSizes
+from .hedges import DrawnSizes, hedges
 
 # The highest moment of the estimate in the expansion of each moment of Q.
 ORDER_FOR_MEAN, ORDER_FOR_SECOND = 4, 6

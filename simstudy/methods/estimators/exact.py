@@ -9,8 +9,7 @@ from ...studies.container import Studies
 from ...studies.design import Feature
 from ..method import OURS, Cost
 from ..random_effects import Tau2Method
-from ..solvers.exact_root import direct_root, tabled_root
-from ..solvers.exact_table import LOWER_QUANTILE, MEAN, UPPER_QUANTILE
+from ..solvers.exact_root import LOWER_QUANTILE, MEAN, UPPER_QUANTILE, direct_root, tabled_root
 
 
 def exact_estimate(studies: Studies) -> Array:

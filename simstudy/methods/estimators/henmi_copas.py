@@ -6,11 +6,10 @@ import numpy as np
 import scipy
 
 from ...core.system.arrays import Array
-from ...core.theory.quantiles import two_sided
+from ...core.theory.curves import two_sided
 from ...studies.container import Studies
 from ..dominance import dominated, weight_moments
-from ..estimator import Estimate, Estimator, symmetric
-from ..method import Cost
+from ..method import Cost, Estimate, Estimator, symmetric
 from ..solvers.roots import rising_root
 from .moments import dersimonian_laird
 

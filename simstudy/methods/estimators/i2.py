@@ -3,10 +3,9 @@
 import numpy as np
 
 from ...core.engine.arrays import exp, log
-from ...core.theory.quantiles import two_sided
+from ...core.theory.curves import two_sided
 from ...studies.container import Studies
-from ..estimator import Estimate, Estimator
-from ..method import Cost
+from ..method import Cost, Estimate, Estimator
 from .generalised_q import q_profile
 from .likelihood import restricted_ml
 

@@ -8,13 +8,12 @@ import numpy as np
 import scipy
 
 from ...core.system.arrays import Array
+from ...core.theory.hedges import constants_by_nu
 from ...core.theory.panels import interpolated
-from ...core.theory.varying import constants_by_nu
 from ...studies.container import Studies
 from ...studies.design import Feature
-from ..hypothesis_test import Test, TestResult
-from ..method import OURS, Cost
-from .gamma_exact import null_moments
+from ..method import OURS, Cost, Test, TestResult
+from .exact_tests import null_moments
 
 _AS_INFINITE = 1e9  # degrees of freedom
 

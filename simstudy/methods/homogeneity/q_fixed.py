@@ -3,8 +3,7 @@
 from ...studies.container import Studies
 from ...studies.design import Feature
 from ..estimators.moments import generalised_Q
-from ..hypothesis_test import Test, TestResult
-from ..method import Cost
+from ..method import Cost, Test, TestResult
 from ..solvers.quadratic_form import quadratic_form_tail
 
 

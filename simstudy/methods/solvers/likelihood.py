@@ -13,18 +13,20 @@ import numpy as np
 
 from ...core.engine.jit import kernel
 from ...core.system.arrays import Array
-from ...studies.weighted import Workspace, accumulate, sums_of
-from ...studies.work import (
+from ...studies.weighted import (
     ACTIVE,
     CENTRE,
     LANE_ARRAY,
     STUDIES,
     TAU2,
+    Workspace,
+    accumulate,
     any_active,
     load,
     store_results,
+    sums_of,
 )
-from .secant import HIGH, LOW, MOST_STEPS, advance, begin
+from .roots import HIGH, LOW, MOST_STEPS, advance, begin
 
 # A scan multiplies τ² + min v by at least this, so a maximum and a minimum closer than that can
 # be passed together. The likelihood then hardly differs between them.

@@ -9,10 +9,20 @@ import numpy as np
 from ...core.engine.elementary import log
 from ...core.engine.jit import helper, kernel
 from ...core.system.arrays import Array
-from ...studies.weighted import Workspace, accumulate, sums_of
-from ...studies.work import CENTRE, LANE_ARRAY, STUDIES, TAU2, any_active, load, store_results
+from ...studies.weighted import (
+    CENTRE,
+    LANE_ARRAY,
+    STUDIES,
+    TAU2,
+    Workspace,
+    accumulate,
+    any_active,
+    load,
+    store_results,
+    sums_of,
+)
 from .likelihood import local_maxima
-from .secant import MOST_STEPS, SCALE, SPARE, advance, begin
+from .roots import MOST_STEPS, SCALE, SPARE, advance, begin
 
 _DEVIANCE = SPARE
 

@@ -9,9 +9,8 @@ from ...core.engine.streams import LANES
 from ...core.system.arrays import Array
 from ...core.theory.hedges import hedges
 from ...studies.design import Design
-from ...studies.weighted import Workspace
-from ...studies.work import CENTRE, LANE_ARRAY, STUDIES, TAU2, load
-from .secant import SPARE
+from ...studies.weighted import CENTRE, LANE_ARRAY, STUDIES, TAU2, Workspace, load
+from .roots import SPARE
 
 STUDY = np.dtype(
     [("per_size", float), ("B", float), ("root_nu", float), ("nu_JJ", float)], align=True

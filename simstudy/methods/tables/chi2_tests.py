@@ -7,9 +7,8 @@ from ...core.engine.arrays import exp
 from ...core.system.arrays import Array
 from ...studies.container import Studies
 from ...studies.design import Design
-from ..hypothesis_test import Test, TestResult
-from .counts import NEEDS_ODDS_RATIOS, Tables, tables_of
-from .pooled import odds_ratio, peto_scores
+from ..method import Test, TestResult
+from .pooled import NEEDS_ODDS_RATIOS, Tables, odds_ratio, peto_scores, tables_of
 
 
 def _against_chi2(tables: Tables, statistic: Array) -> TestResult:

@@ -21,9 +21,8 @@ from ...core.engine.jit import helper, kernel
 from ...core.system.arrays import Array
 from ...core.theory.curves import Curve
 from ...studies.container import Studies
-from ..hypothesis_test import Test, TestResult
-from ..method import OURS, Cost
-from .counts import NEEDS_ODDS_RATIOS, tables_of
+from ..method import OURS, Cost, Test, TestResult
+from .pooled import NEEDS_ODDS_RATIOS, tables_of
 
 _MOST_ANGLES = 64  # past 30, every F is negligible
 _NEGLIGIBLE = 1e-18

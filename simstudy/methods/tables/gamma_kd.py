@@ -12,9 +12,8 @@ from ...core.engine.jit import kernel
 from ...core.system.arrays import Array
 from ...core.theory.curves import Curve
 from ...studies.container import Studies
-from ..hypothesis_test import Test, TestResult
-from ..method import Cost
-from .counts import NEEDS_ODDS_RATIOS, Tables, tables_of
+from ..method import Cost, Test, TestResult
+from .pooled import NEEDS_ODDS_RATIOS, Tables, tables_of
 
 
 @kernel("void(f8[::1], f8[::1], f8[:,::1])")

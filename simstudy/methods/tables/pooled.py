@@ -1,16 +1,59 @@
-"""The common effect of 2×2 tables, by Mantel and Haenszel's (1959) weights and by Peto's.
+"""The cells of 2×2 tables, and their common effect by Mantel and Haenszel (1959) or by Peto.
 
-The cells are named as in counts.py, and ñ = n_T n_C/N. Intervals use the normal quantile.
+The weights use ñ = n_T n_C/N, and intervals the normal quantile.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.engine.arrays import log
 from ...core.system.arrays import Array
-from ...core.theory.quantiles import two_sided
+from ...core.theory.curves import two_sided
 from ...studies.container import Studies
-from ..estimator import Estimate, Estimator, symmetric
-from .counts import NEEDS_COUNTS, tables_of
+from ...studies.design import Feature
+from ..method import Estimate, Estimator, symmetric
+
+NEEDS_COUNTS = frozenset({Feature.COUNTS})
+NEEDS_ODDS_RATIOS = NEEDS_COUNTS | {Feature.ODDS_RATIOS}
+
+
+class Tables(NamedTuple):
+    """a and b are the treated with and without the event, and c and d the controls.
+
+    Each has the shape (replicates, I). Nothing is added to an empty cell.
+    """
+
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    n_t: Array
+    n_c: Array
+    N: Array
+    m: Array  # a + c
+    is_informative: NDArray[np.bool_]  # whether 0 < m < N
+
+    @property
+    def K(self) -> Array:
+        """The number of informative tables in each replicate."""
+        return self.is_informative.sum(axis=1)
+
+    def total(self, terms: Array) -> Array:
+        """The sum over the informative tables."""
+        return np.where(self.is_informative, terms, 0.0).sum(axis=1)
+
+
+def tables_of(studies: Studies) -> Tables:
+    return studies.once(_tables)
+
+
+def _tables(studies: Studies) -> Tables:
+    a, c = studies.data("events_t"), studies.data("events_c")
+    n_t, n_c = studies.data("n_t"), studies.data("n_c")
+    N, m = n_t + n_c, a + c
+    return Tables(a, n_t - a, c, n_c - c, n_t, n_c, N, m, (m > 0) & (m < N))
 
 
 def _normal(studies: Studies, estimate: Array, variance: Array) -> Estimate:

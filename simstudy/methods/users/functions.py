@@ -11,9 +11,7 @@ from ...core.system.errors import PluginError, blame, listed
 from ...core.system.plugins import Plugin
 from ...studies.container import Studies
 from ...studies.design import Design
-from ..estimator import Estimate, Estimator
-from ..hypothesis_test import Test, TestResult
-from ..method import NO_TARGET, Cost, Method
+from ..method import NO_TARGET, Cost, Estimate, Estimator, Method, Test, TestResult
 from ..targets import TARGETS
 from .arguments import Arguments, Offer, arguments_for
 

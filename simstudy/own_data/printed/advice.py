@@ -3,7 +3,7 @@
 from itertools import accumulate
 
 from ...core.system.errors import counted, listed
-from ...core.theory.quantiles import chi2_exceeded_with
+from ...core.theory.curves import chi2_exceeded_with
 from ...studies.effect_measures import GENERIC, LOG_OR, SMD
 from ..analysis import Analysis
 from .numbers import format_p

@@ -1,15 +1,16 @@
-"""Many analyses as a table, with a line for each."""
+"""Many analyses as a table with a line for each, as text or as HTML for a notebook."""
 
 import shlex
 import textwrap
 from collections.abc import Sequence
 
+from ...core.system.markup import fragment, paragraph, simple_table
 from ...methods.catalogue import METHODS
 from ...methods.method import OURS
 from ..analysis import Analysis
-from .advice import has_corrected_tests, is_sensitive_to_shape
+from .advice import advice, caution, has_corrected_tests, is_sensitive_to_shape
 from .numbers import format_estimate, format_p, measure_of
-from .printout import how_read
+from .printout import details, headlines, how_read, opening
 
 _LONGEST_TITLE = 44
 HEADINGS = ("Analysis", "I", "Q", "p", "τ²", "I²", "Overall effect", "")
@@ -73,3 +74,25 @@ def listing(results: Sequence[Analysis], skipped: dict[str, str]) -> str:
 
 def _shortened(title: str) -> str:
     return title if len(title) <= _LONGEST_TITLE else title[: _LONGEST_TITLE - 1] + "…"
+
+
+def analysis_html(result: Analysis) -> str:
+    """What to report, with the rest folded away."""
+    notes = (caution(result), *advice(result), *(f"Warning: {x}" for x in result.warnings))
+    return fragment(
+        paragraph(opening(result)),
+        simple_table(("", "Result", "Method"), headlines(result)),
+        *map(paragraph, notes),
+        "<details><summary>Other methods, and the studies</summary>",
+        paragraph(details(result), "pre"),
+        "</details>",
+    )
+
+
+def listing_html(results: Sequence[Analysis], skipped: dict[str, str]) -> str:
+    """A line for each analysis."""
+    return fragment(
+        simple_table(HEADINGS, map(line_of, results)),
+        paragraph(key_to(results)),
+        *(paragraph(f"Skipped {title}: {why}.") for title, why in skipped.items()),
+    )

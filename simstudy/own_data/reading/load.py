@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...core.system.errors import InputError, counted, listed
-from .cells.numbers import has_value
 from .cells.sources import Row, open_sheets
+from .cells.text import has_value
 from .options import ReadOptions, as_names
-from .roles.alignment import aligned_rows
-from .roles.header import Header, find_header
+from .roles.header import Header, aligned_rows, find_header
 from .roles.lacking import what_is_lacking
 from .roles.layouts import Layout
 from .studies import doubts

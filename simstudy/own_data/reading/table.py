@@ -13,8 +13,7 @@ from .roles.header import Header
 from .roles.lacking import same_people
 from .roles.layouts import Layout
 from .roles.measure_names import Named, measure_named
-from .roles.names import parts_of, words_of
-from .roles.sides import are_two_times
+from .roles.names import are_two_times, parts_of, words_of
 from .studies import doubts
 from .studies.choice import ChosenLayout
 from .studies.dependence import about_dependence, multilevel_note

@@ -9,8 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...methods.hypothesis_test import HYPOTHESES
-from ...methods.method import OURS, Method
+from ...methods.method import HYPOTHESES, OURS, Method
 from ...methods.targets import TARGETS
 from ...scoring.measures import BIAS, COVERAGE, MEASURES
 from ...simulate.factors import CORE, LABEL, SHARE, SIZE_SPREAD, Factor

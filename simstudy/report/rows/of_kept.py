@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...core.system.arrays import Array
 from ...core.system.errors import InputError
-from ...methods.hypothesis_test import HOMOGENEITY, NO_EFFECT
-from ...scoring.kept import NUMBERS
+from ...methods.method import HOMOGENEITY, NO_EFFECT
+from ...scoring.errors import NUMBERS
 from ...scoring.measures import Result
 from ...simulate.factors import I2, LABEL
 from ...store.replicates import comparable

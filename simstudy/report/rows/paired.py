@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.system.arrays import Array
-from ...scoring.kept import Columns
+from ...scoring.errors import Columns
 from ...scoring.measures import SHARES, Result, Share
 
 

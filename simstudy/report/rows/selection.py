@@ -14,7 +14,7 @@ from ...scoring.measures import BIAS
 from ...simulate.factors import LABEL, SIZE, SPELLINGS, Factor
 from ...store.frames import results_of
 from ...store.results import Results, load
-from ...studies.pattern import Pattern
+from ...studies.design import Pattern
 from .. import labels
 from ..text import Text, join, math, text
 from .filters import matching

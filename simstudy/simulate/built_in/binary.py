@@ -11,10 +11,9 @@ import numpy as np
 from ...core.engine.arrays import exp, expit, log, logit
 from ...core.engine.binomial import draw_binomials
 from ...core.system.arrays import Array
-from ...studies.data import COUNTS, SIZES, StudyData
+from ...studies.data import COUNTS, RISK, SIZES, StudyData
 from ...studies.design import Feature
 from ...studies.effect_measures import LOG_OR, LOG_RR, RD
-from ...studies.ranges import RISK
 from ..cells import Cell
 from ..draw import Draw
 from ..factors import DELTA, EFFECT_DISTRIBUTION, P_CONTROL, SIZE_SPREAD

@@ -5,10 +5,9 @@ import numpy as np
 from ...core.engine.samples import draw_normal_samples, draw_raw_samples
 from ...core.system.arrays import Array
 from ...core.theory.shapes import NORMAL, Shape, read_shape
-from ...studies.data import SIZES, SUMMARIES
+from ...studies.data import SIZES, SUMMARIES, Range
 from ...studies.design import Feature
 from ...studies.effect_measures import MD
-from ...studies.ranges import Range
 from ..cells import Cell, Scenario
 from ..draw import Draw
 from ..factors import (

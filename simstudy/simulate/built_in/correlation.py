@@ -6,8 +6,8 @@ from ...core.engine.arrays import exp
 from ...core.engine.samples import draw_chi2
 from ...core.system.arrays import Array
 from ...core.theory.shapes import NORMAL
+from ...studies.data import Range
 from ...studies.effect_measures import FISHER_Z
-from ...studies.ranges import Range
 from ..draw import Draw
 from ..factors import EFFECT_DISTRIBUTION, SIZE_SPREAD
 from ..stepwise import Stepwise

@@ -15,14 +15,13 @@ from ...core.theory.hedges import effective_size
 from ...core.theory.shapes import NORMAL
 from ...studies.container import Studies
 from ...studies.data import StudyData, size_tiles
-from ...studies.design import Design, Feature
-from ...studies.pattern import Pattern
+from ...studies.design import Design, Feature, Pattern
 from ...studies.weights import Pooled
 from ..batch import Batch
 from ..cells import Cell
 from ..factors import DELTA, EFFECT_DISTRIBUTION, TAU2, within
 from ..model import LARGEST_Q, Model, shares_of
-from .blocks import BLOCK, drawn_blocks
+from .returned import BLOCK, drawn_blocks
 
 ANY_SCALE = {
     DELTA.name: within(-1e50, 1e50, "an effect"),

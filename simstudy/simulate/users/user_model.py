@@ -19,8 +19,7 @@ from ..cells import Cell, Scenario
 from ..factors import I2, SIZE, SIZE_SPREAD, Value, is_reserved, own_factor, size_limits
 from ..model import LARGEST_Q, Model, Refusal
 from ..sizes import draw_sizes, why_too_small
-from .blocks import BLOCK, drawn_blocks
-from .returned import TRUTHS, checked_studies
+from .returned import BLOCK, TRUTHS, checked_studies, drawn_blocks
 from .user_effect import ANY_SCALE
 
 Defaults = tuple[tuple[str, Value | None], ...]  # each further argument; None if it has no default

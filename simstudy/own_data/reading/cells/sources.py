@@ -1,23 +1,29 @@
-"""A user's file or data frame as rows of cells, before anything is known of their meaning."""
+"""A file or a data frame as rows of cells."""
 
+import contextlib
 import csv
+import io
 import json
 import os
 import re
+import struct
 import sys
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ....core.system.console import readable
 from ....core.system.errors import InputError
 from ....core.system.files import decode, read_limited
-from .frames import frame_rows, is_stata
-from .limits import MOST_CELLS, MOST_MEGABYTES, check_size
-from .separators import SEPARATORS, likeliest_first
+from .text import MOST_CELLS, MOST_MEGABYTES, check_size, has_numbers
 from .workbook import worksheets
 
+SEPARATORS = (",", ";", "\t", "|", " ")
+_MOST_CELLS = 20_000  # that are looked at
+_OLD_STATA_VERSIONS = range(102, 116)
 _LONGEST_LINE = 2**20
 _WRITE_CSV = 'write.csv({}, "studies.csv", row.names = FALSE)'
 _R_SCRIPTS = {
@@ -26,6 +32,87 @@ _R_SCRIPTS = {
 }
 
 Row = tuple[int, list[Any]]  # the number that the user sees, and the cells
+
+
+def likeliest_first(lines: list[str]) -> list[str]:
+    """The separators that make a table of these lines, the best first; or all, if none does."""
+    merits = {separator: _merit(lines, separator) for separator in SEPARATORS}
+    return sorted(filter(merits.get, merits), key=lambda x: -merits[x]) or [*SEPARATORS]
+
+
+def _merit(lines: list[str], separator: str) -> float:
+    """How many digits stand in cells that are whole values.
+
+    A wrong separator tears numbers apart or leaves them joined, as the comma does to `21,4;5,2`.
+    Numbers in notes can mislead, so the count is trebled if a row of words stands above the
+    numbers and is as wide as they are. Spaces stand in any file, so theirs is halved.
+    """
+    top = [*islice(filter(str.strip, lines), 1000)]
+    if not any(separator in line for line in top):
+        return 0.0
+    room = _MOST_CELLS // (1 + max(sum(map(line.count, SEPARATORS)) for line in top))
+    rows = []  # each one's width and digits
+    with contextlib.suppress(csv.Error):
+        records = csv.reader(top[: max(room, 10)], delimiter=separator, skipinitialspace=True)
+        for cells in records:
+            values = [x for x in cells[:_MOST_CELLS] if has_numbers(x)]
+            rows.append((len(cells), sum(map(str.isdigit, "".join(values)))))
+    widths = Counter(width for width, digits in rows if digits and width > 1)
+    if not widths:
+        return 0.0
+    usual = widths.most_common(1)[0][0]
+    first = next(k for k, (width, digits) in enumerate(rows) if digits and width == usual)
+    is_headed = any(width > 1 and abs(width - usual) <= 1 for width, _ in rows[:first])
+    digits = sum(digits for width, digits in rows if width > 1)
+    return digits * (3 if is_headed else 1) * (0.5 if separator == " " else 1)
+
+
+def is_stata(raw: bytes) -> bool:
+    """A newer file opens with a tag, and an older with its version, byte order and the type 1."""
+    is_old = raw[1:3] in (b"\1\1", b"\2\1") and raw[0] in _OLD_STATA_VERSIONS
+    return is_old or raw.startswith(b"<stata_dta>")
+
+
+def frame_rows(data: Any, name: str) -> Iterator[tuple[int, list[Any]]]:
+    """The rows of a table, or of a Parquet or Stata file's bytes. The header is row 0."""
+    import pandas as pd
+    import pyarrow as pa
+
+    try:
+        if isinstance(data, bytes):
+            data = _stata(data) if is_stata(data) else _parquet(data, name)
+        frame = data.to_pandas() if hasattr(data, "to_pandas") else pd.DataFrame(data)
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, TypeError, KeyError, struct.error) as error:
+        raise InputError(f"{name}: not a readable table ({error}). Save it again.") from None
+    check_size(name, *frame.shape)
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        names = ["" if n is None or n in frame.columns else n for n in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
+    yield 0, [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
+    yield from enumerate(frame.astype(object).where(frame.notna(), None).to_numpy().tolist(), 1)
+
+
+def _parquet(raw: bytes, name: str) -> Any:
+    import pandas as pd
+    import pyarrow.parquet as pq
+
+    layout = pq.read_metadata(io.BytesIO(raw))
+    check_size(name, layout.num_rows, layout.num_columns)
+    groups = (layout.row_group(k) for k in range(layout.num_row_groups))
+    values = sum(group.column(k).num_values for group in groups for k in range(group.num_columns))
+    check_size(name, min(layout.num_rows, values), values // max(layout.num_rows, 1))  # lists too
+    return pd.read_parquet(io.BytesIO(raw))
+
+
+def _stata(raw: bytes) -> Any:
+    """Stata keeps most numbers in single precision, so each is taken as it would be printed."""
+    import pandas as pd
+
+    frame = pd.read_stata(io.BytesIO(raw))
+    single = frame.select_dtypes("float32").columns
+    return frame.astype(dict.fromkeys(single, str)).astype(dict.fromkeys(single, float))
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,27 @@ from itertools import chain, islice, product
 
 from .measure_names import (
     CORRELATION,
+    Columns,
+    Options,
     holds_limits,
+    is_effect,
     is_only_limits,
     measure_named,
+    precisions_of,
     without_limits,
     without_measure,
 )
-from .names import SPREADS, Label, Part, parts_of, standard_role, suggested_role, words_of
-from .precisions import Columns, Options, is_effect, precisions_of
-from .sides import control_weight, first_is_control
+from .names import (
+    SPREADS,
+    Label,
+    Part,
+    control_weight,
+    first_is_control,
+    parts_of,
+    standard_role,
+    suggested_role,
+    words_of,
+)
 
 SIZES = ("n_t", "n_c")
 _MOST_ARMS = 400

@@ -1,10 +1,8 @@
 """What to tell a user whose header fits no layout. It never advises what the file contradicts."""
 
 from ....core.system.errors import listed
-from ..cells.numbers import mean_and_spread, readings
-from ..cells.text import fold
-from .arm_pairs import before_and_after
-from .counts import event_columns
+from ..cells.text import fold, mean_and_spread, readings
+from .counts import before_and_after, event_columns
 from .header import Header
 from .layouts import lacking, layouts_of
 from .measure_names import CORRELATION, may_name_measures, measure_named

@@ -9,12 +9,17 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from ....studies.effect_measures import EFFECT_MEASURES, LOG_OR, SMD
-from .arm_pairs import arm_pairs, before_and_after, other_way_round
 from .columns import SIZES, Names, choices
-from .counts import counted_arms, patterned_counts, standard_counts
-from .measure_names import CORRELATION, measure_named
+from .counts import (
+    arm_pairs,
+    before_and_after,
+    counted_arms,
+    other_way_round,
+    patterned_counts,
+    standard_counts,
+)
+from .measure_names import CORRELATION, PRECISIONS, Columns, measure_named
 from .names import ARM_SUMMARIES, SPREADS
-from .precisions import PRECISIONS, Columns
 
 _MOST_LAYOUTS = 200
 _OF_PRECISION = frozenset(chain(*PRECISIONS))

@@ -4,8 +4,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from ....core.system.errors import InputError, listed
-from ..cells.numbers import has_value, readings
 from ..cells.sources import Row
+from ..cells.text import has_value, readings
 from ..roles.header import Header
 from ..roles.layouts import Layout
 from ..roles.measure_names import measure_named

@@ -6,15 +6,13 @@ import shlex
 from statistics import median
 
 from ....core.system.errors import listed
-from ..cells.numbers import readings
 from ..cells.sources import Row
-from ..cells.text import as_text, fold
+from ..cells.text import as_text, fold, readings
 from ..roles.counts import event_columns
 from ..roles.header import Header
 from ..roles.layouts import Layout
 from ..roles.measure_names import measure_named
-from ..roles.names import parts_of, suggested_role, words_of
-from ..roles.sides import control_weight
+from ..roles.names import control_weight, parts_of, suggested_role, words_of
 from .groups import FEW
 from .study import Study, pooled_sd
 

@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 from ....core.system.errors import InputError, counted, listed
 from ....core.theory.limits import MIN_N
 from ....studies.effect_measures import SMD
-from ..cells.numbers import readings
 from ..cells.sources import Row
-from ..cells.text import as_text, fold
+from ..cells.text import as_text, fold, readings
 from ..roles.header import Header
 from ..roles.layouts import Layout
-from ..roles.names import words_of
-from ..roles.sides import SURE, control_weight, first_is_control
+from ..roles.names import SURE, control_weight, first_is_control, words_of
 from .study import Numbers, Scale, Study, arms_in, sizes_in, study_of
 from .values import Values
 

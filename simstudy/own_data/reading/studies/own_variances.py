@@ -5,8 +5,8 @@ from typing import NamedTuple
 from ....core.system.errors import counted, listed
 from ....studies.effect_measures import MD, SMD, EffectMeasure
 from ....studies.given import variance_slack
-from ..cells.numbers import rounding_of
 from ..cells.sources import Row
+from ..cells.text import rounding_of
 from ..roles.header import Header
 from ..roles.layouts import Layout
 from ..roles.measure_names import measure_named

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ..cells.numbers import readings
 from ..cells.sources import Row
-from ..cells.text import as_text, fold
+from ..cells.text import as_text, fold, readings
 from ..roles.layouts import Layout
 from ..roles.measure_names import measure_named
 

@@ -15,9 +15,8 @@ from ....studies.effect_measures import (
     SMD,
     EffectMeasure,
 )
-from ..cells.numbers import rounding_of
 from ..cells.sources import Row
-from ..cells.text import as_text, fold
+from ..cells.text import as_text, fold, rounding_of
 from ..roles.header import Header
 from ..roles.layouts import Layout
 from ..roles.measure_names import CORRELATION, Named, is_a_measure, may_name_measures, measure_named

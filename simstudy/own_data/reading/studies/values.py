@@ -7,18 +7,18 @@ from typing import Any, NoReturn
 
 from ....core.system.errors import InputError
 from ....core.theory.limits import MAX_DELTA, MAX_N
-from ..cells.numbers import (
+from ..cells.sources import Row
+from ..cells.text import (
+    as_text,
     estimate_and_limits,
     events_and_total,
     mean_and_spread,
     readings,
     unmangled,
 )
-from ..cells.sources import Row
-from ..cells.text import as_text
 from ..roles.header import Header
+from ..roles.measure_names import Columns
 from ..roles.names import SPREADS
-from ..roles.precisions import Columns
 
 _SIZES = ("n_t", "n_c", "n")
 _COUNTS = ("events_t", "events_c", "events", "nonevents_t", "nonevents_c", "nonevents")
