@@ -16,7 +16,7 @@ quick: bytecode
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m 'not slow'
 
 test: bytecode
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+	$(BIN)/python -m pytest -q -rfEs -n 2 --dist worksteal
 
 coverage: bytecode
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal --cov

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import accuracy
 import against_metafor
+import bridge
 import commands
 import designs
 import each_method
@@ -39,6 +40,7 @@ SECTIONS = {
     "raw-data": raw_data.compare,
     "designs": designs.compare,
     "formulas": formulas.compare,
+    "r-bridge": bridge.compare,
     "workers": commands.workers,
     "memory": commands.memory,
     "memory-kept": commands.memory_of_kept,

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 from .core.system.version import __version__ as __version__
 
 __all__ = ["Effect", "InputError", "SimstudyError", "homogeneity_test", "load", "plot"]
-__all__ += ["evaluate", "power", "q_moments", "run", "table"]
+__all__ += ["evaluate", "one_at_a_time", "power", "q_moments", "run", "table"]
 
 if TYPE_CHECKING:
     from .core.system.errors import InputError, SimstudyError
     from .core.theory.effects import Effect
     from .core.theory.moments import q_moments
     from .methods.evaluate import evaluate
+    from .methods.users.singly import one_at_a_time
     from .own_data.homogeneity import homogeneity_test
     from .planning.power import power
     from .report.figures.plot import plot
@@ -31,6 +32,7 @@ _HOMES = {
     "evaluate": "methods.evaluate",
     "homogeneity_test": "own_data.homogeneity",
     "load": "store.results",
+    "one_at_a_time": "methods.users.singly",
     "plot": "report.figures.plot",
     "power": "planning.power",
     "q_moments": "core.theory.moments",

@@ -4,12 +4,14 @@ import csv
 import io
 import os
 import re
+import shutil
 import subprocess
 import sys
 import time
 import warnings
 from pathlib import Path
 
+import pytest
 from pandas.testing import assert_frame_equal
 
 from simstudy import homogeneity_test
@@ -19,6 +21,11 @@ DATA = ROOT / "tests" / "data"
 EXAMPLES = ROOT / "configs" / "examples"
 SIMSTUDY = [sys.executable, "-m", "simstudy"]
 ALL_TESTS = ["chi2", "chi2_fractional", "gamma", "gamma_known", "gamma_exact"]
+
+HAS_METAFOR = bool(shutil.which("Rscript")) and not subprocess.call(
+    ["Rscript", "-e", "quit(status = !nzchar(system.file(package = 'metafor')))"]
+)
+needs_r = pytest.mark.skipif(not HAS_METAFOR, reason="R with metafor is not installed")
 
 # A correct simulation misses by this many standard errors once in 150,000 comparisons.
 Z = 4.5

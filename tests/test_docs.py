@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from inside import ESTIMATORS, OURS, TESTS
-from support import EXAMPLES, ROOT, python
+from support import EXAMPLES, HAS_METAFOR, ROOT, python
 
 import simstudy
 
@@ -62,7 +62,9 @@ def test_examples(page, cli):
 
 @pytest.mark.parametrize("config", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)
 def test_shipped_configs(config):
-    results = simstudy.run(config, replicates=500)
+    if (is_in_r := ".R:" in config.read_text()) and not HAS_METAFOR:
+        pytest.skip("R with metafor is not installed")
+    results = simstudy.run(config, replicates=20 if is_in_r else 500, jobs=1 if is_in_r else None)
     asked = results.metadata["config"]
     listed = [*asked["tests"], *asked.get("estimators", [])]
     names = {name for entry in listed for name in (entry if isinstance(entry, dict) else [entry])}

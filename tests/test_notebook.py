@@ -178,7 +178,8 @@ def test_filtered_data_frames(results):
         "Hedges' g, ", ""
     )
     estimates = results.estimates.query("method == 'tau2_qp'")
-    assert simstudy.table(estimates, value="width") == simstudy.table(results, value="width")
+    whole = simstudy.table(results, value="width")
+    assert simstudy.table(estimates, value="width") == whole.replace("Hedges' g, ", "")
     assert "Bias" in simstudy.plot(estimates).axes[0].get_ylabel()
     assert "Moments" in simstudy.table(results.moments, value="moments")
     for bad, options, message in (

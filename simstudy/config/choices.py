@@ -10,7 +10,7 @@ from ..core.system.plugins import Plugin, find_plugin, plugin_of
 from ..core.theory.effects import Effect
 from ..methods.catalogue import warn_if_misleading
 from ..methods.method import HOMOGENEITY, HYPOTHESES, Method
-from ..methods.users.arguments import missing_arguments
+from ..methods.users.arguments import EMPTY, further, is_for_one, missing_arguments
 from ..simulate.model import Model
 from ..simulate.users.user_model import Defaults, further_arguments
 from ..studies.design import Design
@@ -50,6 +50,11 @@ class LiveCode:
     def model(self, field: Field) -> tuple[Plugin, Defaults]:
         """The plug-in, and the function's further arguments."""
         plugin = self.function(field)
+        if is_for_one(plugin.load()):
+            field.fail(
+                "a model draws whole batches, in Python. Only methods can be in R, or one at a "
+                "time."
+            )
         try:
             return plugin, further_arguments(plugin.load())
         except ValueError as error:
@@ -64,14 +69,22 @@ class LiveCode:
                 f"'{name}' has the argument '{lacking[0]}', which '{model.name}' cannot give here. "
                 f"Give it a default, or rename it. {suggest(lacking[0], offer_of(model).names)}"
             )
-        hypothesis = getattr(function, "hypothesis", HOMOGENEITY)
-        if field.path.startswith("tests") and isinstance(hypothesis, str):
-            if hypothesis not in HYPOTHESES:
-                field.fail(
-                    f"'{name}' has the hypothesis '{hypothesis}'. {suggest(hypothesis, HYPOTHESES)}"
-                )
-            return Choice(name, plugin, hypothesis)
-        return Choice(name, plugin)
+        choice = Choice(name, plugin, is_for_one=is_for_one(function))
+        hypothesis = getattr(function, "hypothesis", None)
+        if not field.path.startswith("tests"):
+            return choice
+        if isinstance(hypothesis, str) and hypothesis not in HYPOTHESES:
+            field.fail(
+                f"'{name}' has the hypothesis '{hypothesis}'. {suggest(hypothesis, HYPOTHESES)}"
+            )
+        asked = {p.name for p in further(function) if choice.is_for_one or p.default is EMPTY}
+        options = {"confidence": "confidence"} | (
+            {"variances": "variance"} if choice.is_for_one else {}
+        )
+        reads = tuple(option for argument, option in options.items() if argument in asked)
+        return choice._replace(
+            hypothesis=hypothesis if isinstance(hypothesis, str) else HOMOGENEITY, reads=reads
+        )
 
     def _load(self, field: Field, name: str | None = None) -> tuple[Plugin, Any]:
         try:
@@ -102,7 +115,13 @@ class StoredCode:
 
     def method(self, field: Field, name: str, model: Model) -> Choice:
         hypothesis = self.provenance.get("hypotheses", {}).get(name, HOMOGENEITY)
-        return Choice(name, self.function(field), hypothesis)
+        reads = (
+            self.provenance.get("options_read", {}).get(name, ())
+            if field.path.startswith("tests")
+            else ()
+        )
+        is_for_one = name in self.provenance.get("one_at_a_time", ())
+        return Choice(name, self.function(field), hypothesis, tuple(reads), is_for_one)
 
     def effect(self, field: Field) -> tuple[Plugin, int]:
         return self.function(field), self.provenance["arms"]

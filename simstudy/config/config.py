@@ -10,11 +10,13 @@ from typing import Any
 
 from ..core.system.errors import listed
 from ..methods.catalogue import ESTIMATORS, TESTS
+from ..methods.users.arguments import EMPTY, further
 from ..methods.users.functions import UserMethod
-from ..methods.users.slips import misnamed_argument
+from ..methods.users.slips import kept_confidence, misnamed_argument
 from ..simulate.cells import Cell, Scenario
 from ..simulate.factors import FACTORS
 from ..simulate.formulas.program import REPORTED, STUDIES
+from ..simulate.model import Model
 from ..simulate.registry import MODELS
 from ..simulate.stepwise import Stepwise
 from ..simulate.trial import doubts
@@ -22,9 +24,10 @@ from ..studies.container import Options
 from .choices import Code, LiveCode, StoredCode, read_methods, require_reference
 from .corrections import corrections_for
 from .fields import Field, read_yaml
+from .first_results import with_fields
 from .grid import Grid, keys_of, read_grid
 from .recipe import KEEP_ALL, Recipe
-from .sections import read_formulas
+from .sections import check_use, read_formulas
 
 MAX_REPLICATES = 10**10
 _MOST_LEVELS = 20
@@ -37,6 +40,8 @@ _CHOICES = {
 }
 _KEYS = ["seed", "replicates", "precision", "alpha", "tests", "estimators", "confidence"]
 _KEYS += ["effect", "model", *_CHOICES, "keep", STUDIES, REPORTED, "grid"]
+
+_KINDS: dict[str, Any] = {"tests": TESTS, "estimators": ESTIMATORS}
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -96,8 +101,10 @@ def read_config(source: ConfigSource, replicates: int | str | None = None) -> Co
         folder = Path()
     override = None if replicates is None else Field(replicates, "replicates")
     config = _corrected(_read(root, LiveCode(folder), override))
-    own = (method for method in config.recipe.methods.values() if isinstance(method, UserMethod))
-    found = *map(misnamed_argument, own), *_unread_options(config.recipe), *config.doubts.values()
+    config = replace(config, recipe=with_fields(config.recipe, config.cells))
+    own = [method for method in config.recipe.methods.values() if isinstance(method, UserMethod)]
+    found = [kept_confidence(method, config.recipe.options.confidence) for method in own]
+    found += *map(misnamed_argument, own), *_unread_options(config.recipe), *config.doubts.values()
     for message in filter(None, found):
         warnings.warn(message, stacklevel=3)
     return config
@@ -147,8 +154,12 @@ def _read(root: Field, code: Code, override: Field | None) -> Config:
             section.fail(
                 "formulas serve the built-in effects. Do this in your own code, or remove it."
             )
-        formulas = read_formulas(given, recipe.model, keys_of(given["grid"]), code.is_strict)
+        formulas, places = read_formulas(
+            given, recipe.model, keys_of(given["grid"]), code.is_strict
+        )
         recipe = replace(recipe, formulas=formulas)
+        if isinstance(code, LiveCode):
+            check_use(recipe.model, places, lambda: _asked_for(given, recipe.model, code))
     grid = read_grid(given["grid"], recipe.model, code.is_strict)
     recipe = _with_methods(recipe, given, grid, code)
     if "keep" in given:
@@ -166,6 +177,17 @@ def _read(root: Field, code: Code, override: Field | None) -> Config:
                 "Remove it, or add a test or an interval."
             )
     return Config(recipe, replicates, precision, grid)
+
+
+def _asked_for(given: dict[str, Field], model: Model, code: Code) -> set[str]:
+    """The names of the arguments that the user's methods must be given."""
+    kinds = (
+        read_methods(given[key], ours, model, [], code)
+        for key, ours in _KINDS.items()
+        if key in given
+    )
+    functions = [choice.plugin.load() for kind in kinds for choice in kind if choice.plugin]
+    return {p.name for function in functions for p in further(function) if p.default is EMPTY}
 
 
 def _draws(given: dict[str, Field], code: Code) -> Recipe:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..methods.method import NO_SELECTION
-from ..methods.users.arguments import further
+from ..methods.users.arguments import EMPTY, further
 from ..scoring.q_sums import Q_SUMS
 from ..simulate.cells import Scenario
 from ..simulate.formulas.syntax import Node
@@ -77,7 +77,7 @@ def _values_used(recipe: Recipe, scenarios: Scenarios) -> list[str]:
         method.name
         for method in recipe.methods.values()
         if method.plugin and method.plugin.pickled
-        if any(p.name in decided and p.default is p.empty for p in further(method.plugin.load()))
+        if any(p.name in decided and p.default is EMPTY for p in further(method.plugin.load()))
     ]
 
 

@@ -11,7 +11,7 @@ from ..core.system.plugins import Plugin
 from ..methods.catalogue import ESTIMATORS, TESTS
 from ..methods.method import HOMOGENEITY, Estimator, Method, Test
 from ..methods.users.arguments import Offer
-from ..methods.users.functions import UserEstimator, UserTest
+from ..methods.users.functions import COSTS, UserEstimator, UserTest
 from ..scoring.errors import KEPT
 from ..scoring.q_sums import Q_SUMS
 from ..simulate.factors import CORE
@@ -37,6 +37,9 @@ class Choice(NamedTuple):
     name: str
     plugin: Plugin | None = None
     hypothesis: str = HOMOGENEITY  # of a user's test
+    reads: tuple[str, ...] = ()  # the options that a user's test asks for
+    is_for_one: bool = False  # whether it is a function of one meta-analysis,
+    fields: tuple[tuple[str, str], ...] = ()  # and what that returns
 
     def written_out(self) -> str | dict[str, str]:
         return {self.name: self.plugin.reference} if self.plugin else self.name
@@ -79,20 +82,31 @@ class Recipe:
     @cached_property
     def tests(self) -> dict[str, Test]:
         """The tests in the order of the results, by the id of their work in the store."""
-        offer = offer_of(self.model)
         return self._by_id(
-            UserTest(name=name, plugin=own, offer=offer, hypothesis=null) if own else TESTS[name]
-            for name, own, null in self.chosen_tests
+            UserTest(**self._declared(x), hypothesis=x.hypothesis) if x.plugin else TESTS[x.name]
+            for x in self.chosen_tests
         )
 
     @cached_property
     def estimators(self) -> dict[str, Estimator]:
         """The estimators, likewise."""
-        offer = offer_of(self.model)
         return self._by_id(
-            UserEstimator(name=name, plugin=own, offer=offer) if own else ESTIMATORS[name]
-            for name, own, _ in self.chosen_estimators
+            UserEstimator(**self._declared(x)) if x.plugin else ESTIMATORS[x.name]
+            for x in self.chosen_estimators
         )
+
+    def _declared(self, own: Choice) -> dict[str, Any]:
+        """What a user's test and estimator declare alike."""
+        offer, cost = offer_of(self.model)._replace(method=own.name), COSTS[own.is_for_one]
+        found = {"name": own.name, "plugin": own.plugin, "fields": own.fields, "reads": own.reads}
+        return found | {"offer": offer, "cost": cost}
+
+    @property
+    def step(self) -> int:
+        """A task has a multiple of these replicates: those drawn together, or for slow fits few."""
+        if any(x.is_for_one for x in (*self.chosen_tests, *self.chosen_estimators)):
+            return 16 if self.effect_plugin else 1
+        return self.model.block
 
     @cached_property
     def q_sums_id(self) -> str:
@@ -166,11 +180,13 @@ class Recipe:
         if self.model_revision > 1:
             revised[self.effect] = self.model_revision
         stated = {x.name: x.hypothesis for x in self.chosen_tests if x.hypothesis != HOMOGENEITY}
+        reads = {x.name: [*x.reads] for x in self.chosen_tests if x.reads}
+        singles = [x.name for x in (*self.chosen_tests, *self.chosen_estimators) if x.is_for_one]
         used = {x.reference: x.used_digest for x in self.plugins if x.used_digest}
+        where_any: dict[str, Any] = {"used_code": used, "hypotheses": stated, "revisions": revised}
+        where_any |= {"options_read": reads, "one_at_a_time": singles}
         return {
-            **({"used_code": used} if used else {}),
-            **({"hypotheses": stated} if stated else {}),
-            **({"revisions": revised} if revised else {}),
+            **{name: entries for name, entries in where_any.items() if entries},
             "stream_scheme": self.stream_scheme,
             "arms": self.arms,
             "plugins": {plugin.reference: plugin.digest for plugin in self.plugins},
@@ -217,7 +233,8 @@ def offer_of(model: Model) -> Offer:
     """What a user's method can ask of this model. N and τ² are whatever was simulated."""
     idle = model.idle.keys() - {"N", "tau2"}
     factors = tuple(factor.name for factor in (*CORE, *model.factors) if factor.name not in idle)
-    return Offer(("effects", "variances", *model.data_names), factors, model.formulas.factors)
+    data = "effects", "variances", *model.data_names
+    return Offer(data, factors, model.formulas.factors, ("weights", *model.formulas.defined))
 
 
 def short_hash(content: Any) -> str:

@@ -1,8 +1,8 @@
 """The sections `studies` and `reported` of a config: read and checked before any work."""
 
 import keyword
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
 from ..core.system.errors import listed, suggest
 from ..simulate.dependence import sources
@@ -20,8 +20,8 @@ _AFTER_THE_DRAW = ("y", "v", "published")
 
 def read_formulas(
     given: Mapping[str, Field], model: Stepwise, blocks: list[set[str]], is_strict: bool
-) -> Formulas:
-    """The formulas for a built-in model, whose grid has blocks with these keys."""
+) -> tuple[Formulas, dict[Formula, Field]]:
+    """The formulas for a built-in model whose grid has blocks with these keys, and their places."""
     keys = set[str]().union(*blocks)
     as_typed = {plain_spelling(key): key for key in keys if plain_spelling(key) not in keys}
     own = {plain: key for plain, key in as_typed.items() if plain not in FACTORS}
@@ -51,8 +51,7 @@ def read_formulas(
     has_delta = all(DELTA.name in map(plain_spelling, block) for block in blocks)
     formulas = Formulas(tuple(studies), tuple(reported), tuple(sorted(factors)), has_delta)
     _check_order(studies)
-    _check_use(formulas, studies | reported, model)
-    return formulas
+    return formulas, studies | reported
 
 
 def _section(field: Field | None, section: str, factors: dict[str, str]) -> dict[Formula, Field]:
@@ -130,17 +129,21 @@ def _check_order(studies: dict[Formula, Field]) -> None:
                 )
 
 
-def _check_use(formulas: Formulas, fields: dict[Formula, Field], model: Stepwise) -> None:
+def check_use(model: Any, fields: dict[Formula, Field], by_methods: Callable[[], set[str]]) -> None:
     """A name that nothing reads is most likely a misspelling of one that the effect would read."""
-    after = [name for formula in formulas.reported for name in formula.reads]
-    read = replace(model.depends, formulas=formulas).used | set(after)
+    after = [name for formula in model.formulas.reported for name in formula.reads]
+    read = model.depends.used | set(after)
     for formula, field in fields.items():
         settable = model.inputs if formula.section == STUDIES else model.data_names
         settable += _AFTER_THE_DRAW if formula.section == REPORTED else ()
         is_stated = formula.name == "tau2" or (
             formula.section == REPORTED and formula.name in settable
         )
-        if formula.name not in read and not is_stated:
+        if not (
+            formula.name in read
+            or is_stated
+            or formula.name in sources(model.formulas, by_methods())
+        ):
             field.fail(
                 f"nothing reads '{formula.name}'. Use it in a later formula, or remove it. Under "
                 f"`{formula.section}`, '{model.name}' reads: {listed(settable, 20)}."

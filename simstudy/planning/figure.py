@@ -7,7 +7,7 @@ from ..report import labels
 from ..report.figures.style import TARGET, WIDTHS, journal_style, new_figure
 from ..report.rows.points import Z
 from ..simulate.factors import FACTORS
-from .power import CurvePoint, Plan
+from .plan import CurvePoint, Plan
 
 
 def power_curve(plan: Plan, factor: str, points: list[CurvePoint]) -> Figure:

@@ -11,6 +11,7 @@ from ..core.system.errors import located
 from ..methods.users import slips
 from ..methods.users.functions import UserMethod
 from ..scoring.errors import Columns, KeptRows, kept_columns
+from ..scoring.messages import messages_of
 from ..scoring.probes import PROBE_REPLICATES, outputs_of, probe_of
 from ..scoring.talliers import tallier_for
 from ..scoring.tally import Tally
@@ -48,7 +49,7 @@ def simulate_block(recipe: Recipe, block: Block) -> Simulated:
     kept: dict[str, list[Columns]] = {key: [] for key in block.methods if key in recipe.kept}
     needs_studies = not all(recipe.work[key].reads_only_Q for key in block.methods)
     keep = needs_studies or bool(block.probed) or block.is_checked
-    examined = None
+    examined, messages = None, dict.fromkeys(block.methods, Tally(0))
     with model.blamed(cell):
         talliers = {
             key: tallier_for(recipe.methods[key], model.scenario(cell).design, options)
@@ -59,13 +60,16 @@ def simulate_block(recipe: Recipe, block: Block) -> Simulated:
             examined = examined or _examined(recipe, block, batch)
             studies = batch.studies_under(options)
             with located(batch):
-                for tallier in talliers.values():
+                for key, tallier in talliers.items():
                     tallier.add(studies, batch)
+                    messages[key] += messages_of(recipe.methods[key], studies, batch.first)
                 for key, pieces in kept.items():
                     pieces.append(kept_columns(recipe.kept[key], studies, batch))
         records, warnings = examined or _examined(recipe, block, None)
         for key, tallier in talliers.items():
-            records.append(Record(cell.id, key, block.start, tallier.total(), block.goal))
+            records.append(
+                Record(cell.id, key, block.start, tallier.total() + messages[key], block.goal)
+            )
     for key, pieces in kept.items():
         rows = KeptRows({name: np.concatenate([x[name] for x in pieces]) for name in pieces[0]})
         count = Tally(block.stop - block.start)

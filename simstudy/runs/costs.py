@@ -19,8 +19,8 @@ def cost(recipe: Recipe, block: Block) -> int:
 
 
 def whole_draws(recipe: Recipe, replicates: int) -> int:
-    """The number rounded up to where one of the model's blocks of replicates ends."""
-    return replicates + -replicates % recipe.model.block
+    """The number rounded up to where a task can end."""
+    return replicates + -replicates % recipe.step
 
 
 def _setup_cost(recipe: Recipe, block: Block) -> int:

@@ -17,6 +17,7 @@ from .plan import deal, divide
 
 _TRIAL_NANOSECONDS = 20_000_000
 _TRIAL_ARM = 2000
+_TRIAL_SECONDS = 0.3  # a trial of slow fits is lengthened until it takes so long
 
 
 class Forecast:
@@ -59,10 +60,13 @@ def _slowdown(config: Config, blocks: list[Block]) -> float:
     recipe = config.recipe
     trial = [_trial(config, block) for block in blocks[len(blocks) // 6 :: len(blocks) // 3 + 1]]
     warm_up = [replace(trial[0], stop=1)] if recipe.plugins else trial  # loads kernels and tables
-    for each in (warm_up, trial):
+    longer = [[replace(x, stop=n) for x in trial] for n in (4, 16, 64) if n > trial[0].stop]
+    for each in (warm_up, trial, *(longer if recipe.step < recipe.model.block else ())):
         outcome = perform(recipe, each, __version__)
         if outcome.error:
             raise outcome.error
+        if each is not warm_up and outcome.seconds > _TRIAL_SECONDS:
+            break
     tables = 0 if recipe.plugins else sum(table_cost(recipe, block) for block in trial)
     return outcome.seconds / (outcome.work - tables / 1e9)
 
@@ -75,7 +79,7 @@ def _trial(config: Config, block: Block) -> Block:
         arms = tuple(min(n, _TRIAL_ARM) for n in cell.pattern[0])
         block = replace(block, cell=replace(cell, I=min(cell.I, 10), pattern=Pattern([arms])))
     if recipe.plugins:
-        return replace(block, start=0, stop=min(recipe.model.block, config.replicates))
+        return replace(block, start=0, stop=min(recipe.step, config.replicates))
     count = _TRIAL_NANOSECONDS // replicate_cost(recipe, block)
     return replace(block, start=0, stop=whole_draws(recipe, count + 1))
 
@@ -92,7 +96,7 @@ def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] |
     draws = config.replicates * sum(cell.I for cell in plan.distinct_cells(config))
     left = sum((block.stop - block.start) * block.cell.I for block in blocks)
     seconds = forecast.seconds(blocks)
-    pieces = sum(-((b.start - b.stop) // config.recipe.model.block) for b in blocks)
+    pieces = sum(-((b.start - b.stop) // config.recipe.step) for b in blocks)
     workers = min(workers, pieces)
     shared = f", {duration(seconds / workers)} on {workers}" if workers > 1 else ""
     return (

@@ -221,6 +221,8 @@ def judged_shares(tally: Tally, skips_failures: bool) -> list[tuple[int, int]]:
     if UNDEFINED in tally.counts:
         failures = tally.counts[UNDEFINED]
         n = tally.replicates - failures if skips_failures or not failures else 0
-        return [(hits, n) for name, hits in tally.counts.items() if name != UNDEFINED and n]
+        return [
+            (hits, n) for name, hits in tally.counts.items() if name.startswith("rejections") and n
+        ]
     each = (Basis(tally, target, math.inf, skips_failures) for target in TARGETS)
     return [(of.count(COVERAGE.name), n) for of in each if (n := of.replicates_with(INTERVALS))]

@@ -18,6 +18,7 @@ from .q_sums import expansions_of
 Probe = dict[str, float]
 
 PROBE_REPLICATES = 32
+_OF_SLOW_CODE = 2  # replicates, for a function of one meta-analysis
 _TOLERANCE = 1e-7  # relative; a search for a maximum can end 1e-8 apart on two processors
 _GOLDEN_RATIO = 1.618033988749895
 _LARGEST = 1e290
@@ -28,18 +29,20 @@ _STORED_NAMES = {"estimate": "value", "low": "low", "high": "high", "p": "p"}
 def outputs_of(method: Method, studies: Studies, batch: Batch) -> dict[str, Array]:
     """What is probed, by the names that are stored. The sums of Q stand for the model."""
     if isinstance(method, Test | Estimator):
+        names = _STORED_NAMES | ({"se": "se", "df": "df"} if method.plugin else {})
+        studies = studies.head(_OF_SLOW_CODE) if getattr(method, "fields", ()) else studies
         return {
-            f"{target} {_STORED_NAMES[name]}".strip(): values
+            f"{target} {names[name]}".strip(): values
             for target, fields in method.results(studies).items()
             for name, values in fields.items()
-            if name in _STORED_NAMES
+            if name in names
         }
     outputs = {name: np.array([x]) for name, x in expansions_of(studies, batch).items()}
     outputs |= {f"true {name}": np.ravel(x).astype(float) for name, x in batch.truths.items()}
-    names = ["effects", "weights"]
+    data = ["effects", "weights"]
     if studies.design.measure is None:  # a user's model, with any data that it returned
-        names += [*(() if studies.design.pattern else SIZES), *SUMMARIES, *COUNTS]
-    return outputs | {name: studies.copy_of(name) for name in names if studies.has(name)}
+        data += [*(() if studies.design.pattern else SIZES), *SUMMARIES, *COUNTS]
+    return outputs | {name: studies.copy_of(name) for name in data if studies.has(name)}
 
 
 def probe_of(outputs: Mapping[str, Array]) -> Probe:

@@ -8,14 +8,15 @@ class Tally:
     replicates: int
     counts: dict[str, int] = field(default_factory=dict)  # of replicates, by what happened in them
     sums: dict[str, int] = field(default_factory=dict)  # exact, as in engine/sums.py
-    constants: dict[str, float] = field(default_factory=dict)  # of the cell, kept with replicate 0
+    constants: dict[str, float] = field(default_factory=dict)  # where two differ, the least is kept
 
     def __add__(self, other: "Tally") -> "Tally":
+        a = self.constants
         return Tally(
             self.replicates + other.replicates,
             _added(self.counts, other.counts),
             _added(self.sums, other.sums),
-            self.constants or other.constants,
+            a | {name: min(a.get(name, x), x) for name, x in other.constants.items()},
         )
 
 

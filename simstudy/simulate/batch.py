@@ -30,6 +30,7 @@ class Batch:
     studies: Studies
     factors: Mapping[str, Any]
     new_effects: Callable[["Batch"], Array]  # draws a further study's true effect in each replicate
+    key_of: Callable[[str], Any]  # the cell's key for a purpose
     truths: Mapping[str, Any] = field(default_factory=dict)
     own_sizes: Array | None = None  # tiles of each study's N, if formulas or a user's model drew it
 
@@ -43,7 +44,11 @@ class Batch:
 
     def studies_under(self, options: Options) -> Studies:
         """The studies as a config's methods get them."""
-        return replace(self.studies, options=options, factor=self.value_used)
+        return replace(self.studies, options=options, factor=self.value_used, seeds=self._seeds)
+
+    def _seeds(self, method: str) -> list[np.random.SeedSequence]:
+        key = self.key_of(f"method {method}").tolist()
+        return [np.random.SeedSequence([*key, self.first + k]) for k in range(self.count)]
 
     def head(self, count: int) -> "Batch":
         """The batch of the first replicates, of which there can be at most one block of tiles."""

@@ -131,6 +131,7 @@ class Model(ABC):
         """The batch of these studies. Any of its other fields can be given too."""
         factors = {factor.name: cell[factor] for factor in (*CORE, *self.factors)}
         usual: dict[str, Any] = {"scenario": self.scenario(cell), "new_effects": self._new_effects}
+        usual["key_of"] = partial(self.stream_key, cell)
         return Batch(first=first, studies=studies, factors=factors, **usual | fields)
 
     def _new_effects(self, batch: Batch) -> Array:

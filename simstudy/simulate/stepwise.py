@@ -13,6 +13,7 @@ every processor.
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,7 +23,7 @@ from ..core.engine.tiles import batch_spans
 from ..core.system.arrays import Array
 from ..core.theory.limits import MAX_N
 from ..studies.container import Studies
-from ..studies.data import ANY, COUNTS, SIZES, Range, StudyData, range_of, size_tiles
+from ..studies.data import ANY, COUNTS, OF_FORMULA, SIZES, Range, StudyData, range_of, size_tiles
 from ..studies.design import Feature, Pattern, shortest_period
 from ..studies.effect_measures import EffectMeasure
 from .batch import Batch, own_sizes
@@ -111,6 +112,7 @@ class Stepwise(Model):
         tiles = StudyData(arrays)
         with np.errstate(all="ignore"):
             studies = Studies.of(scenario.design, tiles, count)
+        studies = replace(studies, _later_tiles=partial(self.formula_values, cell, first, count))
         if scenario.is_plain:
             return self.batch(cell, first, studies)
         if not (is_sound := studies.Q < LARGEST_Q).all():
@@ -123,13 +125,27 @@ class Stepwise(Model):
         sizes = own_sizes(scenario, tiles)
         return self.batch(cell, first, studies, truths=truths, new_effects=further, own_sizes=sizes)
 
+    def formula_values(self, cell: Cell, first: int, count: int) -> StudyData:
+        """What the formulas under `studies` gave. Few methods ask, so they are drawn again."""
+
+        def values(draw: Draw) -> Arrays:
+            self._plan(draw)
+            found = {OF_FORMULA + name: draw[name] for name in self.formulas.defined}
+            return found | (self.attempt(draw, is_planned=True) if self.formulas.published else {})
+
+        draw = self.new_draw(cell, first, count)
+        is_selected = self.formulas.published and self.formulas.studies
+        found = until_published(draw, self.formulas, values)[0] if is_selected else values(draw)
+        return StudyData({name: draw.tiles(x) for name, x in found.items() if OF_FORMULA in name})
+
     def new_draw(self, cell: Cell, first: int, count: int) -> Draw:
         streams = self.streams(cell, first, count)
         return Draw(cell, streams, self.defaults, lambda: (streams.lanes < first + count)[:, None])
 
-    def attempt(self, draw: Draw) -> Arrays:
+    def attempt(self, draw: Draw, is_planned: bool = False) -> Arrays:
         """Steps 1 to 4: the studies' data, `effects` and `variances`, and any own θ and τ²."""
-        self._plan(draw)
+        if not is_planned:
+            self._plan(draw)
         true = {"theta": self.true_effects(draw)} if self.depends.has_own_effects else {}
         if self.scenario(draw.cell).tau2 is None:
             true["tau2"] = draw["tau2"]

@@ -1,8 +1,9 @@
-"""Drawing one replicate of a run again, to see the data on which a method failed."""
+"""Drawing replicates of a run again, to see the data on which a method failed."""
 
 import contextlib
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import replace
+from itertools import islice
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,11 @@ from ..core.system.errors import InputError, PluginError, listed, suggest
 from ..core.system.plugins import find_plugin
 from ..simulate.cells import Cell
 from ..simulate.factors import SPELLINGS
-from ..studies.data import DATA_NAMES
+from ..studies.container import Studies
+from ..studies.data import DATA_NAMES, OF_FORMULA
 from .keys import labels_of
+
+_MOST_STUDIES = 10**7
 
 
 def replay(
@@ -25,21 +29,48 @@ def replay(
     live: Recipe | None,
     folder: Path | None,
     derived: Container[str],
-    replicate: int,
+    replicate: int | Iterable[int],
     wanted: dict[str, Any],
 ) -> pd.DataFrame:
     """A row for each study, with whatever data the model keeps."""
-    if not (isinstance(replicate, Integral) and 0 <= int(replicate) < MAX_REPLICATES):
-        raise InputError(f"replicate is {replicate!r}. Give a whole number; the first is 0.")
-    cell, first = _the_cell(config, derived, wanted), int(replicate)
+    cell = _the_cell(config, derived, wanted)
+    most, is_many = _MOST_STUDIES // cell.I, isinstance(replicate, Iterable)
+    numbers = [*islice(replicate, most + 1)] if isinstance(replicate, Iterable) else [replicate]
+    for number in numbers:
+        if not (isinstance(number, Integral) and 0 <= int(number) < MAX_REPLICATES):
+            raise InputError(f"replicate is {number!r}. Give a whole number; the first is 0.")
+    if not 1 <= len(numbers) <= most:
+        raise InputError(f"Give from 1 to {most:,} replicates of this cell at a time.")
     if reasons := config.corrections_since(config.recipe, {config.recipe.effect}):
         raise InputError(f"This run's draws were wrong, as {reasons[0]}. Run its config again.")
     recipe = live or _with_code(config.recipe, folder)
-    with recipe.model.blamed(cell):
-        (batch,) = recipe.model.draw(cell, first, first + 1, keep=True)
-    studies = batch.studies_under(recipe.options)
-    columns = {name: studies.copy_of(name)[0] for name in DATA_NAMES if studies.has(name)}
-    return pd.DataFrame(columns, index=pd.RangeIndex(1, cell.I + 1, name="study"))
+    pieces, distinct = [], np.unique(numbers)
+    for near in np.split(distinct, 1 + np.flatnonzero(np.diff(distinct) > recipe.model.block)):
+        with recipe.model.blamed(cell):
+            for batch in recipe.model.draw(cell, int(near[0]), int(near[-1]) + 1, keep=True):
+                rows = near[(near >= batch.first) & (near < batch.first + batch.count)]
+                data = _data_of(batch.studies_under(recipe.options), recipe)
+                pieces.append({name: x[rows - batch.first] for name, x in data.items()})
+    order = np.searchsorted(distinct, numbers)
+    columns = {x: np.concatenate([piece[x] for piece in pieces])[order].ravel() for x in pieces[0]}
+    index = pd.MultiIndex.from_product(
+        [numbers, range(1, cell.I + 1)], names=["replicate", "study"]
+    )
+    frame = pd.DataFrame(columns, index)
+    return frame.reset_index() if is_many else frame.droplevel("replicate")
+
+
+def _data_of(studies: Studies, recipe: Recipe) -> dict[str, Any]:
+    """The studies' data, and then the values of the user's own names under `studies`."""
+    own = (
+        x
+        for x in recipe.formulas.defined
+        if x not in (*getattr(recipe.model, "inputs", ()), "replicate")
+    )
+    keys = {name: name for name in DATA_NAMES} | {
+        name: OF_FORMULA + name for name in own if name not in DATA_NAMES
+    }
+    return {name: studies.copy_of(key) for name, key in keys.items() if studies.has(key)}
 
 
 def _the_cell(config: Config, derived: Container[str], wanted: dict[str, Any]) -> Cell:

@@ -3,6 +3,7 @@
 import os
 import platform
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
 from importlib.metadata import version
@@ -82,9 +83,10 @@ class Results:
             )
         return self._kept.frame()
 
-    def replay(self, replicate: int, **cell: Any) -> pd.DataFrame:
+    def replay(self, replicate: int | Iterable[int], **cell: Any) -> pd.DataFrame:
         """One replicate's studies, drawn again. `cell` gives enough factors to pick one cell.
 
+        Many replicates come in one frame, with the columns `replicate` and `study`.
         This runs the user's model, if the run has one.
         """
         return replay(self._config, self._recipe, self._folder, self._keys.derived, replicate, cell)

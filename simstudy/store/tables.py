@@ -11,7 +11,9 @@ from ..config.config import Config
 from ..core.engine.sums import to_float
 from ..core.system.arrays import Array
 from ..core.theory.exact import exact_moments
+from ..methods.method import Method
 from ..methods.targets import TARGETS
+from ..methods.users.functions import FAILED, WARNED
 from ..scoring.measures import (
     BIAS,
     CAVEAT,
@@ -26,6 +28,7 @@ from ..scoring.measures import (
     rate,
     rejections_at,
 )
+from ..scoring.messages import in_words
 from ..scoring.q_sums import FORMULAS, POWERS, least_size, means_simulated, null_is_true
 from ..scoring.tally import Tally
 from ..simulate.cells import Cell
@@ -97,7 +100,7 @@ def summary_frame(config: Config, finished: Finished, labels: Labels) -> pd.Data
             if not (tally := tallies.get(test_id)):
                 continue
             undefined = tally.counts[UNDEFINED]
-            reason = test.why_undefined(recipe.model.scenario(cell).design) if undefined else None
+            reason = "; ".join(_troubles(test, tally, undefined, recipe.model, cell)) or None
             is_true = null_is_true(test.hypothesis, recipe.model, cell, tallies[recipe.q_sums_id])
             for alpha in recipe.options.alpha:
                 counts = tally.replicates, tally.counts[rejections_at(alpha)], undefined
@@ -124,15 +127,22 @@ def estimates_frame(config: Config, finished: Finished, labels: Labels) -> pd.Da
                 undefined = tally.replicates - of.count(ESTIMATES)
                 caveat = _caveat(recipe.model, cell, of, facts, is_tau2_derived)
                 reasons = [caveat and f"{CAVEAT} {caveat}", _heavy_tails(of)]
-                if undefined:
-                    reasons = reasons if recipe.skips_failures else []
-                    reasons.append(method.why_undefined(recipe.model.scenario(cell).design))
+                reasons = [] if undefined and not recipe.skips_failures else reasons
+                reasons += _troubles(method, tally, undefined, recipe.model, cell)
                 reason = "; ".join(filter(None, reasons)) or None
                 numbers = chain(*(measure.result(of) for measure in MEASURES.values()))
                 opening = method.name, target, tally.replicates, undefined
                 rows.append((*opening, *numbers, recipe.options.confidence, reason))
                 cell_of_row.append(index)
     return _with_keys(labels.columns, cell_of_row, _columns(rows, ESTIMATE_COLUMNS))
+
+
+def _troubles(method: Method, tally: Tally, undefined: int, model: Model, cell: Cell) -> list[str]:
+    """Why the method had no result in some replicates, and what it warned of."""
+    why = undefined and (
+        in_words(tally, FAILED) or method.why_undefined(model.scenario(cell).design)
+    )
+    return [x for x in (why, in_words(tally, WARNED)) if x]
 
 
 def _caveat(model: Model, cell: Cell, of: Basis, facts: Tally, is_tau2_derived: bool) -> str | None:

@@ -48,6 +48,7 @@ class Studies:
     _later_tiles: Callable[[], StudyData] = StudyData
     options: Options = Options()
     factor: Callable[[str], Any] = _no_factor  # the value that a simulation used, by its name
+    seeds: Callable[[str], list[Any]] = _no_factor  # one for each replicate, by a method's name
 
     @classmethod
     def of(cls, design: Design, tiles: StudyData, count: int) -> "Studies":
@@ -170,6 +171,7 @@ class Studies:
             self,
             _pooled=Pooled(*(values[:count] for values in self._pooled)),
             _tiles=tiles,
+            seeds=lambda method: self.seeds(method)[:count],
             _later_tiles=lambda: StudyData({k: x[:1] for k, x in self._all_tiles.items()}),
         )
 

@@ -14,6 +14,7 @@ from .design import Pattern
 SIZES = ("n_t", "n_c")
 SUMMARIES = ("mean_t", "sd_t", "mean_c", "sd_c")
 COUNTS = ("events_t", "events_c")
+OF_FORMULA = "formula "  # before a name under `studies`, it names that formula's values
 DATA_NAMES = ("effects", "variances", *SIZES, *SUMMARIES, *COUNTS)
 LARGEST = 1e30  # effect, and ratio of a variance to 1, so that no sum overflows
 

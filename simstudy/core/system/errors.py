@@ -20,6 +20,10 @@ class PluginError(SimstudyError):
     """A fault in a user's code, whose message already says where."""
 
 
+class RError(Exception):
+    """A fault in R that is of no one replicate."""
+
+
 @contextlib.contextmanager
 def blame(what: str) -> Iterator[None]:
     """Turn a fault in a user's code into one line that says where it happened."""
@@ -28,13 +32,18 @@ def blame(what: str) -> Iterator[None]:
     except PluginError:
         raise
     except (Exception, SystemExit) as error:
-        machinery = str(Path(__file__).parents[2]), "<", contextlib.__file__, importlib.__file__
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [frame for frame in frames if not frame.filename.startswith(machinery)]
-        own = [f for f in theirs if Path(f.filename).parent == Path(theirs[0].filename).parent]
-        where = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
-        problem = f"{type(error).__name__}: {str(error)[:500].rstrip('.')}"
-        raise PluginError(f"{what} failed: {problem}{where}.") from error
+        where = f" ({place})" if (place := place_of(error)) else ""
+        kind = "" if isinstance(error, RError) else f"{type(error).__name__}: "
+        raise PluginError(f"{what} failed: {kind}{str(error)[:700].rstrip('.')}{where}.") from error
+
+
+def place_of(error: BaseException) -> str:
+    """The user's file and line at which an exception arose, if it did in their code."""
+    machinery = str(Path(__file__).parents[2]), "<", contextlib.__file__, importlib.__file__
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [frame for frame in frames if not frame.filename.startswith(machinery)]
+    own = [f for f in theirs if Path(f.filename).parent == Path(theirs[0].filename).parent]
+    return f"{own[-1].filename}, line {own[-1].lineno}" if own else ""
 
 
 @contextlib.contextmanager

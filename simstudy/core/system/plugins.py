@@ -24,6 +24,7 @@ from typing import Any
 from .console import native
 from .errors import PluginError, blame
 from .pickling import digest_of, local_files, pickle_with_digest
+from .r_bridge import RFunction, r_sources
 from .used_code import used_code
 
 Sources = dict[str, tuple[str, bytes]]  # each module's path and text, by its name
@@ -74,14 +75,21 @@ def _plugin(reference: str, digest: str, load: Callable[..., Any], *arguments: A
 
 
 def find_plugin(reference: str, folder: Path) -> Plugin:
-    """Locate `module:name` or `file.py:name`, looking in `folder` first. Runs none of its code."""
+    """Locate `module:name`, `file.py:name` or `file.R:name`, first in `folder`. Runs no code."""
     module, _, name = reference.rpartition(":")
     if reference.startswith(_IN_PYTHON):
         raise PluginError(f"'{name}' was given in Python, and is not stored. Pass it again.")
     if not module or not all(part.isidentifier() for part in name.split(".")):
-        raise PluginError(f"'{reference}' must have the form file.py:name or module:name.")
+        raise PluginError(
+            f"'{reference}' must have the form file.py:name, file.R:name or module:name."
+        )
     importlib.invalidate_caches()
     module = native(module)
+    if module.endswith((".R", ".r")):
+        if not (texts := r_sources(script := (folder / module).absolute())):
+            raise PluginError(f"there is no R file {script}. Put it beside the config.")
+        digest = digest_of(texts.values())
+        return _plugin(reference, digest, RFunction, digest, name, str(script.parent), texts)
     files = [] if module.endswith(".py") else local_files(folder, module.split(".")[0])
     if not files:
         spec = None if module.endswith(".py") else _top_level(module)

@@ -6,7 +6,8 @@ from typing import Any
 
 _IMPORTS = (ast.Import, ast.ImportFrom)
 _ANY_NAME = {"globals", "vars", "locals", "eval", "exec", "__name__"}  # these can reach any name
-_PLAIN_DECORATORS = {"jit", "njit", "vectorize", "cache", "lru_cache"}  # others may register it
+# Any other decorator may register the function somewhere.
+_PLAIN_DECORATORS = {"jit", "njit", "vectorize", "cache", "lru_cache", "one_at_a_time"}
 
 
 def used_code(source: bytes, name: str) -> bytes:

@@ -1,4 +1,4 @@
-"""The arguments of a user's method: four by position, and then any others by name."""
+"""The arguments of a user's method. A function for batches takes its first four by position."""
 
 import inspect
 from collections.abc import Callable
@@ -8,11 +8,14 @@ import numpy as np
 
 from ...core.system.errors import PluginError
 from ...core.system.plugins import as_argument
+from ...core.system.r_bridge import RFunction
 from ...studies.container import Studies
-from ...studies.data import SIZES
+from ...studies.data import OF_FORMULA, SIZES
 
 Function = Callable[..., Any]
+CONFIDENCE, RNG = "confidence", "rng"
 
+EMPTY = inspect.Parameter.empty
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
 
@@ -22,10 +25,12 @@ class Offer(NamedTuple):
     data: tuple[str, ...]
     factors: tuple[str, ...]
     over_defaults: tuple[str, ...]  # the factors that are given even to an argument with a default
+    on_request: tuple[str, ...]  # further data, for an argument that has no default
+    method: str = ""  # its name, which enters its random numbers
 
     @property
     def names(self) -> tuple[str, ...]:
-        return *self.data, *self.factors
+        return *self.data, *self.factors, *self.on_request, CONFIDENCE, RNG
 
 
 class Arguments(NamedTuple):
@@ -39,8 +44,15 @@ class Arguments(NamedTuple):
         return Arguments(positional, named)
 
 
+def is_for_one(function: Function) -> bool:
+    """Whether the function takes one meta-analysis at a time."""
+    return getattr(function, "one_at_a_time", False) is True
+
+
 def parameters(function: Function, through_wrappers: bool = True) -> list[inspect.Parameter]:
     """The function's named parameters. Those that can go by position come first."""
+    if isinstance(function, RFunction):
+        return function.parameters  # type: ignore[return-value]
     try:
         every = inspect.signature(function, follow_wrapped=False).parameters.values()
     except (TypeError, ValueError):
@@ -52,32 +64,46 @@ def parameters(function: Function, through_wrappers: bool = True) -> list[inspec
 
 
 def further(function: Function, through_wrappers: bool = True) -> list[inspect.Parameter]:
-    """The parameters after the first four."""
-    every = parameters(function, through_wrappers)
-    return [p for k, p in enumerate(every) if k >= 4 or p.kind == p.KEYWORD_ONLY]
+    """The parameters that are given by name."""
+    every, first = parameters(function, through_wrappers), 0 if is_for_one(function) else 4
+    return [p for k, p in enumerate(every) if k >= first or p.kind == p.KEYWORD_ONLY]
 
 
 def missing_arguments(function: Function, offer: Offer) -> list[str]:
     """The function's arguments that have no default, and that are not on offer."""
-    required = (p.name for p in further(function, False) if p.default is p.empty)
+    required = (p.name for p in further(function, False) if p.default is EMPTY)
     return [name for name in required if name not in offer.names]
 
 
 def arguments_for(function: Function, studies: Studies, second: str, offer: Offer) -> Arguments:
-    """Copies, so that one method cannot alter what the next one sees.
+    """Copies, so that one method cannot alter what the next one sees."""
+    positional = studies.copy_of("effects"), studies.copy_of(second), *_sizes(studies)
+    return Arguments(positional, named_arguments(function, studies, offer))
 
-    An argument with a default keeps it. The exceptions are data with the default None, and the
-    factors of formulas.
+
+def named_arguments(function: Function, studies: Studies, offer: Offer) -> dict[str, Any]:
+    """Each is one value, or has a row for each replicate.
+
+    An argument with a default keeps it. The exceptions are data with the default None, the factors
+    of formulas, and for a function of one meta-analysis, `confidence` and `rng`.
     """
-    named = {}
+    named: dict[str, Any] = {}
     for p in further(function):
-        is_required = p.default is p.empty
-        if p.name in offer.factors:
-            if is_required or p.name in offer.over_defaults:
-                named[p.name] = _factor(studies, p.name)
-        elif p.name in offer.data and (is_required or (p.default is None and studies.has(p.name))):
-            named[p.name] = studies.copy_of(p.name)
-    return Arguments((studies.copy_of("effects"), studies.copy_of(second), *_sizes(studies)), named)
+        name, is_required = p.name, p.default is EMPTY
+        if name in offer.factors:
+            if is_required or name in offer.over_defaults:
+                named[name] = _factor(studies, name)
+        elif name in offer.data:
+            if is_required or (p.default is None and studies.has(name)):
+                named[name] = studies.copy_of(name)
+        elif name in offer.on_request:
+            if is_required:
+                named[name] = studies.copy_of(name if name == "weights" else OF_FORMULA + name)
+        elif name == CONFIDENCE and (is_required or is_for_one(function)):
+            named[name] = studies.options.confidence
+        elif name == RNG and (is_required or is_for_one(function)):
+            named[name] = np.array([*map(np.random.default_rng, studies.seeds(offer.method))])
+    return named
 
 
 def _factor(studies: Studies, name: str) -> Any:

@@ -1,5 +1,6 @@
 """Users' functions as methods, with checks on what they return."""
 
+import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -9,23 +10,29 @@ import numpy as np
 from ...core.system.arrays import Array
 from ...core.system.errors import PluginError, blame, listed
 from ...core.system.plugins import Plugin
+from ...core.system.r_bridge import Outcome
 from ...studies.container import Studies
 from ...studies.design import Design
 from ..method import NO_TARGET, Cost, Estimate, Estimator, Method, Test, TestResult
 from ..targets import TARGETS
 from .arguments import Arguments, Offer, arguments_for
+from .singly import Numbers, message_of, numbers_in, outcomes_of
 
 _ROUNDING = 1e-9
+FAILED, WARNED = "failed with ", "warned "  # open the name under which a message is counted
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class UserMethod(Method):
-    """It is called as `function(effects, second, n_t, n_c)`, with any further arguments by name."""
+    """A function for batches is called as `function(effects, second, n_t, n_c, **further)`."""
 
     plugin: Plugin
     offer: Offer
+    # For a function of one meta-analysis: the targets and fields that it returns.
+    fields: tuple[tuple[str, str], ...] = ()
     kind: ClassVar[str]
     second: ClassVar[str]
+    form: ClassVar[str]  # of one replicate's result
 
     def __str__(self) -> str:
         return f"the {self.kind} '{self.name}'"
@@ -43,7 +50,40 @@ class UserMethod(Method):
         return studies.once(self._called)
 
     def _called(self, studies: Studies) -> dict[str, Any]:
-        return self.call(self.arguments(studies))
+        if not self.fields:
+            return self.call(self.arguments(studies))
+        each = [self.numbers_of(outcome) for outcome in studies.once(self.outcomes)]
+        if further := [key for numbers in each for key in numbers if key not in self.fields]:
+            raise PluginError(
+                f"{self} returned {' '.join(further[0])} only in some replicates. Always return "
+                "the same fields, with NaN or NA for one that has no value."
+            )
+        whole: dict[str, Any] = {}
+        for target, field in self.fields:
+            values = [numbers.get((target, field), np.nan) for numbers in each]
+            whole.setdefault(target, {})[field] = np.array(values, float)
+        return self._checked(
+            whole.get(NO_TARGET, whole) if self.kind == "test" else whole, len(each)
+        )
+
+    def outcomes(self, studies: Studies, rows: slice = slice(None)) -> list[Outcome]:
+        """What a function of one meta-analysis does with each of these replicates."""
+        with blame(str(self)), np.errstate(all="ignore"):
+            return outcomes_of(self.plugin.load(), studies, self.offer, rows)
+
+    def numbers_of(self, outcome: Outcome) -> Numbers:
+        try:
+            return numbers_in(outcome.value, self.kind == "test")
+        except (TypeError, ValueError):
+            raise PluginError(
+                f"{self} returned {reprlib.repr(outcome.value)}. It must return {self.form}."
+            ) from None
+
+    def messages(self, studies: Studies) -> list[tuple[int, str]]:
+        """The errors and warnings of a function of one meta-analysis, each with its row."""
+        each = list(enumerate(studies.once(self.outcomes))) if self.fields else []
+        errors = [(k, FAILED + message_of(x.error, x.place)) for k, x in each if x.error]
+        return errors + [(k, WARNED + message_of(x.warning)) for k, x in each if x.warning]
 
     def _checked(self, returned: Any, count: int) -> dict[str, Any]:
         raise NotImplementedError
@@ -61,16 +101,17 @@ class UserMethod(Method):
         return values.astype(float)
 
 
-_COST = Cost(per_replicate=10_000, per_study=200)  # a guess, which a run corrects as it goes
+# Guesses, which a run corrects as it goes, by whether a function takes one meta-analysis.
+COSTS = {False: Cost(per_replicate=10_000, per_study=200), True: Cost(per_replicate=10_000_000)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class UserTest(UserMethod, Test):
-    kind, second = "test", "weights"
+    kind, second, form = "test", "weights", "one p-value"
     result: Any = None
-    cost: Cost = _COST
 
     def _checked(self, returned: Any, count: int) -> dict[str, Any]:
+        returned = returned.get("p", returned) if isinstance(returned, Mapping) else returned
         p = self._one_per_replicate(returned, count, "p-value")
         outside = p[(p < -_ROUNDING) | (p > 1 + _ROUNDING)]
         if len(outside):
@@ -83,9 +124,12 @@ class UserEstimator(UserMethod, Estimator):
     """Its targets are known only from what it returns."""
 
     kind, second = "estimator", "variances"
+    form = (
+        "numbers by target, like {'delta': {'estimate': m, 'low': a, 'high': b}} or in R, such a "
+        "list"
+    )
     target: str = ""
     estimate: Any = None
-    cost: Cost = _COST
     why_undefined: Callable[[Design], str] = Method.why_undefined
 
     def _checked(self, returned: Any, count: int) -> dict[str, Any]:
@@ -100,17 +144,24 @@ class UserEstimator(UserMethod, Estimator):
         return {target: self._estimate(result, count) for target, result in returned.items()}
 
     def _estimate(self, returned: Any, count: int) -> Estimate:
-        """One target's result: an array of estimates, or three arrays with their limits."""
-        is_three = isinstance(returned, tuple | list) and len(returned) == 3
-        if not (is_three and np.ndim(returned[0])):
-            return Estimate(self._one_per_replicate(returned, count, "estimate"))
-        value, low, high = (
-            self._one_per_replicate(x, count, "estimate or limit") for x in returned
-        )
+        """One target's result: an array of estimates, three arrays with limits, or named fields."""
+        if not isinstance(returned, Mapping):
+            is_three = isinstance(returned, tuple | list) and len(returned) == 3
+            each = returned if is_three and np.ndim(returned[0]) else [returned]
+            returned = dict(zip(Estimate._fields, each, strict=False))
+        names = {*returned}
+        if not {"estimate"} <= names <= {*Estimate._fields} or len(names & {"low", "high"}) == 1:
+            raise PluginError(
+                f"{self} returned the fields {listed(map(repr, returned))}. Give estimate, and "
+                "if it has them, both low and high, se and df."
+            )
+        noun = "estimate or limit" if "low" in names else "estimate"
+        found = {name: self._one_per_replicate(x, count, noun) for name, x in returned.items()}
+        low, high = (found.get(name, found["estimate"]) for name in ("low", "high"))
         if (low > high).any():
             first = int(np.argmax(low > high))
             raise PluginError(
                 f"{self} returned the interval from {low[first]:g} to {high[first]:g}. "
                 "Give (estimates, low, high), in that order."
             )
-        return Estimate(value, low, high)
+        return Estimate(**found)

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.system.arrays import Array
 from ...core.system.errors import PluginError
 from ...studies.container import Studies
-from .arguments import Arguments, parameters
+from .arguments import CONFIDENCE, EMPTY, Arguments, further, is_for_one, parameters
 from .functions import UserMethod
 
 _LEAST_ROWS, _COPIES = 8, 32
@@ -24,7 +24,8 @@ _NAMES_OF = {
 
 def misnamed_argument(method: UserMethod) -> str | None:
     """A warning if the second argument is named after something that it does not get."""
-    for p in parameters(method.plugin.load())[1:2]:
+    function = method.plugin.load()
+    for p in [] if is_for_one(function) else parameters(function)[1:2]:
         for meaning, names in _NAMES_OF.items():
             if p.name.lower() in names and meaning != method.second:
                 return (
@@ -35,9 +36,21 @@ def misnamed_argument(method: UserMethod) -> str | None:
     return None
 
 
+def kept_confidence(method: UserMethod, confidence: float) -> str | None:
+    """A warning if a function for batches keeps a default `confidence` that is not the config's."""
+    function = method.plugin.load()
+    for p in [] if is_for_one(function) else further(function):
+        if p.name == CONFIDENCE and p.default not in (EMPTY, confidence):
+            return (
+                f"The {method.kind} '{method.name}' keeps its default confidence={p.default}, but "
+                f"the config has {confidence}. Remove the default, and it gets the config's."
+            )
+    return None
+
+
 def check(method: UserMethod, studies: Studies) -> str | None:
     """Raise an error that names a slip. Returns a warning if there is a slight one."""
-    if studies.count < _LEAST_ROWS:
+    if studies.count < _LEAST_ROWS or method.fields:
         return None
     arguments, every = method.arguments(studies), np.arange(studies.count)
     some = every[1::4]

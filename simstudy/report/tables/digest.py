@@ -3,6 +3,7 @@
 import pandas as pd
 
 from ...core.system.errors import counted
+from ...methods.users.functions import WARNED
 from ...scoring.measures import BIAS, COVERAGE
 from ...store.results import Results
 
@@ -17,6 +18,12 @@ def digest(results: Results) -> str:
         once = frame[frame["alpha"] == frame["alpha"].min()] if "alpha" in frame else frame
         for name, rows in once[once["undefined"] > 0].groupby(column, sort=False):
             lines.append(_on_failures(results, name, rows))
+        warned = once["reason"].astype("string").str.extract(f"it ({WARNED}.*)")[0].dropna()
+        for name, words in warned.groupby(once[column], sort=False):
+            lines.append(
+                f"{name} gave warnings in {counted(len(words), 'cell')}; in the first, it "
+                f"{words.iloc[0]}."
+            )
     if (
         estimates["mse_mcse"].isna() & estimates["reason"].notna() & (estimates["undefined"] == 0)
     ).any():
@@ -31,12 +38,13 @@ def digest(results: Results) -> str:
 def _on_failures(results: Results, name: str, rows: pd.DataFrame) -> str:
     """`rows` are the method's, in the cells where it failed."""
     skips = results.metadata["config"].get("failures") == "skip"
+    why = rows["reason"].iloc[0].partition(f"; it {WARNED}")[0]
     outcome = (
         "It is judged on the others" if skips else "To judge it on the others, add `failures: skip`"
     )
     return (
         f"{name} is undefined in {rows['undefined'].sum():,} of {rows['replicates'].sum():,} "
-        f"replicates of {counted(len(rows), 'cell')}; in the first, {rows['reason'].iloc[0]}. "
+        f"replicates of {counted(len(rows), 'cell')}; in the first, {why}. "
         f"{outcome}."
     )
 

@@ -89,7 +89,7 @@ class _Standardized(Continuous):
             pooled, tiles = simulated(first, count, ("effects",) if keep else ())
             # The arms are seldom needed, so they are drawn again when they are.
             names = _ARM_DATA[: 2 * self.arms] if "mean_t" in self.data_names else ()
-            arms = partial(_arms_alone, simulated, first, count, names)
+            arms = partial(self._later_tiles, simulated, cell, first, count, names)
             yield self.batch(
                 cell, first, Studies(scenario.design, pooled, StudyData(tiles | sizes), arms)
             )
@@ -107,6 +107,10 @@ class _Standardized(Continuous):
         simulate(key, lanes, *design, *scratch, *results, effects, arms)
         tiles = dict(zip(arm_names, arms, strict=True)) | {"effects": effects}
         return Pooled(*results[:, :count]), StudyData({name: tiles[name] for name in names})
+
+    def _later_tiles(self, simulated: Any, cell: Cell, first: int, count: int, names: Any) -> Any:
+        arms = simulated(first, count, names)[1] if names else {}
+        return StudyData(arms | self.formula_values(cell, first, count))
 
     def shift(self, draw: Draw) -> Array:
         """θ is in units of the control arm's SD, or of the one sample's."""
@@ -147,10 +151,6 @@ class _Standardized(Continuous):
                 record["first_nu"], record["first_variance"] = study.nu, 1.0
                 record["first_sd"] = math.sqrt(1 / study.n_eff + tau2)
         return records
-
-
-def _arms_alone(simulated: Any, first: int, count: int, names: tuple[str, ...]) -> StudyData:
-    return simulated(first, count, names)[1] if names else StudyData()
 
 
 class StandardizedDifference(_Standardized):
