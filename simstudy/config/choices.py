@@ -29,6 +29,7 @@ class LiveCode:
     """Finds the code that a config names, beside it in `folder`, and checks that it loads."""
 
     folder: Path
+    occasion: str  # tells this reading of a config from any other
     is_strict = True
 
     def function(self, field: Field, name: str | None = None) -> Plugin:
@@ -92,7 +93,7 @@ class LiveCode:
                 own_name = name or getattr(field.value, "__name__", field.path)
                 plugin = plugin_of(field.value, field.path.split(".")[0], own_name)
             else:
-                plugin = find_plugin(field.text(), self.folder)
+                plugin = find_plugin(field.text(), self.folder, self.occasion)
             return plugin, plugin.load()
         except PluginError as error:
             field.fail(str(error))

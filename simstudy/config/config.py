@@ -1,6 +1,7 @@
 """A whole config: read, checked and resolved, before any work is done."""
 
 import os
+import uuid
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -100,7 +101,7 @@ def read_config(source: ConfigSource, replicates: int | str | None = None) -> Co
         root = Field(source, "config")
         folder = Path()
     override = None if replicates is None else Field(replicates, "replicates")
-    config = _corrected(_read(root, LiveCode(folder), override))
+    config = _corrected(_read(root, LiveCode(folder, uuid.uuid4().hex), override))
     config = replace(config, recipe=with_fields(config.recipe, config.cells))
     own = [method for method in config.recipe.methods.values() if isinstance(method, UserMethod)]
     found = [kept_confidence(method, config.recipe.options.confidence) for method in own]

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from ..core.system.errors import PluginError, located
 from ..methods.users.functions import UserMethod
+from ..methods.users.slips import SWAPPED
 from ..simulate.cells import Cell
 from .recipe import Choice, Recipe
 
 _TRIED = 32  # replicates, in each of the first, the middle and the last cell
+_LEAST_SWAPPED = 4  # estimates in a row under their lower limits
 
 
 def with_fields(recipe: Recipe, cells: Sequence[Cell]) -> Recipe:
@@ -27,6 +29,7 @@ def with_fields(recipe: Recipe, cells: Sequence[Cell]) -> Recipe:
 def _fields(
     method: UserMethod, recipe: Recipe, cells: Sequence[Cell]
 ) -> tuple[tuple[str, str], ...]:
+    swapped = 0
     for cell in dict.fromkeys((cells[-1], cells[len(cells) // 2], cells[0])):
         with recipe.model.blamed(cell):
             batch = next(recipe.model.draw(cell, 0, _TRIED, keep=True))
@@ -34,7 +37,15 @@ def _fields(
         for row in range(batch.count):
             with located(f"the cell {cell}, replicate {row}"):
                 (outcome,) = method.outcomes(studies, slice(row, row + 1))
-                if numbers := method.numbers_of(outcome):
+                numbers = method.numbers_of(outcome)
+                if any(
+                    x > numbers.get((aim, "estimate"), x)
+                    for (aim, k), x in numbers.items()
+                    if k == "low"
+                ):
+                    if (swapped := swapped + 1) == _LEAST_SWAPPED:
+                        raise PluginError(f"{method} {SWAPPED}")
+                elif numbers:
                     return tuple(numbers)
     place = f" ({outcome.place})" if outcome.place else ""
     raise PluginError(

@@ -19,4 +19,5 @@ TARGETS = {
     "i2": Target(
         "$I^2$", "the share $I^2$ of the variance that is between studies", growth=0, floor=0.0
     ),
+    "slope": Target("the slope", "the coefficient of the first moderator", growth=1),
 }

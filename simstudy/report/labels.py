@@ -33,6 +33,8 @@ def symbol(factor: Factor) -> Text:
 
 def axis_label(factor: Factor) -> Text:
     """A factor's meaning and its symbol."""
+    if factor.symbol.startswith("nominal "):
+        return math(" ".join(f"Nominal {factor.meaning.lower()} {factor.symbol[8:]}".split()))
     return math(f"{factor.meaning} {factor.symbol}".strip())
 
 

@@ -52,7 +52,7 @@ def probe_of(outputs: Mapping[str, Array]) -> Probe:
         values = np.ravel(output)
         weights = 1 + np.arange(len(values)) * _GOLDEN_RATIO % 1  # no two are alike
         is_usable = np.abs(values) < _LARGEST
-        terms = np.where(is_usable, weights * values, 0.0)
+        terms = np.where(is_usable, values, 0.0) * weights
         gaps = np.where(np.isnan(values), 3.0, np.sign(values)) * weights
         probe[name] = float(terms.sum())
         probe[name + _SIZE] = float(np.abs(terms).sum())

@@ -88,8 +88,9 @@ def means_simulated(scenario: Scenario, facts: Tally) -> dict[str, float]:
     N = scenario.pattern.mean_size if scenario.pattern else math.nan
     tau2 = math.nan if scenario.tau2 is None else scenario.tau2
     found = {"N": N, "delta": cell.delta, "tau2": tau2}
-    if isinstance(share := dict(cell.further).get(I2), float):
-        found["i2"] = share
+    for target, factor in (("i2", I2), ("slope", "slope")):
+        if isinstance(stated := dict(cell.further).get(factor), float):
+            found[target] = stated
     if "N" in facts.sums:
         found["N"] = mean("N", cell.I * facts.replicates)
     if "tau2" in facts.sums:

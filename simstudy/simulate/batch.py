@@ -64,10 +64,9 @@ class Batch:
             return self.truths[target]
         if target == "prediction":
             return self._new_effects
-        if target == "i2":
-            share = self.factors.get("I2")
-            return share if isinstance(share, float) else None
-        return self.scenario.tau2 if target == "tau2" else self.factors[target]
+        stated = self.factors.get("I2" if target == "i2" else target)
+        stated = stated if isinstance(stated, float) else None if target == "i2" else np.nan
+        return self.scenario.tau2 if target == "tau2" else stated
 
     def value_used(self, factor: str) -> Any:
         """A factor as it was simulated: one value, or one for each replicate. NaN if unknown."""

@@ -34,6 +34,8 @@ class Keys:
     own_methods: frozenset[str]  # the names of the user's
     derived: tuple[str, ...]
     effect: str = ""  # as the config names it or its model, if that is known
+    kept: float = np.inf  # replicates of a cell, if only some are kept
+    differences: tuple[str, ...] = ()  # between several runs, beyond their factors
 
 
 def labels_of(config: Config, finished: Finished) -> Labels:

@@ -111,6 +111,7 @@ def test_few_calls_beyond_the_replicates(write):
         ("__import__('absent')", "No module named 'absent'"),
         ("'much'", "returned 'much'. It must return numbers by target"),
         ("{'delta': effects}", "It must return numbers by target"),
+        ("{'delta': (0, 1, 2)}", "never above their lower limits"),
         ("{'mu': 1}", "the keys 'mu'"),
         ("{'delta': {'estimate': 1, 'low': 0}}", "both low and high"),
         ("{'delta' if effects[0] > 0 else 'tau2': 1}", "only in some replicates"),
@@ -164,7 +165,7 @@ def test_r_gets_every_bit_and_its_errors_and_warnings_are_counted(cli, write):
     np.testing.assert_array_equal(found, np.where(y[:, 0] > 0.8, np.nan, y[:, 2]))
     warned = ((y[:, 0] <= 0.8) & (y[:, 1] > 0.8)).sum()
     assert f'it warned "large" in {warned} replicates' in results.estimates.reason.iloc[-1]
-    assert "too large: é (f.R, line 3)" in printed and "f gave warnings" in printed
+    assert "too large: é (f.R, line 3)" in printed and "f gave warnings in 2 cells" in printed
     assert {*results.summary.hypothesis} == {"no_effect"}
     assert kept(results, "f", "tau2").estimate.dropna().is_unique
     run("f.R:f", "grown", replicates=7, **more)
@@ -173,7 +174,10 @@ def test_r_gets_every_bit_and_its_errors_and_warnings_are_counted(cli, write):
 
 @needs_r
 def test_an_edit_of_a_sourced_file_recomputes_that_method_alone(write, simulated):
-    write('source("more.R")\nf <- function(effects) list(delta = centre(effects))', "f.R")
+    write(
+        'source(paste0("more", ".R"))\r\nf <- function(effects) list(delta = centre(effects))',
+        "f.R",
+    )
     write("centre <- mean", "more.R")
     before = run(["delta_dl", "f.R:f"], "run")
     simulated.clear()
@@ -197,6 +201,9 @@ def test_an_edit_of_a_sourced_file_recomputes_that_method_alone(write, simulated
         ("f <- function(effects) 'much'", "an R character"),
         ("f <- function(effects) lm(effects ~ 1)", "an R lm"),
         ("f <- function(yi) 1", "has the argument 'yi'"),
+        ("f <- function() list(delta = c(estimate = NULL, se = 7))", "the fields 'se'"),
+        ("f <- function() list(delta = list(estimate = factor(3)))", "other than numbers"),
+        ("f <- function() source(paste0('f', 2))", "at the top of the script"),
         ("g <- 1", "defines no function f"),
         ("f <- function(", "unexpected end of input"),
     ],
@@ -249,3 +256,24 @@ def test_no_r_is_left_behind(write, stop, jobs):
             return True
 
     wait_for(lambda: all(map(is_gone, every)))
+
+
+@needs_r
+def test_a_script_behaves_as_in_its_own_plain_session(write):
+    Path("lib").mkdir()
+    write("source('k.R')", "lib/m.R"), write("k <- 7", "lib/k.R"), write("k <- 99", "k.R")
+    code = """closeAllConnections(); options(mine = %d); c <- 0
+    source("lib/m.R", chdir = TRUE); source("k.R", local = new.env())
+    mean.mine <- function(x, ...) k + getOption("mine") + scan("n.txt")
+    f <- function(effects) {
+      sink(nullfile()); drawn <- runif(1); RNGkind("L'Ecuyer-CMRG"); warning(simpleWarning(1:2))
+      data.frame(delta = sapply(list(structure(0, class = "mine")), mean), tau2 = drawn)
+    }"""
+    write(code % 1, "a.R"), write(code % 2, "b.R")
+    both = [{"a": "a.R:f"}, {"b": "b.R:f"}]
+    for n in (0, 100):
+        write(f"{n}\n", "n.txt")
+        whole = run(both, grid=GRID | {"tau2": 0})
+        assert [{*kept(whole, x).estimate} for x in "ab"] == [{n + 8}, {n + 9}]
+    run(both, "run", grid=GRID | {"tau2": 0}, replicates=3)
+    assert_same(run(both, "run", grid=GRID | {"tau2": 0}), whole)

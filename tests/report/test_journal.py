@@ -193,3 +193,23 @@ def test_the_description_follows_the_run(cli, write):
     assert "N =" not in words and "q =" not in words  # which the formulas leave without a part
     cli("report", "run")
     assert "seed was 77" in Path("run/report.html").read_text()
+
+
+def test_a_setting_is_claimed_only_for_the_runs_that_have_it(folders):
+    config = CONFIG | {"keep": 20, "replicates": 50, "tests": []}
+    sizes = {"n_t": "round(uniform(10, 99))", "n_c": "n_t"}
+    blocks = [{"I": 5, "label": "few"}, {"I": 20, "label": "many"}]
+    drawn = simstudy.run(config | {"studies": sizes, "grid": blocks})
+    table = simstudy.table([folders[1], drawn], value="bias,model_se", where={"label": "few"})
+    for words in ("N = 40 in odds", "p_C = 0.2 in odds", "few in run 2", "runs differ in studies"):
+        assert words in table
+    assert "model_se from the first 20 replicates" in table and "run 2, Hedges' g" in table
+
+
+def test_long_labels_are_wrapped(folders, write):
+    sheet = write("font.family: DejaVu Sans\nfont.size: 12", "large")
+    assert_labels_are_clear(simstudy.plot(folders[0], y="bias", width=120, style=sheet))
+    long = {"xlabel": "a long label " * 6, "ylabel": "a long label " * 5}
+    assert_labels_are_clear(
+        simstudy.plot(folders[0], y="coverage", where={"I": 5}, width=85, **long)
+    )

@@ -119,6 +119,18 @@ def test_format_3_opens_whole_and_grows(simulated):
     assert_same(simstudy.run(longer, out="run", jobs=1), simstudy.run(longer))
 
 
+def test_format_4_opens_whole_and_grows(simulated):
+    stored = simstudy.load(shutil.copytree(DATA / "run_v4", "run"))
+    assert stored.metadata["format_version"] == 4 and len(stored.replicates) == 2 * 20 * 4
+    assert {*stored.replicates.query("method == 'delta_reml_hksj'").df} == {4}
+    slopes = stored.estimates.query("target == 'slope'")
+    assert slopes.bias.notna().all() and slopes.reason.str.contains("too large").all()
+    assert_same(simstudy.run("run/study.yaml", out="run", jobs=1), stored)
+    grown = simstudy.run("run/study.yaml", out="run", replicates=130, jobs=1)
+    assert min(simulated)[0] == 120
+    assert_same(grown, simstudy.run("run/study.yaml", replicates=130, jobs=1))
+
+
 def test_format_1_is_read_without_a_change(old, cli, write):
     before, stored = contents("run"), simstudy.load("run")
     assert "The run is complete" in cli("status", "run").out

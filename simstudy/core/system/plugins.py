@@ -24,7 +24,7 @@ from typing import Any
 from .console import native
 from .errors import PluginError, blame
 from .pickling import digest_of, local_files, pickle_with_digest
-from .r_bridge import RFunction, r_sources
+from .r_bridge import RFunction, r_function
 from .used_code import used_code
 
 Sources = dict[str, tuple[str, bytes]]  # each module's path and text, by its name
@@ -74,8 +74,8 @@ def _plugin(reference: str, digest: str, load: Callable[..., Any], *arguments: A
     return Plugin(reference, digest, pickle.dumps(partial(load, *arguments)))
 
 
-def find_plugin(reference: str, folder: Path) -> Plugin:
-    """Locate `module:name`, `file.py:name` or `file.R:name`, first in `folder`. Runs no code."""
+def find_plugin(reference: str, folder: Path, occasion: str = "") -> Plugin:
+    """Locate `module:name`, `file.py:name` or `file.R:name`, first in `folder`. Runs no Python."""
     module, _, name = reference.rpartition(":")
     if reference.startswith(_IN_PYTHON):
         raise PluginError(f"'{name}' was given in Python, and is not stored. Pass it again.")
@@ -86,10 +86,11 @@ def find_plugin(reference: str, folder: Path) -> Plugin:
     importlib.invalidate_caches()
     module = native(module)
     if module.endswith((".R", ".r")):
-        if not (texts := r_sources(script := (folder / module).absolute())):
+        if not (script := (folder / module).absolute()).is_file():
             raise PluginError(f"there is no R file {script}. Put it beside the config.")
-        digest = digest_of(texts.values())
-        return _plugin(reference, digest, RFunction, digest, name, str(script.parent), texts)
+        with blame(f"Loading {reference}"):
+            arguments = r_function(script, name, occasion)
+        return _plugin(reference, digest_of(arguments[2].values()), RFunction, *arguments)
     files = [] if module.endswith(".py") else local_files(folder, module.split(".")[0])
     if not files:
         spec = None if module.endswith(".py") else _top_level(module)

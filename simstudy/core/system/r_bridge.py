@@ -1,4 +1,4 @@
-"""A user's R function, which one R process for each worker applies to each replicate of a batch.
+"""A user's R function, which an R process beside each worker applies to each replicate of a batch.
 
 A message in either direction holds some words and some doubles. It travels in binary on a pipe of
 its own, so nothing is rounded, and nothing that R prints can disturb it. bridge.R is the other end.
@@ -12,6 +12,7 @@ import subprocess
 import tempfile
 import threading
 import weakref
+from collections.abc import Iterable
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,13 +39,13 @@ class Outcome(NamedTuple):
     warning: str = ""
 
 
-def r_sources(script: Path) -> dict[str, bytes]:
-    """The texts of a script and of the R files that it names, directly or not, by those names."""
-    texts, pending = {}, [script.name]
+def r_sources(script: Path, others: Iterable[str] = ()) -> dict[str, bytes]:
+    """The texts by path of a script, of these others, and of the R files that they name."""
+    texts, pending = {}, [script.name, *others]
     for name in pending:  # which grows
-        if name not in texts and os.path.isfile(script.parent / name):
-            texts[name] = (script.parent / name).read_bytes().removeprefix(b"\xef\xbb\xbf")
-            pending += map(os.fsdecode, _SOURCED.findall(texts[name]))
+        if (path := os.path.realpath(script.parent / name)) not in texts and os.path.isfile(path):
+            texts[path] = Path(path).read_bytes().removeprefix(b"\xef\xbb\xbf")
+            pending += map(os.fsdecode, _SOURCED.findall(texts[path]))
     return texts
 
 
@@ -66,7 +67,8 @@ class _Process:
         )
         for end in theirs:
             os.close(end)
-        self.loaded: dict[str, list[str]] = {}  # by the function's id: the reply to its loading
+        self.occasion = ""  # on which its script was loaded,
+        self.files: list[str] = []  # and the files that this sourced
         self.end = weakref.finalize(self, _end, shell, self._log, self._requests, self._replies)
 
     def exchange(self, words: list[Any], numbers: Any = ()) -> tuple[list[str], Array]:
@@ -85,7 +87,9 @@ class _Process:
             last = " ".join(self._log.read()[-600:].decode(errors="replace").split())
             self.end()
             if isinstance(error, OSError):
-                raise RError(f"R died. Finished work is kept. {last}") from None
+                raise RError(
+                    f"R died{f' ({last})' if last else ''}. Finished work is kept"
+                ) from None
             raise
         reply = [text[a:b].decode(errors="replace") for a, b in pairwise(ends)]
         if reply[0] == "fatal":
@@ -111,10 +115,11 @@ class RFunction:
 
     one_at_a_time = True
 
-    def __init__(self, digest: str, name: str, folder: str, texts: dict[str, bytes]) -> None:
-        self._id = f"{digest} {folder} {name}"
-        self._loading = ["load", self._id, name, folder, *chain(*texts.items())]
-        hypothesis, *formals = self._process().loaded[self._id]
+    def __init__(self, name: str, folder: str, texts: dict[str, bytes], occasion: str) -> None:
+        """The script is loaded anew for each `occasion`, as the data that it reads can change."""
+        self._name, self._folder, self._texts, self._occasion = name, folder, texts, occasion
+        self.files = self._process().files
+        hypothesis, *formals = self._process().exchange(["describe", name])[0]
         self.hypothesis = hypothesis or None
         defaults = {"": inspect.Parameter.empty, "NULL": None}
         self.parameters = [
@@ -124,16 +129,20 @@ class RFunction:
         ]
 
     def _process(self) -> _Process:
-        """This thread's R, with the script loaded."""
-        if not (hasattr(_local, "r") and _local.r.end.alive):
-            _local.r = _Process()
-        if self._id not in _local.r.loaded:
-            _local.r.loaded[self._id] = _local.r.exchange(self._loading)[0]
-        return _local.r
+        """This thread's R for the script. Each script has its own, so none can disturb another."""
+        every, script = vars(_local), next(iter(self._texts))
+        if script not in every or not every[script].end.alive:
+            for other in [x for x in every if every[x].occasion != self._occasion]:
+                every.pop(other).end()
+            every[script] = _Process()
+        if (process := every[script]).occasion != self._occasion:
+            loading = ["load", self._folder, *chain(*self._texts.items())]
+            process.files, process.occasion = process.exchange(loading)[0][1:], self._occasion
+        return process
 
     def __call__(self, seeds: list[int], arguments: dict[str, Any]) -> list[Outcome]:
         """One outcome for each seed. An argument is a word, or has a first axis of replicates."""
-        words, columns = ["apply", self._id], [np.array(seeds)[:, None]]
+        words, columns = ["apply", self._name], [np.array(seeds)[:, None]]
         for name, x in arguments.items():
             shape = "" if isinstance(x, str) else " ".join(map(str, x.shape[1:] or [1]))
             words += [name, "" if shape else x, shape]
@@ -160,7 +169,18 @@ def _rebuilt(keys: str, values: Any) -> Any:
     found: dict[str, list[tuple[str, float]]] = {}
     for target, _, field in (line.partition("\t") for line in keys.split("\n")):
         found.setdefault(target, []).append((field.partition(".")[0], next(values)))
-    return {
-        target: x[0][1] if len(x) == 1 else dict(x) if len(dict(x)) == len(x) else [v for _, v in x]
-        for target, x in found.items()
-    }
+    return {target: _fields(pairs) for target, pairs in found.items()}
+
+
+def _fields(pairs: list[tuple[str, float]]) -> Any:
+    """A name that is none of ours is one that R has carried along, like that of a coefficient."""
+    if dict(pairs).keys() & {"estimate", "low", "high", "se", "df"}:
+        return dict(pairs) if len(dict(pairs)) == len(pairs) else pairs
+    return [x for _, x in pairs] if pairs[1:] else pairs[0][1]
+
+
+def r_function(script: Path, name: str, occasion: str) -> tuple[Any, ...]:
+    """The arguments of its `RFunction`. The script is run, to learn which files it sources."""
+    folder = os.path.realpath(script.parent)
+    files = RFunction(name, folder, r_sources(script), occasion).files
+    return name, folder, r_sources(script, files), occasion

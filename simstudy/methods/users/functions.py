@@ -1,6 +1,5 @@
 """Users' functions as methods, with checks on what they return."""
 
-import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -76,7 +75,7 @@ class UserMethod(Method):
             return numbers_in(outcome.value, self.kind == "test")
         except (TypeError, ValueError):
             raise PluginError(
-                f"{self} returned {reprlib.repr(outcome.value)}. It must return {self.form}."
+                f"{self} returned {outcome.value!r:.70}. It must return {self.form}."
             ) from None
 
     def messages(self, studies: Studies) -> list[tuple[int, str]]:

@@ -70,7 +70,11 @@ def _outcome(function: Any, seed: int, arguments: dict[str, Any]) -> Outcome:
 
 def numbers_in(value: Any, is_test: bool) -> Numbers:
     """One replicate's result, field by field. A ValueError if it has another form."""
-    if isinstance(value, Mapping) and len(value) == 1 and (is_test or "" in value):
+    if (
+        isinstance(value, Mapping)
+        and len(value) == 1
+        and ((is_test and "statistic" not in value) or "" in value)
+    ):
         (value,) = value.values()
     if value is None or (isinstance(value, float) and np.isnan(value)):
         return {}

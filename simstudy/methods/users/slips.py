@@ -15,6 +15,10 @@ _LEAST_ROWS, _COPIES = 8, 32
 # until all rows have converged moves it a little, and a slip a lot.
 _WARNED, _STOPPED = 1e-4, 0.05
 _ROUNDING, _NUDGE = 1e-7, 1e-4  # relative
+SWAPPED = (
+    "returned estimates that are never above their lower limits. Give (estimates, low, high), in "
+    "that order."
+)
 _NAMES_OF = {
     "variances": ("variances", "variance", "vi", "var", "vars", "v"),
     "weights": ("weights", "weight", "wi", "w"),
@@ -57,10 +61,7 @@ def check(method: UserMethod, studies: Studies) -> str | None:
     whole = method.results(studies)
     for fields in whole.values():
         if "low" in fields and _is_below(fields["estimate"], fields["low"]):
-            raise PluginError(
-                f"{method} returned estimates that are never above their lower limits. Give "
-                "(estimates, low, high), in that order."
-            )
+            raise PluginError(f"{method} {SWAPPED}")
     together = np.array([x for fields in whole.values() for x in fields.values()])
     scales = _scales(whole, studies)
 

@@ -11,7 +11,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ...core.system.errors import InputError
 from ..rows.selection import Selection
-from ..text import typed
+from ..text import Text, typed, words_of
+from .style import inches, wrapped
 
 PANEL = "panel"  # the label of the axes that show the measure
 _SCALES = ("x", "y", "xy")
@@ -87,7 +88,7 @@ class AxisOptions:
 
 
 def fit_to_size(figure: Figure) -> None:
-    """Refuse a size that leaves the panels no room. Labels too long for theirs become one."""
+    """Refuse a size that leaves the panels no room. Wrap the labels that outrun theirs."""
     with warnings.catch_warnings(record=True) as collapsed:
         warnings.simplefilter("always")
         figure.draw_without_rendering()
@@ -99,8 +100,11 @@ def fit_to_size(figure: Figure) -> None:
             f"The panels do not fit in {width:.0f} × {height:.0f} mm. Give more room, keep fewer "
             "with --where, or set a smaller font.size in a --style."
         )
-    labelled = [ax for ax in panels if ax.get_ylabel()]
-    if any(ax.yaxis.label.get_window_extent().height > 1.2 * ax.bbox.height for ax in labelled[1:]):
-        figure.supylabel(labelled[0].get_ylabel().replace("\n", " "))
-        for ax in labelled:
-            ax.set_ylabel("")
+    for ax in figure.axes:
+        for axis, side in ((ax.xaxis, "width"), (ax.yaxis, "height")):
+            length, words = getattr(axis.label.get_window_extent(), side), axis.get_label_text()
+            if length > (room := getattr(ax.bbox, side)):
+                whole = Text(words.replace("\\", "").replace("$", ""), "", words)
+                axis.set_label_text(
+                    wrapped(words_of(whole), 0.8 * inches(whole) * room / length, " ")
+                )

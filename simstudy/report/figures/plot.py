@@ -89,7 +89,7 @@ def plot(
     runs = runs_of(results)
     if kind == "zip" and (y or x or color or col or versus or runs[1:]):
         raise InputError(
-            "A 'zip' plot has one run's methods across. Drop y, x, color, col and versus."
+            "A 'zip' plot has the methods across. Give one run, and no y, x, color, col or versus."
         )
     if kind in ("nested", "heatmap") and (color or row or col):
         raise InputError(f"A '{kind}' plot shows every factor. Drop color, row and col.")
@@ -149,7 +149,7 @@ def plot(
             figure.suptitle(wrapped(parts, inches - 0.2, ", " if title is None else " "))
         figure.sheet = sheet  # type: ignore[attr-defined]
         figure.set_figheight(tall or figure.get_figheight())
-        if tall or style or width not in WIDTHS:
+        if tall or style or xlabel or ylabel or width not in WIDTHS:
             fit_to_size(figure)
     return figure
 

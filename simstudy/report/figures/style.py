@@ -88,7 +88,7 @@ _OURS_TO_SET = ("figure.figsize", "savefig.bbox", "text.usetex", "text.parse_mat
 
 def read_style(style: str | os.PathLike[str] | None) -> Settings:
     """The settings of a Matplotlib style sheet. Sizes that it leaves out follow its font size."""
-    if style is None or style == "grey":
+    if style is None or style in ("grey", "gray"):
         return dict(_GREY) if style else {}
     complaints, log = BufferingHandler(1000), logging.getLogger("matplotlib")
     log.addHandler(complaints)

@@ -84,7 +84,7 @@ def _data(results: Results) -> Iterator[Text | str]:
         )
     yield f"The grid had {len(config.cells):,} cell{'s' * bool(config.cells[1:])}."
     factors = {factor.name: factor for factor in keys.factors.values()}
-    taken = {x.name for x in (*CORE, LABEL, *model.factors)} - {*model.idle}
+    taken = {x.name for x in (*CORE, *model.factors)} - {*model.idle}
     taken -= {*keys.derived} | (
         set() if results.moments[SHARE.name].notna().any() else {SHARE.name}
     )
@@ -93,7 +93,11 @@ def _data(results: Results) -> Iterator[Text | str]:
             _values(factors[name], values) for name, values in block.items() if name in taken
         ]
         yield (
-            text(f"Block {k} crossed " if config.grid.blocks[1:] else "It crossed ")
+            text(
+                f"Block {block.get(LABEL.name, [k])[0]} crossed "
+                if config.grid.blocks[1:]
+                else "It crossed "
+            )
             + join(crossed, "; ")
             + "."
         )

@@ -41,7 +41,7 @@ def _plain(word: str) -> object:
 def _equal(column: pd.Series, value: Any) -> Any:
     """Words match as they are. A number matches exactly if it can, and else to five digits."""
     if not pd.api.types.is_numeric_dtype(column):
-        same = [word for word in column.unique() if _plain(word) == _plain(str(value))]
+        same = [word for word in column.dropna().unique() if _plain(word) == _plain(str(value))]
         return column.isin([value] if (column == value).any() else same).to_numpy(bool)
     try:
         number = float(Fraction(str(value)))

@@ -13,6 +13,7 @@ from ...methods.targets import TARGETS
 from ...scoring.measures import BIAS
 from ...simulate.factors import LABEL, SIZE, SPELLINGS, Factor
 from ...store.frames import results_of
+from ...store.keys import Keys
 from ...store.results import Results, load
 from ...studies.design import Pattern
 from .. import labels
@@ -41,8 +42,7 @@ class Selection:
     names: dict[str, Text]  # for every method, in the order to show them
     factors: dict[str, Factor]  # by column: the cells', the level or target, and the method
     unremarkable: tuple[str, ...]  # factors that the whole run leaves at a default without saying
-    derived: tuple[str, ...] = ()  # columns that follow from the factors
-    effect: str = ""  # the effect measure or model, if all rows have the same
+    keys: Keys
     is_several: bool = False  # whether `run` and `effect` are ours, and not a user's factors
 
     @property
@@ -89,9 +89,12 @@ class Selection:
         Those are the derived columns, and where blocks have labels, whatever a label stands for.
         Of `run` and `effect`, the effect stays if it tells the runs apart, and otherwise the run.
         """
-        factors = {k: x for k, x in self.factors.items() if k in placed or k not in self.derived}
+        factors = {
+            k: x for k, x in self.factors.items() if k in placed or k not in self.keys.derived
+        }
         if self.is_several and EFFECT.name in factors:
             is_enough = len(self.levels(EFFECT.name)) == len(self.levels(RUN.name))
+            is_enough &= not self.keys.differences
             spare = RUN.name if is_enough and RUN.name not in placed else EFFECT.name
             factors = {k: x for k, x in factors.items() if k != spare or k in placed}
         if LABEL.name in factors and self.levels(LABEL.name)[1:]:
@@ -129,6 +132,8 @@ class Selection:
             raise InputError(f"names is {names!r}. Give a mapping, like {{'chi2': 'Usual'}}.")
         check_choices(*((name, self.names) for name in names or ()))
         own = {name: labels.own_name(str(shown), has_math) for name, shown in (names or {}).items()}
+        if len({x.plain for x in own.values()}) < len(own):
+            raise InputError("Two methods are given one name. Give each its own.")
         return replace(self, names=self.names | own)
 
     def in_order_of(self, where: Where | None) -> "Selection":
@@ -154,7 +159,7 @@ class Selection:
         if (
             self.is_several
             and factor == RUN.name
-            and not self.effect
+            and not self.keys.effect
             and EFFECT.name not in self.factors
         ):
             effects = self.frame.loc[self.frame[RUN.name] == value, EFFECT.name]
@@ -175,10 +180,23 @@ class Selection:
     def constants(self) -> list[Text]:
         """The settings that all rows share, without those that go without saying."""
         only = {f: values[0] for f in self.factors if len(values := self.levels(f)) == 1}
-        only = {name: x for name, x in only.items() if name not in self.derived and x != ""}
+        only = {name: x for name, x in only.items() if name not in self.keys.derived and x != ""}
         only.pop(TARGET.name, None)  # the label names it
-        parts = [labels.effect(self.effect)] if self.effect else []
-        parts += [self.setting(*pair) for pair in only.items() if pair[0] not in self.unremarkable]
+        parts = [labels.effect(self.keys.effect)] if self.keys.effect else []
+        for factor in (factor for factor in only if factor not in self.unremarkable):
+            has_it = self.frame[factor].notna()
+            runs = (
+                self.frame.loc[has_it, RUN.name].unique()
+                if self.is_several and not has_it.all()
+                else []
+            )
+            parts.append(
+                self.setting(factor, only[factor]) + f" in {listed(runs)}" * bool(len(runs))
+            )
+        if self.keys.differences:
+            parts.append(text(f"the runs differ in {' and '.join(self.keys.differences)}"))
+        if (self.view.kept_like or self.view.versus) and self.keys.kept < np.inf:
+            parts.append(text(f"{self.view.name} from the first {self.keys.kept:,} replicates"))
         if versus := self.view.versus:
             parts.append(text("each method less ") + self.names.get(versus, versus))
         return parts
@@ -264,9 +282,7 @@ def select(
             frame = frame.assign(**{name: pd.Categorical(frame[name], words, ordered=True)})
     if SIZE.name not in keys.derived:
         frame = _tell_sizes_apart(frame, keys.patterns)
-    return Selection(
-        frame, view, names, factors, unremarkable, keys.derived, keys.effect, bool(others)
-    )
+    return Selection(frame, view, names, factors, unremarkable, keys, bool(others))
 
 
 def _view_of(measure: str | None, versus: str | None, results: Results) -> View:
@@ -331,7 +347,7 @@ def _lacking(results: Results, view: View) -> str:
 
 def _tell_sizes_apart(frame: pd.DataFrame, patterns: dict[str, Pattern]) -> pd.DataFrame:
     """Where the mean size would hide a difference in pattern, N becomes the pattern's name."""
-    designs = frame[["N", "arms"]].drop_duplicates()
+    designs = frame[["N", "arms"]].drop_duplicates().dropna()
     sizes = {
         arms: (N, tuple(map(sum, patterns.get(arms, ()))))
         for N, arms in designs.itertuples(index=False)

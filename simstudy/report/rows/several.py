@@ -1,7 +1,7 @@
 """The points of several runs as one frame, with the factors `run` and `effect`."""
 
 from dataclasses import replace
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import pandas as pd
 
@@ -11,6 +11,9 @@ from ...store.keys import Keys
 from ...store.results import Results
 from .points import Points
 from .views import EFFECT, RUN, View
+
+_SECTIONS = ("studies", "reported", "moderators", "failures")
+_OPTIONS = ("variance", "null_estimate")
 
 
 def named(runs: list[Results]) -> dict[str, Results]:
@@ -25,18 +28,20 @@ def named(runs: list[Results]) -> dict[str, Results]:
 
 
 def joined(runs: dict[str, Results], points: dict[str, Points]) -> tuple[Points, Keys]:
-    """A factor that a run's model takes, and its grid does not name, is at its default there."""
+    """A factor that a run's grid does not name is at its default if the model takes it, or NaN."""
     every = [run._keys for run in runs.values()]
     factors = {name: factor for keys in every for name, factor in keys.factors.items()}
     for keys in every:  # what is only nominal in one run is called so
         factors |= {k: x for k, x in keys.factors.items() if x.symbol.startswith("nominal")}
     if taken := factors.keys() & {RUN.name, EFFECT.name}:
         _refuse(f"a grid has its own factor {listed(taken)}. Rename that factor")
+    derived = tuple(x for x in factors if all(x in k.derived or x not in k.factors for k in every))
     frames = []
     for name, run in runs.items():
         taken = {x.name for x in run._config.recipe.model.factors} if run.metadata else set()
         defaults = {k: factors[k].default for k in taken & FACTORS.keys() & factors.keys()}
         new = {k: x for k, x in defaults.items() if k not in run._keys.factors}
+        new |= dict.fromkeys({*run._keys.derived} - {*derived}, float("nan"))  # no factor there
         frames.append(points[name].frame.assign(**new, run=name, effect=run._keys.effect))
     effects = [*dict.fromkeys(keys.effect for keys in every)]
     first = {RUN.name: replace(RUN, sort_key=[*runs].index)}
@@ -46,13 +51,23 @@ def joined(runs: dict[str, Results], points: dict[str, Points]) -> tuple[Points,
         first | factors,
         {text: pattern for keys in every for text, pattern in keys.patterns.items()},
         frozenset().union(*(keys.own_methods for keys in every)),
-        tuple(
-            x for x in factors if all(x in keys.derived or x not in keys.factors for keys in every)
-        ),
+        derived,
         "" if effects[1:] else effects[0],
+        min(keys.kept for keys in every),
+        _differences([run.metadata for run in runs.values() if run.metadata]),
     )
     names = {method: shown for each in points.values() for method, shown in each.names.items()}
     return Points(pd.concat(frames, ignore_index=True), names), keys
+
+
+def _differences(headers: list[dict[str, Any]]) -> tuple[str, ...]:
+    """The keys of the configs, and the user's code, that differ though no factor shows it."""
+    each = [{key: x["config"].get(key) for key in _SECTIONS} for x in headers]
+    for own, x in zip(each, headers, strict=True):
+        own |= {key: x["config"][key] for key in _OPTIONS if key in x["config"]}
+        own |= {f"the code of {k}": y for k, y in x["provenance"]["plugins"].items()}
+    names = dict.fromkeys(name for own in each for name in own)
+    return tuple(name for name in names if len({str(x[name]) for x in each if name in x}) > 1)
 
 
 def check_comparable(frame: pd.DataFrame, keys: Keys, view: View, runs: list[str]) -> None:

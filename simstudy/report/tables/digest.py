@@ -12,17 +12,21 @@ _MOST_ROWS = 60
 
 def digest(results: Results) -> str:
     """Lines of text, each ended."""
+    results = results._for_reports
     summary, estimates = results.summary, results.estimates
     lines = _tables(results)
     for frame, column in ((summary, "test"), (estimates, "method")):
-        once = frame[frame["alpha"] == frame["alpha"].min()] if "alpha" in frame else frame
+        once = (
+            frame.sort_values("undefined", ascending=False)
+            .drop_duplicates([*results._keys.factors, "arms", column])
+            .sort_index()
+        )
         for name, rows in once[once["undefined"] > 0].groupby(column, sort=False):
             lines.append(_on_failures(results, name, rows))
-        warned = once["reason"].astype("string").str.extract(f"it ({WARNED}.*)")[0].dropna()
-        for name, words in warned.groupby(once[column], sort=False):
+        warned = once["reason"].astype("string").str.extract(f"(it {WARNED}.*)")[0].dropna()
+        for name, rows in once.loc[warned.index].groupby(column, sort=False):
             lines.append(
-                f"{name} gave warnings in {counted(len(words), 'cell')}; in the first, it "
-                f"{words.iloc[0]}."
+                f"{name} gave warnings in {_cells(results, rows)}, {warned[rows.index[0]]}."
             )
     if (
         estimates["mse_mcse"].isna() & estimates["reason"].notna() & (estimates["undefined"] == 0)
@@ -35,6 +39,13 @@ def digest(results: Results) -> str:
     return "".join(f"{line}\n" for line in lines)
 
 
+def _cells(results: Results, rows: pd.DataFrame) -> str:
+    """How many they are, and the factors that pick the first."""
+    varying = [name for name in results._keys.factors if results.moments[name].nunique() > 1]
+    first = ", ".join(f"{x}={rows[x].iloc[0]}" for x in varying if x not in results._keys.derived)
+    return f"{counted(len(rows), 'cell')}; in the first" + f" ({first})" * bool(first)
+
+
 def _on_failures(results: Results, name: str, rows: pd.DataFrame) -> str:
     """`rows` are the method's, in the cells where it failed."""
     skips = results.metadata["config"].get("failures") == "skip"
@@ -44,7 +55,7 @@ def _on_failures(results: Results, name: str, rows: pd.DataFrame) -> str:
     )
     return (
         f"{name} is undefined in {rows['undefined'].sum():,} of {rows['replicates'].sum():,} "
-        f"replicates of {counted(len(rows), 'cell')}; in the first, {why}. "
+        f"replicates of {_cells(results, rows)}, {why}. "
         f"{outcome}."
     )
 

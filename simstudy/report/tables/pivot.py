@@ -140,7 +140,13 @@ def pivot(
         for point in part.filter(_SHOWN).itertuples():
             cells[point.Index] = _cell(point, each.view, frames[k]["differs"].any(), plain)
         settings = [chosen.setting(*pair) for pair in zip(columns, levels, strict=True)]
-        settings += [formula(each.view.label)] if every[1:] else [] if settings else [each.label]
+        settings += (
+            [formula(each.view.label + " difference" * bool(each.view.versus))]
+            if every[1:]
+            else []
+            if settings
+            else [each.label]
+        )
         block = (*levels[: columns.index(METHOD) + 1 if METHOD in columns else None], "")
         shown.append(
             Column(settings[-1], cells, join(settings[:-1]) if settings[1:] else None, block=block)
@@ -152,7 +158,10 @@ def pivot(
         ]
         name = " ".join(words + ([each.view.name] if every[1:] or not words else []))
         data |= _numbers(name + (" (test)" if name in data else ""), part, each, plain)
-    described = join([join([x.label for x in every], "; "), *chosen.constants()])
+    constants = dict.fromkeys(
+        part for x in every for part in replace(chosen, view=x.view).constants()
+    )
+    described = join([join([x.label for x in every], "; "), *constants])
     notes = (
         note
         for each, x in zip(every, frames, strict=True)
@@ -244,10 +253,7 @@ def _notes(
         exact = ", and $\\mathrm{E}$ alone an exact moment" if "exact_EQ" in chosen.names else ""
         notes.append(f"The subscript $f$ marks the expansion under the null{exact}.")
     if view.versus:
-        notes.append(
-            f"The differences are paired, over {frame['replicates'].max():,} kept replicates "
-            "at most."
-        )
+        notes.append("They are those of the paired differences.")
     elif view.table == "estimates" and frame["ideal"].notna().any():
         at_floor = (frame["tau2"] == 0) & frame["target"].isin(["tau2", "i2"])
         usual, *other = frame["ideal"].iloc[at_floor.argsort()].unique()

@@ -90,7 +90,8 @@ def to_csv(table: Table) -> str:
     for name in data.select_dtypes(exclude="number"):
         data[name] = data[name].map(inert)
     if table.digits is not None:
-        data = data.round(dict.fromkeys(data.columns[table.keys :], table.digits))
+        numbers = data.iloc[:, table.keys :].select_dtypes(float)
+        data[numbers.columns] = numbers.round(table.digits) + 0.0  # which turns -0 into 0
     return data.to_csv(index=False, lineterminator="\n", na_rep="NA", float_format="%.8g")
 
 
@@ -133,11 +134,10 @@ def to_latex(table: Table) -> str:
             "--digits or --plain.",
             stacklevel=3,
         )
-    further = replace(
-        table, caption=text("Further columns of the table above."), note=None, label=""
-    )
+    further = replace(table, caption=text("Continued."), note=None, label="")
     latex = "\n".join(
-        _latex_part(replace(further if k else table, columns=columns))
+        "\\addtocounter{table}{-1}\n" * bool(k)
+        + _latex_part(replace(further if k else table, columns=columns))
         for k, columns in enumerate(parts)
     )
     if foreign := dict.fromkeys(_NOT_IN_PDFLATEX.findall(latex)):
