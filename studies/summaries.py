@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.report.rows.selection import select
+from simstudy.report.rows.sources import select
 
 
 def spans(

@@ -12,7 +12,8 @@ from ..report.figures.lines import Abscissa, Series, draw_lines, guide_entries
 from ..report.figures.plot import plot
 from ..report.figures.style import WIDTHS, add_legend, journal_style, new_figure, save_figure
 from ..report.pages.page import Picture
-from ..report.rows.selection import Selection, select
+from ..report.rows.selection import Selection
+from ..report.rows.sources import select
 from ..store.results import Results
 from .captions import FIGURES
 

@@ -130,7 +130,11 @@ def root_of(square: Result) -> Result:
 
 class RelativeMean(Mean):
     def result(self, of: Basis) -> Result:
-        return relative_to(super().result(of), of.truth)
+        """Over the mean truth of the replicates that are judged, which is taken to be fixed."""
+        truth, n = of.truth, of.count(ESTIMATES)
+        if abs(truth) > 0 and 0 < n < of.tally.replicates and of.has("estimate^1"):
+            truth = float(of.mean("estimate", 1, n) - of.mean("error", 1, n))
+        return relative_to(super().result(of), truth)
 
 
 def relative_to(error: Result, truth: float) -> Result:

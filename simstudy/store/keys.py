@@ -34,7 +34,7 @@ class Keys:
     own_methods: frozenset[str]  # the names of the user's
     derived: tuple[str, ...]
     effect: str = ""  # as the config names it or its model, if that is known
-    kept: float = np.inf  # replicates of a cell, if only some are kept
+    kept: str = ""  # how many of a cell's replicates are kept, if only some are
     differences: tuple[str, ...] = ()  # between several runs, beyond their factors
 
 

@@ -107,8 +107,12 @@ def as_known_in(folder: Path, config: Config) -> Config:
 def sharding_for(found: StoredRun | None, config: Config, ledger: Ledger, count: int) -> Sharding:
     """That of the shards which have begun this config in the stored run, or else a new one."""
     stored, sharding = found or (None, None)
-    if stored and describe(stored) == describe(config) and sharding and sharding.count == count:
-        return sharding
+    if stored and sharding and sharding.count == count:
+        old, new = describe(stored), describe(config)
+        for each in (old, new):  # which release 0.3 did not store, and `plugins` already covers
+            each["provenance"].pop("used_code", None)
+        if old == new:
+            return sharding
     return Sharding.afresh(config, ledger, count)
 
 

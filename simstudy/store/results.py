@@ -115,7 +115,7 @@ class Results:
             frozenset(method.name for method in config.recipe.methods.values() if method.plugin),
             tuple(labels["derived"]),
             config.recipe.effect,
-            config.recipe.keep if config.recipe.keep < config.replicates else float("inf"),
+            f"{config.recipe.keep:,} replicates" if config.recipe.keep < config.replicates else "",
         )
 
     @cached_property

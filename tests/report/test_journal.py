@@ -203,7 +203,7 @@ def test_a_setting_is_claimed_only_for_the_runs_that_have_it(folders):
     table = simstudy.table([folders[1], drawn], value="bias,model_se", where={"label": "few"})
     for words in ("N = 40 in odds", "p_C = 0.2 in odds", "few in run 2", "runs differ in studies"):
         assert words in table
-    assert "model_se from the first 20 replicates" in table and "run 2, Hedges' g" in table
+    assert "Model SE from the first 20 replicates in run 2" in table and "run 2, Hedges' g" in table
 
 
 def test_long_labels_are_wrapped(folders, write):

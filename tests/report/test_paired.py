@@ -94,3 +94,25 @@ def test_a_factor_called_df_keeps_its_column():
     for kept in (results.replicates, simstudy.load("run").replicates):
         assert {*kept.df} == {3} and {*kept.query("method == 'delta_reml_hksj'").df_result} == {5}
     assert frame("run", value="model_se").equals(frame(results, value="model_se"))
+
+
+def test_a_truth_that_varies_and_fields_that_are_missing():
+    def gaps(effects, variances, n_t, n_c):
+        spread, mean = effects.var(axis=1), effects.mean(axis=1)
+        se = np.where(mean > 0.7, np.nan, 1)
+        return {
+            "tau2": np.where(spread > 0.2, spread, np.nan),
+            "delta": {"estimate": mean, "se": se},
+        }
+
+    config = CONFIG | {"estimators": [gaps], "failures": "skip"}
+    results = simstudy.run(
+        config | {"studies": {"tau2": "tau2 * exp(3 * mean(normal(0, 1)))"}}, jobs=1
+    )
+    kept = results.replicates.query("target == 'tau2'").dropna(subset="estimate")
+    assert results.estimates.relative_bias[0] == pytest.approx(
+        kept.estimate.mean() / kept.truth.mean() - 1
+    )
+    lacking = results.replicates.query("target == 'delta'").se.isna().sum()
+    found = frame(results, value="model_se").iloc[0]
+    assert found["gaps (delta)"] == 1 and found["gaps (delta) undefined"] == lacking > 0

@@ -1,5 +1,6 @@
 """Work is stored by cell and method, and folders of every released format open and grow."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -183,3 +184,14 @@ def test_an_unfinished_run_of_format_1_is_finished_with_a_further_test(cli, simu
     assert firsts.count(("gamma_exact",)) == 2 == len(firsts) - 2
     assert simulated.methods.count(("spread",)) == 1  # to check that it gives what is stored
     assert_same(grown, simstudy.run(config))
+
+
+def test_shards_begun_without_digests_of_used_code_keep_their_shares(cli, write):
+    write("def f(y, *_):\n    return 0 * y[:, 0]\n", "f.py")
+    config = write({"replicates": 20_000, "tests": "f.py:f", "grid": {"I": [3, 4], "N": 20}})
+    for shard in (0, 2, 1):
+        cli("run", config, "--out", "run", "--shard", f"{shard}/3", "--jobs", 1)
+        manifest = json.loads(Path("run/run.json").read_text())
+        del manifest["provenance"]["used_code"]  # as release 0.3 wrote it
+        write(manifest, "run/run.json")
+    assert "The run is complete" in cli("status", "run").out

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from ...core.system.errors import InputError, listed
 from ...simulate.factors import SPELLINGS
 from ..rows.points import caveats
-from ..rows.selection import Selection, Source, Where, check_choices, runs_of, select
+from ..rows.selection import Selection, Where, check_choices
+from ..rows.sources import Source, runs_of, select
 from ..rows.views import EFFECT, METHOD, RUN, TARGET, VIEWS
 from ..text import text, typed, words_of
 from .axes import AxisOptions, fit_to_size

@@ -10,7 +10,7 @@ from ...store.results import Results
 from .. import labels
 from ..figures.files import render
 from ..figures.plot import plot
-from ..rows.selection import select
+from ..rows.sources import select
 from ..rows.views import METHOD
 from ..tables.pivot import pivot
 from ..tables.writers import Column, Table, plain_table

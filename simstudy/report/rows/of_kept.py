@@ -15,6 +15,7 @@ from ...simulate.factors import I2, LABEL
 from ...store.replicates import comparable
 from ...store.results import Results
 from .paired import has_result, measure_of
+from .views import View
 
 _Z = 1.959964
 _FOUND = ("value", "mcse", "replicates", "undefined", "has_se", "is reference")
@@ -79,7 +80,7 @@ class KeptResults:
         """Without failures; or none at all, if there are any and they are not to be skipped."""
         return values.dropna().to_numpy() if self._skips or values.notna().all() else np.empty(0)
 
-    def measures(self, name: str, rows: pd.DataFrame, others: pd.Series | None) -> pd.DataFrame:
+    def measures(self, view: View, rows: pd.DataFrame, others: pd.Series | None) -> pd.DataFrame:
         """For each row, a measure of paired.py, less that of the `others` method for that row.
 
         The frame has the columns of `_FOUND`.
@@ -94,11 +95,13 @@ class KeptResults:
             if len({*map(len, frames)}) > 1:
                 raise InputError("The methods have not kept the same replicates. Finish the run.")
             kept = [{column: frame[column].to_numpy() for column in frame} for frame in frames]
-            usable = np.all([*map(has_result, kept)], axis=0)
+            usable = np.all([has_result(x, view) for x in kept], axis=0)
             failures = len(usable) - usable.sum()
             usable &= self._skips or not failures
             level = {"alpha": row.get("alpha")}
-            result = measure_of(name, *({k: x[usable] for k, x in y.items()} | level for y in kept))
+            result = measure_of(
+                view.name, *({k: x[usable] for k, x in y.items()} | level for y in kept)
+            )
             has_se, is_reference = frames[0]["se"].notna().any(), methods[:1] == methods[1:]
             found.append((*result, len(usable), failures, has_se, is_reference))
         return pd.DataFrame(found, rows.index, _FOUND)

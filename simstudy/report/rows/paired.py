@@ -14,6 +14,7 @@ import numpy as np
 from ...core.system.arrays import Array
 from ...scoring.errors import Columns
 from ...scoring.measures import SHARES, Result, Share
+from .views import View
 
 
 class Terms(NamedTuple):
@@ -32,6 +33,12 @@ def _root(square: Terms) -> Terms:
 
 def _errors(kept: Columns) -> Array:
     return kept["estimate"] - kept["truth"]
+
+
+def _relative_bias(kept: Columns) -> Terms:
+    truth = kept["truth"].mean()
+    ratio = _errors(kept).mean() / truth
+    return Terms(ratio, (_errors(kept) - ratio * kept["truth"]) / truth)
 
 
 def _share(share: Share, kept: Columns) -> Terms:
@@ -76,7 +83,7 @@ TERMS: dict[str, Callable[[Columns], Terms]] = {
         ("rate", "level", "power", "level_error"), lambda kept: _mean(kept["p"] < kept["alpha"])
     ),
     "bias": lambda kept: _mean(_errors(kept)),
-    "relative_bias": lambda kept: _mean(_errors(kept) / kept["truth"].mean()),
+    "relative_bias": _relative_bias,
     "mse": lambda kept: _mean(_errors(kept) ** 2),
     "rmse": lambda kept: _root(_mean(_errors(kept) ** 2)),
     "width": lambda kept: _mean(kept["high"] - kept["low"]),
@@ -100,7 +107,10 @@ def measure_of(name: str, own: Columns, other: Columns | None = None) -> Result:
         return Result(value, terms.std(ddof=1) / np.sqrt(len(terms)))
 
 
-def has_result(kept: Columns) -> Any:
-    """Which replicates have a p-value, or an estimate with any interval that the method gives."""
-    has_limits = (kept["low"] <= kept["high"]) | np.isnan(kept["low"]).all()
-    return ~np.isnan(kept["p"]) | (np.isfinite(kept["estimate"]) & has_limits)
+def has_result(kept: Columns, view: View) -> Any:
+    """Which replicates have a p-value, or an estimate with any limits or se that it needs."""
+    has_none = np.isnan(kept["low"]).all() and not view.is_of_intervals
+    is_whole = np.isfinite(kept["estimate"]) & ((kept["low"] <= kept["high"]) | has_none)
+    if view.name.startswith("model_se"):
+        is_whole &= ~np.isnan(kept["se"])
+    return is_whole | ~np.isnan(kept["p"])

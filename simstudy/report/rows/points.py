@@ -78,7 +78,7 @@ def _of_kept(kept: KeptResults, rows: pd.DataFrame, points: pd.DataFrame, view: 
     else:
         others = _references(rows, points, view.versus) if view.versus else None
         rows = rows if others is None else rows[others.notna()]
-        found = kept.measures(view.name, rows, others)
+        found = kept.measures(view, rows, others)
         found = found[found.pop("has_se") | (not view.name.startswith("model_se"))]
         points = points.loc[found.index]
         for name in ("value", "mcse"):  # a moment that may not exist has no difference either

@@ -53,7 +53,7 @@ def joined(runs: dict[str, Results], points: dict[str, Points]) -> tuple[Points,
         frozenset().union(*(keys.own_methods for keys in every)),
         derived,
         "" if effects[1:] else effects[0],
-        min(keys.kept for keys in every),
+        " and ".join(f"{x._keys.kept} in {name}" for name, x in runs.items() if x._keys.kept),
         _differences([run.metadata for run in runs.values() if run.metadata]),
     )
     names = {method: shown for each in points.values() for method, shown in each.names.items()}

@@ -14,14 +14,8 @@ from ...core.system.markup import fragment, paragraph
 from ...scoring.measures import ABOVE, BELOW
 from .. import labels
 from ..rows.points import caveats
-from ..rows.selection import (
-    Selection,
-    Source,
-    Where,
-    check_choices,
-    runs_of,
-    select,
-)
+from ..rows.selection import Selection, Where, check_choices
+from ..rows.sources import Source, runs_of, select
 from ..rows.views import METHOD, MOMENTS, TARGET, VIEWS, View
 from ..text import Text, join, number, text, typed
 from ..text import math as formula
