@@ -49,7 +49,7 @@ def replay(
         with recipe.model.blamed(cell):
             for batch in recipe.model.draw(cell, int(near[0]), int(near[-1]) + 1, keep=True):
                 rows = near[(near >= batch.first) & (near < batch.first + batch.count)]
-                data = _data_of(batch.studies_under(recipe.options), recipe)
+                data = _data_of(batch.studies_under(recipe.options), recipe, is_many)
                 pieces.append({name: x[rows - batch.first] for name, x in data.items()})
     order = np.searchsorted(distinct, numbers)
     columns = {x: np.concatenate([piece[x] for piece in pieces])[order].ravel() for x in pieces[0]}
@@ -60,15 +60,18 @@ def replay(
     return frame.reset_index() if is_many else frame.droplevel("replicate")
 
 
-def _data_of(studies: Studies, recipe: Recipe) -> dict[str, Any]:
-    """The studies' data, and then the values of the user's own names under `studies`."""
+def _data_of(studies: Studies, recipe: Recipe, is_many: bool) -> dict[str, Any]:
+    """The studies' data, and for many replicates, the values of the user's names under `studies`.
+
+    One replicate has only the data, so that it can be handed to `evaluate` as it is.
+    """
     own = (
         x
         for x in recipe.formulas.defined
         if x not in (*getattr(recipe.model, "inputs", ()), "replicate")
     )
     keys = {name: name for name in DATA_NAMES} | {
-        name: OF_FORMULA + name for name in own if name not in DATA_NAMES
+        name: OF_FORMULA + name for name in own if is_many and name not in DATA_NAMES
     }
     return {name: studies.copy_of(key) for name, key in keys.items() if studies.has(key)}
 

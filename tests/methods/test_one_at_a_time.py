@@ -73,7 +73,8 @@ def test_arguments_by_name_agree_between_the_two_forms(rule):
     a, b = kept(results, "batch"), kept(results, "single")
     np.testing.assert_allclose(a.estimate, b.estimate, rtol=1e-13)
     assert (
-        a.se.equals(a.estimate.rename("se")) and results.replay(0, tau2=0).dose.between(1, 2).all()
+        a.se.equals(a.estimate.rename("se"))
+        and results.replay([0], tau2=0).dose.between(1, 2).all()
     )
     with pytest.raises(InputError, match="nothing reads 'dose'"):
         run(["delta_dl"], **more)

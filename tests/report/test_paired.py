@@ -55,7 +55,15 @@ def test_the_standard_errors_match_the_spread_over_seeds():
     seeds = 150
     # A factor that changes nothing gives each cell streams of its own, as another seed would.
     grid = CONFIG["grid"] | {"again": [*range(seeds)]}
-    results = simstudy.run(CONFIG | {"grid": grid, "studies": {"tau2": "tau2 + 0 * again"}}, jobs=1)
+    results = simstudy.run(
+        CONFIG
+        | {
+            "estimators": [x for x in METHODS if "kr" not in x],
+            "grid": grid,
+            "studies": {"tau2": "tau2 + 0 * again"},
+        },
+        jobs=1,
+    )
     low, high = stats.chi2.ppf([P_LEAST, 1 - P_LEAST], seeds - 1) / (seeds - 1)
     for method, measure, versus in [
         *(("delta_reml_hksj", x, None) for x in ("model_se", "model_se_error", "centred_coverage")),
