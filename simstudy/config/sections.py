@@ -2,6 +2,7 @@
 
 import keyword
 from collections.abc import Callable, Collection, Mapping
+from functools import cache
 from typing import Any
 
 from ..core.system.errors import listed, suggest
@@ -133,6 +134,7 @@ def check_use(model: Any, fields: dict[Formula, Field], by_methods: Callable[[],
     """A name that nothing reads is most likely a misspelling of one that the effect would read."""
     after = [name for formula in model.formulas.reported for name in formula.reads]
     read = model.depends.used | set(after)
+    by_methods = cache(by_methods)  # it loads the user's code
     for formula, field in fields.items():
         settable = model.inputs if formula.section == STUDIES else model.data_names
         settable += _AFTER_THE_DRAW if formula.section == REPORTED else ()

@@ -13,6 +13,7 @@ from ...core.system.errors import InputError, listed
 from ...simulate.factors import SPELLINGS
 from ..rows.points import caveats
 from ..rows.selection import Selection, Where, check_choices
+from ..rows.several import common_alphas
 from ..rows.sources import Source, runs_of, select
 from ..rows.views import EFFECT, METHOD, RUN, TARGET, VIEWS
 from ..text import text, typed, words_of
@@ -105,11 +106,7 @@ def plot(
     where = {SPELLINGS.get(factor, factor): values for factor, values in (where or {}).items()}
     if "alpha" not in (*placed, *where) and (levels := chosen.levels("alpha")):
         if chosen.is_several:
-            levels = sorted(
-                set.intersection(
-                    *map(set, chosen.frame.groupby(RUN.name, observed=True)["alpha"].unique())
-                )
-            )
+            levels = common_alphas(chosen.frame)
         chosen = chosen.at({"alpha": 0.05 if 0.05 in levels else levels[0]})
     chosen = _one_target(chosen, placed, where)
     chosen = chosen.without_implied(placed)

@@ -70,12 +70,18 @@ def _differences(headers: list[dict[str, Any]]) -> tuple[str, ...]:
     return tuple(name for name in names if len({str(x[name]) for x in each if name in x}) > 1)
 
 
+def common_alphas(frame: pd.DataFrame) -> list[float]:
+    """The levels at which every run made its tests, in ascending order."""
+    by_run = frame.groupby(RUN.name, observed=True)["alpha"].unique()
+    return sorted(set.intersection(*map(set, by_run)))
+
+
 def check_comparable(frame: pd.DataFrame, keys: Keys, view: View, runs: list[str]) -> None:
     """Refuse points that no table or figure could set side by side."""
     by_run = frame.groupby(RUN.name, observed=True)
     if absent := [name for name in runs if name not in by_run.groups]:
         _refuse(f"{listed(absent)} has nothing in this selection. Change --where, or leave it out")
-    if view.table == "summary" and not set.intersection(*map(set, by_run["alpha"].unique())):
+    if view.table == "summary" and not common_alphas(frame):
         _refuse("they have no level alpha in common. Give their configs the same `alpha`")
     if view.is_of_intervals and frame["confidence"].nunique() > 1:
         levels = listed(sorted(frame["confidence"].unique()))

@@ -129,18 +129,16 @@ def pivot(
         for factor, levels in labels_of_rows.items()
     ]
     data: dict[str, Any] = {chosen.factors[factor].name: labels_of_rows[factor] for factor in rows}
+    has_stars = [x["differs"].any() for x in frames]
     for (*levels, k), part in parts:
         each, part, cells = every[k], part.set_index("row"), [text("")] * len(labels_of_rows)
         for point in part.filter(_SHOWN).itertuples():
-            cells[point.Index] = _cell(point, each.view, frames[k]["differs"].any(), plain)
+            cells[point.Index] = _cell(point, each.view, has_stars[k], plain)
         settings = [chosen.setting(*pair) for pair in zip(columns, levels, strict=True)]
-        settings += (
-            [formula(each.view.label + " difference" * bool(each.view.versus))]
-            if every[1:]
-            else []
-            if settings
-            else [each.label]
-        )
+        if len(every) > 1:
+            settings.append(formula(each.view.label + " difference" * bool(each.view.versus)))
+        elif not settings:
+            settings.append(each.label)
         block = (*levels[: columns.index(METHOD) + 1 if METHOD in columns else None], "")
         shown.append(
             Column(settings[-1], cells, join(settings[:-1]) if settings[1:] else None, block=block)
@@ -255,13 +253,8 @@ def _notes(
         where_zero = rf", or {other[0]:g} for $\tau^2$ where it is 0" if other else ""
         notes.append(f"The ideal{which} is {usual:g}{where_zero}.")
     if frame["differs"].any():
-        ideal = (
-            "0"
-            if view.versus
-            else "the ideal"
-            if view.table == "estimates"
-            else "the nominal level"
-        )
+        own = "the ideal" if view.table == "estimates" else "the nominal level"
+        ideal = "0" if view.versus else own
         notes.append(f"A star marks a value whose 95% interval excludes {ideal}.")
     if view.has_misses and not plain:
         notes.append("The shares of intervals wholly below (↓) and above (↑) the truth follow.")
