@@ -54,6 +54,7 @@ _ESTIMATORS: list[Estimator] = [
     *(estimator for method in _TAU2_METHODS for estimator in method.estimators()),
     overall.SSW,
     overall.EFFECTIVE,
+    overall.EFFECTIVE_PREDICTION,
     overall.IVHET,
     overall.UWLS,
     overall.KENWARD_ROGER,

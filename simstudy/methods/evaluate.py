@@ -14,7 +14,7 @@ from ..core.theory.limits import MAX_I
 from ..studies.container import Options, Studies
 from ..studies.data import DATA_NAMES, StudyData
 from ..studies.design import Design, Feature
-from ..studies.effect_measures import EFFECT_MEASURES, PAIRED, SMD
+from ..studies.effect_measures import EFFECT_MEASURES, OF_COUNTS, PAIRED, SMD
 from ..studies.given import completed, first_fault, given_studies, measure_for, suit_the_theory_of_g
 from .catalogue import METHODS, warn_if_misleading
 from .method import Fields, Method
@@ -32,8 +32,9 @@ def evaluate(
     `data` are arrays of the shape (I,) for one meta-analysis, or (replicates, I) for a batch. Give
     `effects` and `variances`, or what determines them: `n_t` and `n_c` with `mean_t`, `sd_t`,
     `mean_c` and `sd_c`, or with `events_t` and `events_c`. `effect` names the measure. It is "smd"
-    by default, "log_or" for counts, and "generic" without sizes. Variances that do not follow from
-    the sizes are used by every method, and the methods that rest on the theory of g are refused.
+    by default, "log_or" for counts, and "generic" without sizes; "logit" takes `events_t` and `n_t`
+    alone. Variances that do not follow from the sizes are used by every method, and the methods
+    that rest on the theory of g are refused, as they are for a control arm of a fractional size.
 
     The result maps each method's name to a dictionary. An estimator has `estimate`, and the limits
     `low` and `high` at the level `confidence`; a test has `statistic` and `p`. These are numbers
@@ -89,11 +90,13 @@ def _check_suits(method: Method, design: Design, is_named: bool) -> None:
     """Counts serve any of their measures, so a method for another than the named one only warns."""
     if reason := method.why_not(replace(design, measure=None)):
         is_of_g = design.measure in (SMD.name, PAIRED.name) and Feature.SIZES in design.features
-        if is_of_g and method.needs - design.features <= {Feature.EXPANSION, Feature.HEDGES}:
+        if is_of_g and (method.needs - design.features) & {Feature.EXPANSION, Feature.HEDGES}:
             reason = (
                 f"it needs studies of at least {SMD.least_total}, and variances that follow from "
-                "their sizes. Leave out the variances, or use another method"
+                "their sizes, which must be whole. Leave out the variances, or use another method"
             )
+        elif design.measure in [x.name for x in OF_COUNTS] and Feature.COUNTS in method.needs:
+            reason = "it needs each arm's count of events and its size, as whole numbers"
         raise InputError(f"{method.name} cannot serve these data: {reason}.")
     if is_named and (reason := method.why_not(design)):
         warnings.warn(f"{method.name} does not go by `effect`: {reason}.", stacklevel=3)

@@ -64,8 +64,8 @@ class Tau2Method:
             replace(own, has_interval=self.limits is not None, cost=self.limits_cost or self.cost),
             normal,
             replace(hksj, source="Hartung and Knapp 2001"),
-            replace(modified, source="Knapp and Hartung 2003", is_usual=name == "reml"),
-            replace(new, source=_OF_PREDICTION, why_undefined=_why_no_prediction),
+            replace(modified, source="Knapp and Hartung 2003", is_usual=name in ("reml", "pm")),
+            replace(new, source=_OF_PREDICTION, why_undefined=why_no_prediction),
         ]
 
     def _estimator(
@@ -132,7 +132,7 @@ def _sums_at(studies: Studies, estimate: Callable[[Studies], Array]) -> Weighted
     return studies.weighted(studies.once(estimate))
 
 
-def _why_no_prediction(design: Design) -> str:
+def why_no_prediction(design: Design) -> str:
     if design.I == 2:
         return "it has I − 2 degrees of freedom, and so needs at least three studies"
     return Estimator.why_undefined(design)

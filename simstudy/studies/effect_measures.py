@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.engine.arrays import log
+from ..core.engine.arrays import expit, log
 from ..core.engine.bits import prefer_wide_vectors
 from ..core.engine.elementary import log as scalar_log
 from ..core.engine.jit import inline, kernel
@@ -73,6 +73,12 @@ def mean_difference(data: StudyData) -> tuple[Array, Array]:
     return data["mean_t"] - data["mean_c"], variances
 
 
+def log_ratio_of_means(data: StudyData) -> tuple[Array, Array]:
+    """y = log(x̄_T/x̄_C) and v = Σs²/(nx̄²) over the two arms (Hedges, Gurevitch and Curtis 1999)."""
+    t, c = (data[f"sd_{x}"] ** 2 / (data[f"n_{x}"] * data[f"mean_{x}"] ** 2) for x in "tc")
+    return log(data["mean_t"] / data["mean_c"]), t + c
+
+
 @kernel(of_flat_arrays(6))
 def _log_odds_ratios(
     events_t: Array, events_c: Array, n_t: Array, n_c: Array, effects: Array, variances: Array
@@ -115,6 +121,16 @@ def risk_difference(data: StudyData) -> tuple[Array, Array]:
     return a / n_t - c / n_c, a * b / (n_t * n_t * n_t) + c * d / (n_c * n_c * n_c)
 
 
+def logit(data: StudyData) -> tuple[Array, Array]:
+    """y = log(a/b) and v = 1/a + 1/b, for one group of a with the event and b without.
+
+    If either is 0, ½ is added to both.
+    """
+    a, b = data["events_t"], data["n_t"] - data["events_t"]
+    half = np.where(a * b == 0, 0.5, 0.0)
+    return log((a + half) / (b + half)), 1 / (a + half) + 1 / (b + half)
+
+
 def fisher_z(data: StudyData) -> tuple[Array, Array]:
     """y = atanh r of a correlation r among n pairs, and v = 1/(n − 3) (Fisher 1921)."""
     r = data["correlations"]
@@ -155,10 +171,11 @@ RD = EffectMeasure("rd", "risk difference", (*SIZES, *COUNTS), risk_difference)
 FISHER_Z = EffectMeasure(
     "fisher_z", "Fisher's z", ("n_t", "correlations"), fisher_z, 4, 4, "correlation", np.tanh
 )
+LOG_ROM = _ratio("log_rom", "ratio of means", (*SIZES, *SUMMARIES), log_ratio_of_means, 2, 4)
+LOGIT = EffectMeasure("logit", "logit", ("n_t", "events_t"), logit, 1, 1, "proportion", expit)
 LOG_HR = _ratio("log_hr", "hazard ratio")
 LOG_RATIO = _ratio("log_ratio", "ratio")  # of another kind, or of one that a file does not name
 GENERIC = EffectMeasure("generic", "effect")
 OF_COUNTS = (LOG_OR, LOG_RR, RD)
-EFFECT_MEASURES = {
-    x.name: x for x in (SMD, PAIRED, MD, *OF_COUNTS, LOG_HR, LOG_RATIO, FISHER_Z, GENERIC)
-}
+_ALL = (SMD, PAIRED, MD, LOG_ROM, *OF_COUNTS, LOG_HR, LOG_RATIO, FISHER_Z, LOGIT, GENERIC)
+EFFECT_MEASURES = {x.name: x for x in _ALL}

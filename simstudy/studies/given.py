@@ -16,6 +16,8 @@ from .effect_measures import (
     FISHER_Z,
     GENERIC,
     LOG_OR,
+    LOG_ROM,
+    LOGIT,
     PAIRED,
     SMD,
     EffectMeasure,
@@ -35,8 +37,10 @@ def measure_for(data: StudyData) -> EffectMeasure:
 
 def completed(data: StudyData, measure: EffectMeasure) -> StudyData:
     """The data with any effects and variances that follow from them. A ValueError if none do."""
+    if measure is LOGIT and (data.keys() & {"events_c", *SUMMARIES} or np.any(data.get("n_c", 0))):
+        raise ValueError("a proportion is of one group. Give events_t and n_t alone.")
     for names in (COUNTS, SUMMARIES):
-        wanted = [*names, *SIZES] if measure is not PAIRED else ["mean_t", "sd_t", "n_t"]
+        wanted = measure.needs if measure in (PAIRED, LOGIT) else (*names, *SIZES)
         if data.keys() & names and (lacking := [x for x in wanted if x not in data]):
             raise ValueError(f"the arms' data are incomplete. Give {listed(lacking)} too.")
     if data.keys() >= {"effects", "variances"} or first_fault(data):
@@ -45,6 +49,8 @@ def completed(data: StudyData, measure: EffectMeasure) -> StudyData:
     with np.errstate(all="ignore"):
         if measure.estimate and all(name in data for name in measure.needs):
             _check_sizes(data, measure)
+            if measure is LOG_ROM and not np.all(data["mean_t"] * data["mean_c"] > 0):
+                raise ValueError("a ratio of means needs two means of one sign, and neither 0.")
             found["effects"], found["variances"] = measure.estimate(data)
         elif measure is SMD and data.keys() >= {"effects", *SIZES}:
             found["variances"] = variance_of_g(data["effects"], data["n_t"], data["n_c"])
@@ -75,10 +81,15 @@ class Fault(NamedTuple):
     mend: str
 
 
-def first_fault(data: StudyData) -> Fault | None:
-    """The first impossible value in arrays of one shape, if there is one."""
+def first_fault(data: StudyData, may_be_divided: bool = True) -> Fault | None:
+    """The first impossible value in arrays of one shape, if there is one.
+
+    A control arm that is divided among several comparisons has fractions for its size and events.
+    """
     for name, x in data.items():
         allowed = _range_as_given(name, data)
+        if may_be_divided and name.endswith("_c"):
+            allowed = allowed._replace(is_whole=False)
         if not np.all(is_sound := allowed.holds_for(x)):
             place = tuple(np.argwhere(~is_sound)[0].tolist())
             shown = f"the {name[:-1]}" if name in ("effects", "variances") else f"{name} ="
@@ -128,6 +139,7 @@ def suit_the_theory_of_g(given: StudyData, measure: EffectMeasure) -> NDArray[np
     if (measure, arms) not in ((SMD, [*SIZES]), (PAIRED, ["n_t"])):
         return np.zeros(len(data["effects"]), bool)
     suits = np.sum([data[name] for name in arms], axis=0) >= SMD.least_total
+    suits &= np.all([data[name] % 1 == 0 for name in arms], axis=0)
     if "variances" in given and suits.all():
         suits = _variances_fit(data, len(arms))
     return suits.all(axis=1)
@@ -164,8 +176,10 @@ def _arms(data: StudyData) -> list[str]:
 
 def _design(data: StudyData, measure: EffectMeasure, is_g: bool) -> Design:
     arms = _arms(data)
+    is_whole = not any((data[name] % 1).any() for name in (*SIZES, *COUNTS) if name in data)
+    has_tables = is_whole and all(map(data.has, COUNTS))
     pattern = None
-    if arms and all((data[name] == data[name][0]).all() for name in arms):
+    if arms and is_whole and all((data[name] == data[name][0]).all() for name in arms):
         pattern = Pattern(zip(*(data[name][0].astype(int).tolist() for name in arms), strict=True))
     offered = {
         Feature.EXPANSION: is_g,
@@ -173,8 +187,8 @@ def _design(data: StudyData, measure: EffectMeasure, is_g: bool) -> Design:
         Feature.SIZES: arms,
         Feature.FIXED_SIZES: pattern,
         Feature.SUMMARIES: all(map(data.has, SUMMARIES)),
-        Feature.COUNTS: all(map(data.has, COUNTS)),
-        Feature.ODDS_RATIOS: all(map(data.has, COUNTS)),
+        Feature.COUNTS: has_tables,
+        Feature.ODDS_RATIOS: has_tables,
     }
     return Design(
         I=data["effects"].shape[1],

@@ -31,7 +31,7 @@ _tables: dict[int, Array] = {}  # by order: rows of constants with a column for 
 
 
 @lru_cache(maxsize=4096)
-def _correction(nu: int) -> Decimal:
+def _correction(nu: float) -> Decimal:
     """The factor that makes g unbiased: J = Γ(ν/2) / (√(ν/2) Γ((ν − 1)/2)) (Hedges 1981).
 
     With x = (ν − 1)/2, Γ(x + 1) = xΓ(x) raises x to where Stirling's series holds.
@@ -43,11 +43,11 @@ def _correction(nu: int) -> Decimal:
             ratio *= 2 * x / (2 * x + 1)
             x += 1
         series = sum(Decimal(a) / b / x ** (2 * k + 1) for k, (a, b) in enumerate(_STIRLING))
-        return ratio * Decimal(series).exp() * (2 * x / nu).sqrt()
+        return ratio * Decimal(series).exp() * (2 * x / Decimal(nu)).sqrt()
 
 
 @lru_cache(maxsize=4096)
-def moment_coefficients(nu: int, r: int) -> tuple[float, ...]:
+def moment_coefficients(nu: float, r: int) -> tuple[float, ...]:
     """The c_k in E[(g − δ)^r] = Σ c_k δ^(r − 2k) / ñ^k, for k from 0 to r/2. They need ν > r.
 
     With S = J/√(χ²_ν/ν), g − δ = δ(S − 1) + SZ/√ñ, and only even powers of Z have a mean. So
@@ -58,7 +58,7 @@ def moment_coefficients(nu: int, r: int) -> tuple[float, ...]:
     with localcontext(_PRECISION):
         raw = [Decimal(1), Decimal(1)]  # E[S^j]
         for j in range(2, r + 1):
-            raw.append(raw[j - 2] * _correction(nu) ** 2 * nu / (nu - j))
+            raw.append(raw[j - 2] * _correction(nu) ** 2 * Decimal(nu) / Decimal(nu - j))
         return tuple(
             float(
                 comb(r, k)
@@ -76,7 +76,7 @@ class Hedges:
     B = νJ²/(ν − 2) − 1 and A = (1 + B)/ñ (the 2009 paper, section 3.1).
     """
 
-    nu: int
+    nu: Any  # whole, unless a control arm is divided
     n_eff: float
     J: float
     A: float
@@ -126,7 +126,7 @@ def central_moment(coefficients: Iterable[Any], n_eff: Any, r: int, delta: Array
 
 
 @lru_cache(maxsize=2**17)
-def hedges(arms: tuple[int, ...]) -> Hedges:
+def hedges(arms: tuple[float, ...]) -> Hedges:
     """The constants for a study of two arms (n_T, n_C), or of one sample (n,)."""
     nu = sum(arms) - len(arms)
     n_eff = effective_size(arms)
@@ -134,12 +134,12 @@ def hedges(arms: tuple[int, ...]) -> Hedges:
     return Hedges(nu, n_eff, float(_correction(nu)), square_of_S / n_eff, B)
 
 
-def effective_size(arms: tuple[int, ...]) -> float:
+def effective_size(arms: tuple[float, ...]) -> float:
     """ñ: n_T n_C / N for two arms, n for one."""
     return prod(arms) / sum(arms) if len(arms) == 2 else float(arms[0])
 
 
-def _constants(nu: int, order: int) -> tuple[float, ...]:
+def _constants(nu: float, order: int) -> tuple[float, ...]:
     """J and B for the order 0, or else the coefficients of that central moment, if it exists."""
     if order:
         return moment_coefficients(nu, order) if nu > order else (np.nan,) * (order // 2 + 1)
@@ -148,7 +148,7 @@ def _constants(nu: int, order: int) -> tuple[float, ...]:
 
 
 def constants_by_nu(nu: Array, order: int = 0, rows: slice = slice(None)) -> Array:
-    """`_constants` down the first axis, for an array of whole ν ≥ 3. Each is worked out once."""
+    """`_constants` down the first axis, for an array of ν ≥ 3. Each is worked out once."""
     nu = np.asarray(nu, float)
     if nu.size >= _LEAST_TABLED:
         if order not in _tables:
@@ -157,12 +157,13 @@ def constants_by_nu(nu: Array, order: int = 0, rows: slice = slice(None)) -> Arr
         found = aligned((len(table[rows]), nu.size))
         if not _look_up(table[rows], flat, found):
             return found.reshape(-1, *nu.shape)
-        if flat.max() < _MOST_TABLED - 1:
+        if flat.max() < _MOST_TABLED - 1 and not (flat % 1).any():
             for new in np.unique(flat[np.isinf(found[-1])]).astype(int).tolist():
                 table[:, new] = _constants(new, order)
             return constants_by_nu(nu, order, rows)
-    distinct, where = np.unique(nu.astype(int), return_inverse=True)
-    return np.array([_constants(x, order) for x in distinct.tolist()]).T[rows][:, where]
+    distinct, where = np.unique(nu, return_inverse=True)
+    each = [_constants(x if x % 1 else int(x), order) for x in distinct.tolist()]
+    return np.array(each).T[rows][:, where]
 
 
 @kernel("b1(f8[:,::1], f8[::1], f8[:,::1])")
@@ -173,7 +174,7 @@ def _look_up(table: Array, nu: Array, found: Array) -> bool:
         known, values = table[row], found[row]
         for k in range(len(nu)):
             values[k] = known[min(np.uint64(np.int64(nu[k])), np.uint64(_MOST_TABLED - 1))]
-            is_lacking |= values[k] == np.inf
+            is_lacking |= (values[k] == np.inf) | (nu[k] != np.int64(nu[k]))
     return is_lacking
 
 

@@ -1,5 +1,7 @@
 """Estimators of the overall effect, beside those of random_effects.py."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.system.arrays import Array
@@ -9,6 +11,8 @@ from ...studies.container import Studies
 from ...studies.design import Feature
 from ..dominance import dominated, weight_moments
 from ..method import OURS, Cost, Estimate, Estimator, symmetric
+from ..random_effects import why_no_prediction
+from .exact import EXACT
 from .generalised_q import paule_mandel
 from .likelihood import restricted_ml
 from .moments import dersimonian_laird, size_shares, size_weighted_mean, size_weighted_moments
@@ -180,4 +184,29 @@ EFFECTIVE = Estimator(
     weights=lambda studies: studies.once(_weights),
     is_usual=True,
     cost=Cost(per_replicate=1200, per_study=40),
+)
+
+
+def effective_prediction(studies: Studies) -> Estimate:
+    """`effective`'s mean ± √(h² + t²τ²), where h is the half-width of its interval.
+
+    This is ours, and not peer reviewed. It always holds that interval. t has I − 2 degrees of
+    freedom, and τ² is the one that `simstudy test` reports: the exact one, or Paule and Mandel's.
+    """
+    design, overall = studies.design, studies.once(effective)
+    assert overall.high is not None
+    is_exact = EXACT.needs <= design.features and len({*(design.pattern or ())}) <= EXACT.most_sizes
+    tau2 = studies.once(EXACT.estimate if is_exact else paule_mandel)
+    t = two_sided(studies.options.confidence, studies.I - 2) if studies.I > 2 else np.nan
+    return symmetric(overall.estimate, np.hypot(overall.high - overall.estimate, t * np.sqrt(tau2)))
+
+
+EFFECTIVE_PREDICTION = replace(
+    EFFECTIVE,
+    name="prediction_effective",
+    label="Prediction, effective df",
+    remark="delta_effective, widened by τ²; not peer reviewed",
+    target="prediction",
+    estimate=effective_prediction,
+    why_undefined=why_no_prediction,
 )

@@ -75,7 +75,7 @@ def checked_studies(returned: Any, I: int, offset: int, who: str) -> dict[str, A
         data = completed(data, measure_for(data))
     except ValueError as error:
         raise PluginError(f"{who} returned {listed(given) or 'no data'}: {error}") from None
-    if fault := first_fault(data):
+    if fault := first_fault(data, may_be_divided=False):
         what, (replicate, study), mend = fault
         raise PluginError(
             f"{who} returned {what} for study {study + 1} of replicate {offset + replicate}. {mend}"
