@@ -22,6 +22,7 @@ from ...core.system.errors import InputError, listed
 from ...core.system.files import read_limited, write_atomic
 from ..text import Text, join, text
 from .files import render, save_for_print
+from .fonts import add_fallback_fonts, quiet_on_glyphs
 
 WIDTHS = {"single": 85 / 25.4, "double": 175 / 25.4}  # inches
 FONT = 9
@@ -124,7 +125,7 @@ def read_style(style: str | os.PathLike[str] | None) -> Settings:
 @contextlib.contextmanager
 def journal_style(sheet: Settings | None = None) -> Iterator[None]:
     defaults = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
-    with mpl.rc_context(defaults | _SETTINGS | (sheet or {})):
+    with mpl.rc_context(defaults | _SETTINGS | (sheet or {})), quiet_on_glyphs():
         yield
 
 
@@ -145,6 +146,7 @@ class JournalFigure(Figure):
 
     def savefig(self, fname: Any, **options: Any) -> None:
         with journal_style(self.sheet):
+            add_fallback_fonts(self)
             save_for_print(self, super().savefig, fname, options)
 
     def _repr_png_(self) -> bytes:
