@@ -157,19 +157,24 @@ def test(arguments: Namespace) -> None:
         from ..report.figures.style import save_figure
 
         check_figure_path(arguments.plot)
+    elif arguments.kind:
+        raise InputError("--kind is for a plot. Add --plot FILE.")
     reading = ("by", "sheet", "decimal", "encoding", "drop_small", "equal_arms", "control")
     options = _options(
         arguments, *reading, "analysis", "effect", "methods", "bootstrap", "seed", "distribution"
     )
+    marks = arguments.reverse
+    options["reverse"] = {name: [x for column, x in marks if column == name] for name, _ in marks}
     found = homogeneity_test(arguments.file, columns=dict(arguments.column), **options)
     results = found if isinstance(found, list) else [found]
+    figure = arguments.plot and forest_plot(results, arguments.kind == "influence")
     if arguments.json:
         objects = [asdict(result) for result in results]
         print(_as_json(objects if results is found else objects[0]))
     else:
         print(found)
-    if arguments.plot:
-        save_figure(forest_plot(results), arguments.plot)
+    if figure:
+        save_figure(figure, arguments.plot)
         say(f"Wrote {arguments.plot}")
 
 

@@ -48,6 +48,9 @@ def _pair(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
+_PAIRS = {"type": _pair, "action": "append", "default": []}
+
+
 def build_parser() -> argparse.ArgumentParser:
     # No abbreviated flags: a script that used one would break when a later flag began alike.
     parser = argparse.ArgumentParser(
@@ -153,7 +156,6 @@ def _reporting(command: Any) -> None:
 
 def _showing(add: Any) -> Any:
     """The arguments that tables and figures share."""
-    pairs = {"type": _pair, "action": "append", "default": []}
     add(
         "folder",
         type=Path,
@@ -161,9 +163,9 @@ def _showing(add: Any) -> Any:
         metavar="DIR",
         help="several give the factors run and effect",
     )
-    add("--where", **pairs, metavar="FACTOR=A,B", help="keep only these values; may be repeated")
+    add("--where", **_PAIRS, metavar="FACTOR=A,B", help="keep only these values; may be repeated")
     add("--versus", metavar="METHOD", help="show each method less this one; needs `keep`")
-    add("--name", **pairs, metavar="METHOD=TEXT", help="the name to show; may be repeated")
+    add("--name", **_PAIRS, metavar="METHOD=TEXT", help="the name to show; may be repeated")
     add(
         "--math",
         action="store_true",
@@ -174,7 +176,7 @@ def _showing(add: Any) -> Any:
 
 def _testing(add: Any) -> None:
     add("file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or dta; - for standard input")
-    measures = "smd, md, log_or, log_rr, rd, log_hr, log_ratio, fisher_z or generic"
+    measures = "smd, md, log_rom, log_or, log_rr, rd, log_hr, log_ratio, fisher_z, logit or generic"
     add("--effect", metavar="MEASURE", help=f"{measures} (default: inferred from the columns)")
     add("--methods", action="append", metavar="A,B", help="further methods to print, or all")
     add("--json", action="store_true", help="print JSON")
@@ -183,10 +185,12 @@ def _testing(add: Any) -> None:
     add("--seed", type=int, default=2009, help="for the bootstrap (default: 2009)")
     add("--by", action="append", metavar="COLUMN", help="a test for each value; may be repeated")
     add("--analysis", metavar="NAME", help="only this one of several, like 1.2")
-    add("--plot", type=Path, metavar="FILE", help=f"a forest plot: {_FIGURES}")
+    add("--plot", type=Path, metavar="FILE", help=f"a forest plot, or another --kind: {_FIGURES}")
+    add("--kind", choices=["forest", "influence"], help="influence leaves out each study in turn")
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or counting from 1")
     roles = f"which column holds one of: {', '.join(ROLES)}"
-    add("--column", type=_pair, action="append", default=[], metavar="ROLE=NAME", help=roles)
+    add("--column", **_PAIRS, metavar="ROLE=NAME", help=roles)
+    add("--reverse", **_PAIRS, metavar="COLUMN=VALUE", help="turn the sign of these rows")
     add("--control", action="append", metavar="NAME", help="the control arm; may be repeated")
     add("--equal-arms", action="store_true", help="split a total N into two equal arms")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma, if ambiguous")

@@ -14,7 +14,7 @@ from ..methods.method import Method, Test
 from ..studies.container import Studies
 from ..studies.data import COUNTS, SUMMARIES, StudyData
 from ..studies.design import Design, Feature
-from ..studies.effect_measures import LOG_OR, SMD, EffectMeasure
+from ..studies.effect_measures import LOG_OR, LOGIT, SMD, EffectMeasure
 from ..studies.given import given_studies
 from .bootstrap import Bootstrap
 from .findings import OF_OTHER_DATA, Findings, Interval
@@ -28,7 +28,7 @@ _PREFERRED = {
     "test": ("gamma_conditional", "beta_exact", "chi2_fractional", "chi2_large_sample"),
     "tau2": ("tau2_exact", "tau2_qp"),
     "delta": ("delta_effective", "delta_reml_hksj", "delta_reml_mkh"),
-    "prediction": ("prediction_exact", "prediction_reml"),
+    "prediction": ("prediction_exact", "prediction_pm"),
 }
 
 
@@ -128,7 +128,7 @@ def analyse(
         notes=data.notes,
         effect=data.measure.name,
         statistics=found.statistics,
-        effect_p_values=found.effect_p_values,
+        effect_p_values={} if data.measure is LOGIT else found.effect_p_values,
         variances=studies.variances[0].tolist(),
         shares=_shares(studies, recommended["delta"]),
         asked=further,
@@ -147,7 +147,7 @@ def _arrays_of(data: MetaAnalysis) -> StudyData:
         summaries = np.array([s.arms for s in studies])[:, :, 1:].reshape(-1, 4)
         columns |= zip(SUMMARIES, summaries.T, strict=True)
     if first.events:
-        columns |= zip(COUNTS, np.array([s.events for s in studies]).T, strict=True)
+        columns |= zip(COUNTS, np.array([s.events for s in studies]).T, strict=False)
     return StudyData((name, np.array(values, float)) for name, values in columns.items())
 
 
@@ -156,6 +156,8 @@ def _why_not_g(data: MetaAnalysis) -> str | None:
         return "it needs the arm sizes, from which the file's own variances do not follow"
     if not data.studies[0].n_t:
         return "it needs the arm sizes"
+    if any((study.n_t or 0) % 1 or (study.n_c or 0) % 1 for study in data.studies):
+        return "it needs whole arm sizes, and a control arm is divided"
     return None if data.measure is SMD else "it is for standardized mean differences"
 
 
@@ -174,10 +176,24 @@ def _recommended(found: Findings, measure: EffectMeasure) -> dict[str, str]:
         usable.discard("delta_effective")
     if is_too_narrow(found.estimates, "delta_reml_hksj"):
         usable.discard("delta_reml_hksj")
-    return {
+    chosen = {
         what: next((name for name in names if name in usable), names[-1])
         for what, names in _PREFERRED.items()
     }
+    if _sticks_out(found.estimates[chosen["delta"]], found.estimates[chosen["prediction"]]):
+        chosen["prediction"] = "prediction_effective"
+    return chosen
+
+
+def _sticks_out(inner: Interval, outer: Interval) -> bool:
+    """A new study's effect cannot be better known than the overall one. False if either is none."""
+    (_, a, b), (_, low, high) = (np.array([*x.values()], float) for x in (inner, outer))
+    return bool(a < low or b > high)
+
+
+def published_effect(estimates: dict[str, Interval]) -> str:
+    """The published overall effect that rests on the τ² of tau2_qp and prediction_pm."""
+    return "delta_pm_mkh" if is_too_narrow(estimates, "delta_pm_hksj") else "delta_pm_hksj"
 
 
 def is_too_narrow(estimates: dict[str, Interval], name: str) -> bool:
@@ -195,6 +211,6 @@ def _shares(studies: Studies, name: str) -> list[float]:
 
 
 def _described(study: Study, weight: float) -> dict[str, Any]:
-    events = dict(zip(COUNTS, study.events or (), strict=False))
+    events = dict(zip(COUNTS, study.events, strict=False))
     sizes = {"n_t": study.n_t, "n_c": study.n_c}
     return {"study": study.label, **sizes, "g": study.effect, "weight": weight, **events}

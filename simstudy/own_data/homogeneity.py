@@ -61,6 +61,7 @@ def homogeneity_test(
     analysis: str | None = None,
     effect: str | None = None,
     methods: str | Sequence[str] | None = None,
+    reverse: Mapping[str, Any] | None = None,
 ) -> Any:
     """Test whether studies share one effect, and estimate that effect and their heterogeneity.
 
@@ -68,9 +69,10 @@ def homogeneity_test(
     has `Q`, `p_values`, `estimates` and more, and prints as a report. With `by`, one or more
     columns, or for a review with several analyses, it is a list of those; `analysis` picks one.
 
-    `effect` is the measure: "smd", "md", "log_or", "log_rr", "rd", "log_hr", "log_ratio",
-    "fisher_z" or "generic". By default it is inferred. `methods` names further methods to apply
-    and print, or is "all".
+    `effect` is the measure: "smd", "md", "log_rom", "log_or", "log_rr", "rd", "log_hr",
+    "log_ratio", "fisher_z", "logit" or "generic". By default it is inferred. `methods` names
+    further methods to apply and print, or is "all". `reverse` turns the sign of the rows that have
+    a value, or any of a list, in a column: {"better": "lower"}.
 
     `bootstrap` is a number of replicates, `seed` their seed, and `distribution` the shape of their
     data, like "exponential". `sheet` picks one of a workbook's.
@@ -91,6 +93,7 @@ def homogeneity_test(
         control=control,
         analysis=analysis,
         effect=effect,
+        reverse=reverse,
     )
     contents = read_contents(data, options)
     results = []

@@ -22,7 +22,13 @@ _NO_SIZES = (
 
 
 def has_corrected_tests(result: Analysis) -> bool:
-    return result.effect == SMD.name and bool(result.studies[0]["n_t"])
+    return result.effect == SMD.name and bool(result.studies[0]["n_t"]) and not _is_divided(result)
+
+
+def _is_divided(result: Analysis) -> bool:
+    """Whether any size or count is a fraction, as in a control arm that is divided."""
+    names = ("n_t", "n_c", "events_t", "events_c")
+    return any((study.get(name) or 0) % 1 for study in result.studies for name in names)
 
 
 def is_sensitive_to_shape(result: Analysis) -> bool:
@@ -43,8 +49,14 @@ def is_sensitive_to_shape(result: Analysis) -> bool:
 
 def caution(result: Analysis) -> str:
     """The assumption behind the tests, as a warning where the data make it matter."""
-    if "events_t" in result.studies[0]:
+    if "events_c" in result.studies[0]:
         return _on_zero_cells(result)
+    if "events_t" in result.studies[0]:
+        return (
+            "A proportion of 0 or 1 gets ½ added to both counts, as in metafor. With few "
+            "events the "
+            "pooled logit is pulled towards one half, and a binomial model is better."
+        )
     if not has_corrected_tests(result):
         return "The tests and intervals assume normal effects with known variances."
     assumption = "The tests and intervals assume normal data, with equal variances in the two arms."
@@ -94,7 +106,12 @@ def advice(result: Analysis) -> list[str]:
     notes = [*_on_weights(result)]
     if has_corrected_tests(result):
         notes.append(_on_size(result))
-    elif "events_t" in result.studies[0]:
+    elif _is_divided(result):
+        notes.append(
+            "A divided control arm has a fractional size or count. The corrected tests and those "
+            "for tables need whole numbers, and so do not apply."
+        )
+    elif "events_c" in result.studies[0]:
         notes += _on_counts(result)
     elif "own variances" in result.undefined["beta_exact"]:
         notes.append(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ...methods.catalogue import ESTIMATORS
-from ...studies.effect_measures import EFFECT_MEASURES, EffectMeasure
+from ...studies.effect_measures import EFFECT_MEASURES, LOGIT, EffectMeasure
 from ..analysis import Analysis
 from ..findings import Interval
 
@@ -58,7 +58,7 @@ def format_estimate(result: Analysis, name: str, decimals: int = 3) -> str:
             interval, format_for([interval["estimate"] or interval["high"]], decimals)
         )
     values = [x if x is None else shown(result, x) for x in interval.values()]
-    if measure_of(result).is_ratio:  # whose limits can be far apart in size
+    if measure_of(result).is_ratio or result.effect == LOGIT.name:  # limits far apart in size
         return _with_limits(values, lambda x: format_for([x], decimals)(x))
     return _with_limits(values, format_for(values, decimals))
 

@@ -4,8 +4,8 @@ import textwrap
 from typing import Any, NamedTuple
 
 from ...methods.catalogue import ESTIMATORS, TESTS
-from ...studies.effect_measures import SMD
-from ..analysis import Analysis, is_too_narrow
+from ...studies.effect_measures import GENERIC, SMD
+from ..analysis import Analysis, is_too_narrow, published_effect
 from .advice import advice, caution, has_corrected_tests
 from .numbers import (
     format_estimate,
@@ -29,41 +29,53 @@ class Headline(NamedTuple):
 
 
 def headlines(result: Analysis) -> list[Headline]:
-    """The results to report, each with its method."""
+    """The results to report, each with its method, and under any of ours the published one."""
     test, tau2, delta, prediction = result.recommended.values()
 
-    def tested(what: str, name: str, symbol: str) -> Headline:
+    def tested(name: str) -> tuple[str, str]:
+        symbol = "Q" if name in result.moments else "F" if name == "f_robust" else "X"
         value = f"{symbol} = {result.statistics[name]:.2f}, p {p_equals(result, name)}"
-        return Headline(what, value, f"{name}: {TESTS[name].remark}")
+        return value, f"{name}: {TESTS[name].remark}"
 
-    def estimated(what: str, name: str) -> Headline:
-        method = f"{name}: {result.left_out.get(name, ESTIMATORS[name].remark)}"
-        return Headline(what, _with_p(result, name), method)
+    def estimated(*names: str) -> list[tuple[str, str]]:
+        """One that has no result is given only if it leads, with the reason."""
+        kept = [x for x in dict.fromkeys(names) if x == names[0] or x not in result.left_out]
+        return [(_with_p(result, name), f"{name}: {_remark(result, name)}") for name in kept]
 
-    lines = [tested("Homogeneity", test, "Q" if test in result.moments else "X")]
-    if result.p_values.get("f_robust") is not None:
-        lines.append(tested("", "f_robust", "F"))
-    elif test == "gamma_conditional":
-        lines.append(tested("", "chi2_large_sample", "Q"))
-    overall = (measure_of(result).shown_as or "overall effect").capitalize()
-    lines += [
-        estimated("τ²", tau2),
-        Headline("I²", format_share(result.I2), f"from {tau2}"),
-        estimated("", "i2_ht"),
-        estimated(overall, delta),
+    tests = dict.fromkeys([test, "f_robust", "chi2_fractional", "chi2_large_sample"])
+    overall = [delta, *([published_effect(result.estimates)] if result.I > 2 else [])]
+    lines = {
+        "Homogeneity": [tested(name) for name in tests if result.p_values.get(name) is not None],
+        "τ²": estimated(tau2, "tau2_qp"),
+        "I²": [(format_share(result.I2), f"from {tau2}"), *estimated("i2_ht")],
+        (measure_of(result).shown_as or "overall effect").capitalize(): estimated(*overall),
+        "A new study": estimated(prediction, "prediction_pm"),
+    }
+    return [
+        Headline("" if k else what, *line)
+        for what, each in lines.items()
+        for k, line in enumerate(each)
     ]
-    return [*lines, estimated("A new study", prediction)]
+
+
+def _remark(result: Analysis, name: str) -> str:
+    """A few words on an estimator, or why it has no result."""
+    remark = ESTIMATORS[name].remark
+    if name.endswith("_hksj") and is_too_narrow(result.estimates, name):
+        remark += "; CAUTION: narrower than delta_fixed"
+    if "_exact" in name and "peer" not in remark:
+        remark += "; not peer reviewed"
+    return result.left_out.get(name, remark)
 
 
 def opening(result: Analysis) -> str:
     title = f"{result.group}: " if result.group else ""
     measure = measure_of(result)
-    of = {"generic": "", "smd": " of standardized mean differences"}.get(
-        measure.name, f" of {measure.shown_as or measure.label}s"
-    )
-    pooled = (
-        f", pooled as {'logs' if measure.is_ratio else measure.label}" if measure.shown_as else ""
-    )
+    plurals = {"smd": "standardized mean differences", "log_rom": "ratios of means"}
+    plural = plurals.get(measure.name, f"{measure.shown_as or measure.label}s")
+    of = "" if measure is GENERIC else f" of {plural}"
+    scale = "logs" if measure.is_ratio else {"logit": "logits"}.get(measure.name, measure.label)
+    pooled = f", pooled as {scale}" if measure.shown_as else ""
     return f"{title}{result.I:,} studies{of}{pooled}. To report, with 95% intervals:"
 
 
@@ -99,19 +111,13 @@ def _with_p(result: Analysis, name: str) -> str:
 
 
 def _estimates(result: Analysis) -> str:
-    lines = []
-    for name in result.estimates:
-        estimator = ESTIMATORS[name]
-        if name in result.asked or (
-            estimator.is_printed and name not in result.recommended.values()
-        ):
-            remark = result.left_out.get(name, estimator.remark)
-            if name.endswith("_hksj") and is_too_narrow(result.estimates, name):
-                remark += "; CAUTION: narrower than delta_fixed"
-            lines.append(Headline(name, _with_p(result, name), remark))
-    return (
-        _aligned(lines, indent="") + "\n--methods asks for more, and `simstudy methods` lists them."
-    )
+    above = {line.method.partition(":")[0] for line in headlines(result)}
+    lines = [
+        Headline(name, _with_p(result, name), _remark(result, name))
+        for name in result.estimates
+        if name in result.asked or (ESTIMATORS[name].is_printed and name not in above)
+    ]
+    return f"{_aligned(lines, '')}\n--methods asks for more, and `simstudy methods` lists them."
 
 
 def _studies(result: Analysis) -> str:
@@ -146,7 +152,7 @@ def _studies(result: Analysis) -> str:
 
 def _size_columns(studies: list[dict[str, Any]]) -> dict[str, list[str]]:
     if "events_t" in studies[0]:
-        arms = {"treated": "t", "controls": "c"}
+        arms = {"treated": "t", "controls": "c"} if "events_c" in studies[0] else {"events": "t"}
         return {x: [f"{s[f'events_{k}']}/{s[f'n_{k}']}" for s in studies] for x, k in arms.items()}
     names = {"n_t": "n_t", "n_c": "n_c"} if studies[0]["n_c"] else {"n": "n_t"}
     return {x: [str(s[key]) for s in studies] for x, key in names.items() if studies[0][key]}
@@ -154,11 +160,13 @@ def _size_columns(studies: list[dict[str, Any]]) -> dict[str, list[str]]:
 
 def _tests(result: Analysis) -> str:
     lines = [f"{'Test':<18}{'p':>10}{'mean of Q':>11}{'variance':>10}"]
-    in_headlines = {line.method.partition(":")[0] for line in headlines(result)}
     for test in result.statistics:
-        if test not in TESTS or not (
-            test in result.asked or _is_worth_a_line(result, test, in_headlines)
-        ):
+        # Without g and its sizes, the corrected tests are undefined, and the two χ² tests are one.
+        is_of_g = test in result.moments and not has_corrected_tests(result)
+        leads = (
+            test in (result.recommended["test"], "f_robust") and result.p_values[test] is not None
+        )
+        if test not in TESTS or ((is_of_g or leads) and test not in result.asked):
             continue
         moments = result.moments.get(test, dict.fromkeys(("mean", "variance")))
         mean, variance = ("-" if x is None else f"{x:.3f}" for x in moments.values())
@@ -173,9 +181,3 @@ def _tests(result: Analysis) -> str:
             f"seed {run['seed']}"
         )
     return "\n".join(lines) if lines[1:] else ""
-
-
-def _is_worth_a_line(result: Analysis, test: str, in_headlines: set[str]) -> bool:
-    """Without g and its sizes, the corrected tests are undefined, and the two χ² tests are one."""
-    is_of_g = test in result.moments and not has_corrected_tests(result)
-    return not is_of_g and test not in in_headlines

@@ -9,14 +9,14 @@ from ...core.system.errors import InputError, counted, listed
 from .cells.sources import Row, open_sheets
 from .cells.text import has_value
 from .options import ReadOptions, as_names
-from .roles.header import Header, aligned_rows, find_header
+from .roles.body import Body, read_body
+from .roles.header import Header, find_header
 from .roles.lacking import what_is_lacking
 from .roles.layouts import Layout
-from .studies import doubts
 from .studies.choice import choose_layout
 from .studies.groups import FEW
 from .studies.review import Review
-from .studies.splitting import pick, split
+from .studies.splitting import pick, split, tables_in
 from .table import MetaAnalysis, StudyRows
 
 _MOST_WARNINGS = 8  # about single analyses; each result holds all of its own
@@ -37,13 +37,13 @@ def read_contents(data: Any, options: ReadOptions) -> Contents:
     sheets = open_sheets(data, options.sheet, options.encoding)
     header = find_header(sheets, mapping, options.equal_arms, options.effect)
     if not header.layouts:
-        raise InputError(what_is_lacking(header, options.effect))
-    rows = aligned_rows(header)
-    header = _without_empty_precisions(header, rows, options.effect)
+        raise InputError(f"{header.place}: {what_is_lacking(header, options.effect)}")
+    body = read_body(header)
+    header = _without_empty_precisions(header, body.rows, options.effect)
     review = Review(header.names, options.effect)
     if review.numbering:  # its other columns hold the effects in whatever measure it chose
-        header = replace(header, layouts=[_layout_of_review(header, rows, options, review)])
-    return _contents(header, rows, options, review)
+        header = replace(header, layouts=[_layout_of_review(header, body.rows, options, review)])
+    return _contents(header, body, options, review)
 
 
 def _layout_of_review(
@@ -53,7 +53,7 @@ def _layout_of_review(
     first, *others = header.layouts
     by = [header.named(name) for name in as_names(options.by)]
     for layout in (first, *(each for each in others if each.has_counts)):
-        portions, _ = split(review.sections(rows, layout, by), rows, by)
+        portions, _ = split(review.sections(rows, layout, by), by)
         if options.analysis is not None:
             with contextlib.suppress(InputError):  # which is raised again when they are read
                 portions = pick(portions, str(options.analysis), header.sheet.name)
@@ -71,19 +71,21 @@ def _without_empty_precisions(header: Header, rows: list[Row], effect: str | Non
     return rest if rest.layouts else header
 
 
-def _contents(header: Header, rows: list[Row], options: ReadOptions, review: Review) -> Contents:
-    source = header.sheet.name
+def _contents(header: Header, body: Body, options: ReadOptions, review: Review) -> Contents:
+    source, rows = header.sheet.name, body.rows
     by = [header.named(name) for name in as_names(options.by)]
     choice = choose_layout(header, rows, options.decimal)
-    table = StudyRows(header, rows, choice, by, options, bool(review.numbering))
-    sections = review.sections(rows, table.layout, by) if review.numbering else None
-    portions, stray = split(sections, rows, by)
+    table = StudyRows(header, rows, choice, by, options, review.columns)
+    wholes, shared = tables_in(rows, body.titles)
+    if review.numbering:
+        wholes, shared = review.sections(rows, table.layout, by), []
+    portions, stray = split(wholes, by)
     is_split = bool(by) or len(portions) > 1
     if options.analysis is not None:
         portions = pick(portions, str(options.analysis), source)
         is_split = len(portions) > 1
     elif not is_split:
-        portions = [replace(portion, title=None) for portion in portions]
+        portions = [replace(portion, number="", name="") for portion in portions]
 
     analyses = []
     skipped = {}
@@ -93,12 +95,11 @@ def _contents(header: Header, rows: list[Row], options: ReadOptions, review: Rev
         except InputError as error:
             if len(portions) == 1:
                 raise
-            skipped[portion.title or ""] = str(error).removeprefix(source).lstrip(",: ").rstrip(".")
+            skipped[portion.title] = str(error).removeprefix(source).lstrip(",: ").rstrip(".")
     if not analyses:
         why = listed((f"'{title}': {reason}" for title, reason in skipped.items()), 3)
         raise InputError(f"{source}: nothing can be tested. {why or 'It has no studies'}.")
-    shared = [*table.warnings, *doubts.about_mapping(header)]
-    shared += _about_file(header, analyses, skipped, stray, by)
+    shared += [*table.warnings, *_about_file(header, analyses, skipped, stray, by)]
     _warn(source, shared, analyses)
     analyses = [replace(each, warnings=shared + each.warnings) for each in analyses]
     return Contents(analyses, skipped, is_split)

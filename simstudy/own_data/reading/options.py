@@ -24,6 +24,7 @@ class ReadOptions:
     control: str | Sequence[str] | None = None
     analysis: str | None = None
     effect: str | None = None
+    reverse: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.effect is not None and self.effect not in _EFFECTS:
@@ -34,6 +35,8 @@ class ReadOptions:
             raise InputError(f"decimal is {self.decimal!r}. Give '.' or ','.")
         if not isinstance(self.columns, Mapping | None):
             raise InputError(f"columns is {self.columns!r}. Give a mapping: {{'n_t': 'Treated'}}.")
+        if not isinstance(self.reverse, Mapping | None):
+            raise InputError(f"reverse is {self.reverse!r}. Give a mapping: {{'better': 'lower'}}.")
 
 
 def as_names(given: Any) -> list[str]:

@@ -1,24 +1,37 @@
 """A table whose layout is chosen, from which each meta-analysis is read."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
-from ...core.system.errors import InputError, counted, listed
+from ...core.system.errors import InputError, counted, listed, suggest
 from ...core.theory.limits import MAX_I
-from ...studies.effect_measures import EFFECT_MEASURES, GENERIC, SMD, EffectMeasure
+from ...studies.effect_measures import (
+    EFFECT_MEASURES,
+    GENERIC,
+    LOG_RATIO,
+    LOG_ROM,
+    SMD,
+    EffectMeasure,
+)
 from .cells.sources import Row
-from .cells.text import as_text
+from .cells.text import as_text, readings
+from .notes import how_read, on_other_columns, on_other_ways
 from .options import ReadOptions, as_names
 from .roles.header import Header
 from .roles.lacking import same_people
 from .roles.layouts import Layout
 from .roles.measure_names import Named, measure_named
 from .roles.names import are_two_times, parts_of, words_of
-from .studies import doubts
+from .studies import doubts, unused
 from .studies.choice import ChosenLayout
-from .studies.dependence import about_dependence, multilevel_note
+from .studies.dependence import about_dependence, cluster_column
+from .studies.effects import about_effect_columns
 from .studies.groups import Reader
-from .studies.own_variances import own_layout, own_variances
+from .studies.in_r import WITHOUT_LINES, multilevel_note
+from .studies.own_variances import own_variances
+from .studies.precisions import about_precisions
 from .studies.scales import Inferred, limits_symmetry, measure_column, scale_of, stated_measure
 from .studies.splitting import Portion
 from .studies.study import Numbers, Scale, Study
@@ -47,14 +60,15 @@ class StudyRows:
         choice: ChosenLayout,
         by: list[int],
         options: ReadOptions,
-        is_review: bool,
+        review_columns: list[int],
     ) -> None:
+        is_review = bool(review_columns)
         self._header = header
         self._rows = rows
         self._by = by
         self._options = options
         self._is_review = is_review  # its other columns are of whatever measure it chose
-        self._unused = [] if is_review else choice.unused
+        self._choice = choice
         self._asked = EFFECT_MEASURES.get(options.effect or "")
         self._measures = None if is_review else measure_column(header, rows)
         self.layout = _with_control(header, choice.layout, as_names(options.control))
@@ -65,18 +79,23 @@ class StudyRows:
         if self.layout.kind == "rows" and rows:
             self._controls, is_assumed = self._reader.controls(rows, as_names(options.control))
         if is_assumed:
+            has_one_name = any(header.roles.turns[k] for k in self.layout.columns.values())
             self.warnings.append(
                 "the names do not say which arm is the control, so the second is taken. That sets "
                 "only the sign of the effects; to turn it, add --control "
-                + (
-                    "1."
-                    if any(header.roles.turns[k] for k in self.layout.columns.values())
-                    else "NAME."
-                )
+                f"{1 if has_one_name else 'NAME'}."
             )
+        self._turned, directions = _marked_rows(header, rows, options.reverse or {})
+        self._also_read = [*self._reader.labels[:1], *by, *directions, *review_columns]
+        self._also_read += [] if self._measures is None else [self._measures]
+        self.warnings += doubts.about_names(header, self.layout)
         if not is_review:
-            self.warnings += doubts.about_change_columns(header, self.layout, rows)
-            self.warnings += doubts.about_counts(header, self.layout, self._unused)
+            self.warnings += unused.about_names(header, choice, rows, self._left_by(self._reader))
+
+    def _left_by(self, reader: Reader) -> list[int]:
+        """The columns that go unused."""
+        used = {*reader.layout.columns.values(), *self._also_read, reader.values.level_column}
+        return [k for k in range(len(self._header.names)) if k not in used]
 
     def read(self, portion: Portion) -> MetaAnalysis:
         """One meta-analysis. An error if it cannot be tested."""
@@ -85,30 +104,69 @@ class StudyRows:
             raise InputError(f"{header.sheet.name}: {portion.skipped}.")
         rows, stated, warnings = self._of_one_measure(portion.rows)
         reader, inferred, has_own = self._reading(rows, stated)
-        layout, scale = reader.layout, inferred.scale
-        group = reader.read(rows, scale, self._controls, options.drop_small, self._is_review)
+        layout, measure = reader.layout, inferred.scale.measure
+        group = reader.read(
+            rows, inferred.scale, self._controls, options.drop_small, self._is_review
+        )
         studies = group.studies
         warnings += group.warnings()
         self._check_number(studies, portion, warnings)
         if portion.subgroup_rows:
             left = counted(portion.subgroup_rows, "row")
             warnings.append(f"left out {left} meant for subgroups only.")
-        may_be_g = scale.measure is SMD or (
-            scale.measure is GENERIC and not (self._asked or has_own)
+        is_named = header.roles.measure(layout.effect_column or 0)
+        may_be_g = measure is SMD or (
+            measure is GENERIC and not (self._asked or has_own or is_named)
         )
         warnings += [*inferred.warnings, *doubts.about_effects(studies, layout, may_be_g)]
-        warnings += doubts.about_spreads(studies)
-        notes = self._how_read(layout, inferred, has_own)
-        if scale.measure is SMD:
-            mixed = doubts.about_change_rows(header, rows, studies)
-            warnings += mixed
-            notes += [] if mixed else doubts.about_negative_means(studies)
-        if dependent := about_dependence(header, rows, studies):
-            notes.append(multilevel_note(header, layout, scale))
-        columns = {role: header.names[k] for role, k in layout.columns.items()}
-        return MetaAnalysis(
-            portion.title, scale.measure, studies, warnings + dependent, columns, notes, has_own
+        warnings += self._doubts(reader, measure, rows, studies)
+
+        said = how_read(header, layout, inferred, self._controls)
+        said += (
+            [] if self._is_review else on_other_ways(header, layout, measure, self._choice, has_own)
         )
+        said += [on_other_columns(header, layout, self._left_by(reader), rows)]
+        if measure is SMD and not any(doubts.STANDARDIZE in warning for warning in warnings):
+            said += doubts.about_negative_means(studies)
+        turned = [s.row for s in studies if self._turned & {s.row, s.control_row}]
+        said += [f"The sign is turned in the rows {listed(turned, 20)}."] if turned else []
+        if dependent := about_dependence(header, rows, studies):
+            clusters = [k for k in (cluster_column(header), *reader.labels) if k is not None]
+            is_as_it_stands = len(studies) == len(self._rows) and not (
+                turned or inferred.scale.is_natural
+            )
+            said.append(
+                multilevel_note(header, layout, measure, rows, clusters[0])
+                if clusters and is_as_it_stands
+                else WITHOUT_LINES
+            )
+        return MetaAnalysis(
+            group=portion.title or None,
+            measure=measure,
+            studies=[s.turned() if self._turned & {s.row, s.control_row} else s for s in studies],
+            warnings=warnings + dependent,
+            columns={role: header.names[k] for role, k in layout.columns.items()},
+            notes=[*filter(None, said)],
+            has_own_variances=has_own,
+        )
+
+    def _doubts(
+        self, reader: Reader, measure: EffectMeasure, rows: list[Row], studies: list[Study]
+    ) -> list[str]:
+        """Warnings from setting the studies against each other, and against the other columns."""
+        header, layout, decimal = self._header, reader.layout, self._options.decimal
+        warnings = doubts.about_spreads(studies)
+        if self._is_review:
+            return warnings
+        warnings += unused.about_cells(header, layout, measure, rows, self._left_by(reader))
+        if not layout.has_sizes:
+            warnings += about_precisions(header, layout, rows, studies, decimal)
+        layouts = [layout, self.layout, *self._choice.equals, *self._choice.unused]
+        pooled = measure, studies
+        return [
+            *warnings,
+            *about_effect_columns(header, layouts, rows, pooled, self._turned, self._options),
+        ]
 
     def _of_one_measure(self, rows: list[Row]) -> tuple[list[Row], Named | None, list[str]]:
         """The rows to pool, the measure that a column gives them, and any warning."""
@@ -116,7 +174,8 @@ class StudyRows:
         if k is None or (asked and self.layout.kind != "effect"):
             return rows, None, []
         named = {row: measure_named(as_text(cells[k])) for row, cells in rows}
-        kept = [(row, cells) for row, cells in rows if (x := named[row]) and x.effect == asked]
+        wanted = (asked, LOG_ROM.name) if asked == LOG_RATIO.name else (asked,)
+        kept = [(row, cells) for row, cells in rows if (x := named[row]) and x.effect in wanted]
         if kept and len(kept) < len(rows):
             left = counted(len(rows) - len(kept), "row")
             warning = f"left out {left} whose '{self._header.names[k]}' is not {asked}."
@@ -192,47 +251,26 @@ class StudyRows:
         if len(studies) > MAX_I:
             raise InputError(f"{source}: {len(studies):,} studies is past the limit of {MAX_I:,}.")
 
-    def _how_read(self, layout: Layout, inferred: Inferred, has_own: bool) -> list[str]:
-        """Sentences on the measure, on which arm is the treatment, and on what was not used."""
-        header, measure = self._header, inferred.scale.measure
-        names = {role: header.names[k] for role, k in layout.columns.items()}
-        notes = [f"The measure is {measure.name}, as {inferred.because}."]
-        if layout.kind == "arms" and names[f"{layout.outcome}_t"] != f"{layout.outcome}_t":
-            treated = names[f"{layout.outcome}_t"]
-            notes.append(f"The treatment is the arm of '{treated}', set against the control.")
-        elif layout.kind == "rows":
-            controls = listed(map(repr, self._controls))
-            notes.append(f"The control is {controls}, and any other arm is a treatment.")
-        if "n" in names and layout.kind != "rows" and "r" not in names:
-            notes.append(f"'{names['n']}' is split into equal arms.")
-        if measure is SMD and not self._is_review and (own := own_layout(header, layout, SMD)):
-            unused = "/".join(header.names[k] for k in [*own.columns.values()][1:])
-            flags = header.flags_for(own.columns)
-            notes.append(
-                f"The file's own {unused} goes unused. To use it instead of sizes: {flags}"
-            )
-        if measure in (SMD, GENERIC) and not (layout.has_sizes or has_own or self._unused):
-            notes.append(_on_missing_sizes(header, measure))
-        for other in self._unused:
-            if other.has_counts and not layout.has_counts and other.kind == "arms":
-                return [*notes, "The file has counts too. To use them, add --effect log_or."]
-            if "r" in other.columns and not layout.has_sizes:
-                return [
-                    *notes,
-                    "The file has correlations too. To use them, add --effect fisher_z.",
-                ]
-        return notes
 
+def _marked_rows(
+    header: Header, rows: list[Row], marks: Mapping[str, Any]
+) -> tuple[set[int], list[int]]:
+    """The rows that have any of these values in these columns, and the columns."""
 
-def _on_missing_sizes(header: Header, measure: EffectMeasure) -> str:
-    mend = "--column n_t=NAME --column n_c=NAME"
-    if "n" in header.roles.suggested:
-        mend += ", or --equal-arms to split the total N"
-    condition = "" if measure is SMD else "if they are standardized differences between two arms, "
-    return (
-        "The effects and their variances are used as given. The corrected tests need the arm "
-        f"sizes: {condition}add {mend}."
-    )
+    def key(cell: Any) -> Any:
+        return min(x.values()) if (x := readings(cell)) else as_text(cell).casefold()
+
+    found, columns = set[int](), [header.named(str(name)) for name in marks]
+    for k, values in zip(columns, marks.values(), strict=True):
+        for value in values if isinstance(values, list | tuple) else [values]:
+            if not (own := {row for row, cells in rows if key(cells[k]) == key(value)}):
+                texts = dict.fromkeys(filter(None, (as_text(cells[k]) for _, cells in rows)))
+                raise InputError(
+                    f"{header.sheet.name}: no row has '{value}' in the column '{header.names[k]}', "
+                    f"so --reverse would turn none. {suggest(str(value), texts)}"
+                )
+            found |= own
+    return found, columns
 
 
 def _labels_of(name: str) -> set[str]:

@@ -35,13 +35,19 @@ Row = tuple[int, list[Any]]  # the number that the user sees, and the cells
 
 
 def likeliest_first(lines: list[str]) -> list[str]:
-    """The separators that make a table of these lines, the best first; or all, if none does."""
+    """The separators that make a table of these lines, the best first; or all, if none does.
+
+    Words have spaces between them in any file, so those serve only if no other separator parts
+    the text into a header and rows of its width.
+    """
     merits = {separator: _merit(lines, separator) for separator in SEPARATORS}
-    return sorted(filter(merits.get, merits), key=lambda x: -merits[x]) or [*SEPARATORS]
+    if any(merits[separator][1] for separator in SEPARATORS[:-1]):
+        del merits[" "]
+    return sorted((x for x in merits if merits[x][0]), key=lambda x: -merits[x][0]) or [*SEPARATORS]
 
 
-def _merit(lines: list[str], separator: str) -> float:
-    """How many digits stand in cells that are whole values.
+def _merit(lines: list[str], separator: str) -> tuple[float, bool]:
+    """How many digits stand in cells that are whole values, and if all rows fit under a header.
 
     A wrong separator tears numbers apart or leaves them joined, as the comma does to `21,4;5,2`.
     Numbers in notes can mislead, so the count is trebled if a row of words stands above the
@@ -49,7 +55,7 @@ def _merit(lines: list[str], separator: str) -> float:
     """
     top = [*islice(filter(str.strip, lines), 1000)]
     if not any(separator in line for line in top):
-        return 0.0
+        return 0.0, False
     room = _MOST_CELLS // (1 + max(sum(map(line.count, SEPARATORS)) for line in top))
     rows = []  # each one's width and digits
     with contextlib.suppress(csv.Error):
@@ -59,12 +65,13 @@ def _merit(lines: list[str], separator: str) -> float:
             rows.append((len(cells), sum(map(str.isdigit, "".join(values)))))
     widths = Counter(width for width, digits in rows if digits and width > 1)
     if not widths:
-        return 0.0
+        return 0.0, False
     usual = widths.most_common(1)[0][0]
     first = next(k for k, (width, digits) in enumerate(rows) if digits and width == usual)
     is_headed = any(width > 1 and abs(width - usual) <= 1 for width, _ in rows[:first])
     digits = sum(digits for width, digits in rows if width > 1)
-    return digits * (3 if is_headed else 1) * (0.5 if separator == " " else 1)
+    is_regular = first > 0 and all(width == usual for width, _ in rows[first - 1 :])
+    return digits * (3 if is_headed else 1) * (0.5 if separator == " " else 1), is_regular
 
 
 def is_stata(raw: bytes) -> bool:
@@ -125,6 +132,7 @@ class Sheet:
     delimiter: str | None = None
     guessed_encoding: bool = False
     quoted_starts: frozenset[int] = frozenset()  # the lines that begin with a quotation mark
+    is_plain_csv: bool = False  # a file of UTF-8 with commas, as other programs read it by default
 
 
 def open_sheets(data: Any, sheet: str | int | None, encoding: str | None) -> list[Sheet]:
@@ -156,10 +164,13 @@ def open_sheets(data: Any, sheet: str | int | None, encoding: str | None) -> lis
     if (cells := max(map(text.count, SEPARATORS[:-1]))) > MOST_CELLS:
         check_size(name, len(lines), -(-cells // len(lines)))
     lines = _without_outer_quotes(lines)
+    is_plain = data != "-" and raw.replace(b"\r\n", b"\n") == "\n".join(lines).encode(
+        errors="replace"
+    )
     quoted = frozenset(k for k, line in enumerate(lines, 1) if line.startswith('"'))
     return [
-        Sheet(name, _text_rows(lines, delimiter, name), None, delimiter, guessed, quoted)
-        for delimiter in (declared.groups() if declared else likeliest_first(lines))
+        Sheet(name, _text_rows(lines, x, name), None, x, guessed, quoted, is_plain and x == ",")
+        for x in (declared.groups() if declared else likeliest_first(lines))
     ]
 
 

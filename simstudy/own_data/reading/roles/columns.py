@@ -7,9 +7,11 @@ from itertools import chain, islice, product
 from .measure_names import (
     CORRELATION,
     Columns,
+    Named,
     Options,
     holds_limits,
     is_effect,
+    is_effect_role,
     is_only_limits,
     measure_named,
     precisions_of,
@@ -21,6 +23,7 @@ from .names import (
     Label,
     Part,
     control_weight,
+    count_named,
     first_is_control,
     parts_of,
     standard_role,
@@ -75,6 +78,13 @@ class Names:
         for k, name in enumerate(names):
             for part in parts_of(name[:80]):
                 self._add(part, k)
+        labels = {label for columns in self._parts.values() for label in columns}
+        named = {k for _, k in self._whole}
+        for role, k in self.mapped.items():  # `days_t` as a mean then finds `days_t_SD` and `N_t`
+            if role[:-2] in ("mean", *SPREADS) and k not in named:
+                words = frozenset(self._words(k))
+                fitting = sorted((own for own in labels if own <= words), key=sorted)
+                self._add(Part(role[:-2], max(fitting, key=len, default=words) or words), k)
 
     def _add(self, part: Part, column: int) -> None:
         """The first column for a statistic of an arm holds, unless a later one names it plainly."""
@@ -119,9 +129,10 @@ class Names:
             if {"mean", "sd"} & self._words(k) and not suggested_role(name)
         ]
 
-    def size_pairs(self) -> list[tuple[Columns, bool]]:
-        """Two columns that look like the arms' sizes, if just two do, and if their names say so."""
-        whole = {k: own for own, k in self._parts["n"].items() if own and own <= self._words(k)}
+    def pairs(self, statistic: str = "n") -> list[tuple[Columns, bool]]:
+        """The arms' columns for a statistic, if just two fit, and if their names say so."""
+        parts = self._parts[statistic].items()
+        whole = {k: own for own, k in parts if own and own <= self._words(k)}
         whole = {k: own for k, own in whole.items() if suggested_role(self.names[k]) != "n"}
         if len(whole) > 2:  # then others may count something else
             whole = {k: own for k, own in whole.items() if control_weight(own)}
@@ -129,15 +140,18 @@ class Names:
             return []
         (i, a), (j, b) = whole.items()
         is_turned = first_is_control(a, b)
-        return [
-            (dict(zip(SIZES, (j, i) if is_turned else (i, j), strict=True)), is_turned is not None)
-        ]
+        t, c = (j, i) if is_turned else (i, j)
+        return [({f"{statistic}_t": t, f"{statistic}_c": c}, is_turned is not None)]
+
+    def any_sizes(self) -> list[Columns]:
+        """The same as `sizes`, or else a pair whose names say which is the control's."""
+        return [*self.sizes()] or [pair for pair, is_sure in self.pairs() if is_sure]
 
     def _words(self, column: int) -> set[str]:
         return set(words_of(self.names[column]))
 
-    def precisions(self, effect: Columns) -> list[Columns]:
-        """The columns of an effect's own variance, standard error or limits."""
+    def precisions(self, effect: Columns, but: Container[str] = ()) -> list[Columns]:
+        """The columns of an effect's variance, standard error or limits, `but` for some roles."""
         (column,) = effect.values()
         options = self.suggested | (
             {"variance": self.standard["vi"]} if "vi" in self.mapped else {}
@@ -150,10 +164,12 @@ class Names:
                     if role not in self.mapped and k not in options.setdefault(role, []):
                         options[role].append(k)
         rivals = others if column in others else []
-        found = precisions_of(column, self.names, options, self.mapped, rivals)
+        found = precisions_of(column, self.names, options, self.mapped, rivals, but)
+        if found or "low" in but:
+            return found
         own = [column] if holds_limits(self.names[column]) else []
         beside = [k for k in range(column + 1, len(self.names)) if is_only_limits(self.names[k])]
-        return found or [{"low": k, "high": k} for k in own or beside[:1]]
+        return [{"low": k, "high": k} for k in own or beside[:1]]
 
     def limits(self, effect: int) -> list[Columns]:
         """The columns of an effect's limits, even if it has a standard error too."""
@@ -169,14 +185,24 @@ class Names:
         return named or [*choices(self.suggested, ("g",))]
 
     def other_effects(self) -> list[int]:
-        """The columns named for another measure than g, or for an effect with its limits."""
+        """The other columns that are named for a measure, or for an effect with its limits."""
         return [
             k
             for k, name in enumerate(self.names)
-            if (
-                self.is_other_measure(k) or (holds_limits(name) and is_effect(without_limits(name)))
-            )
+            if self.is_other_measure(k)
+            or (holds_limits(name) and is_effect(without_limits(name)))
+            or (measure_named(name) and not is_effect_role(name))
         ]
+
+    def measure(self, column: int) -> Named | None:
+        """What a column is named for. Beside the means of two arms, lnRR is their ratio's log."""
+        named = measure_named(self.names[column])
+        is_of_means = named == Named("log_rr") and len(self.arms()) > 1 and not self.events()
+        return Named("log_rom") if is_of_means else named
+
+    def events(self) -> list[int]:
+        """Every column that is named as a count of events."""
+        return [k for k, name in enumerate(self.names) if count_named(name)[0] == "events"]
 
     def is_other_measure(self, column: int) -> bool:
         """Whether its name, or the role that the user gave it, rules out that a column holds g."""

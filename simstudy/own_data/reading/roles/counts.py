@@ -3,21 +3,22 @@
 import re
 from collections.abc import Iterator
 from itertools import combinations, islice
+from typing import Any
 
 from ..cells.text import fold
 from .columns import Names
 from .measure_names import Columns
-from .names import SPREADS, Label, are_two_times, first_is_control, is_side_word, words_of
+from .names import (
+    SPREADS,
+    Label,
+    are_two_times,
+    count_named,
+    first_is_control,
+    is_side_word,
+    words_of,
+)
 
 _MOST_ARMS = 40
-_WORDS = {
-    "nonevents": "nonevents nonevent noevents noevent noncases negative neg failures",
-    "events": "events event cases case deaths death dead responders resp positive pos successes x "
-    "r",
-}
-_KIND_OF = {word: kind for kind, words in _WORDS.items() for word in words.split()}
-_ARM_LETTERS = ("t", "c", "e", "i", "ti", "ci")
-_OF_A_SHARE = re.compile(r"%|percent|pct|prop|rate\b|risk", re.IGNORECASE)
 _CELLS = ("events_t", "nonevents_t", "events_c", "nonevents_c")
 _FRACTION = re.compile(r"\b(?:n|events?|cases) ?/ ?(?:n|total)\b", re.IGNORECASE)
 
@@ -31,8 +32,7 @@ def arm_pairs(names: Names) -> Iterator[tuple[Columns, bool]]:
     for (a, first), (b, second) in pairs:
         if len(a ^ b) > max(closest, 2):  # different outcomes as well as different arms
             continue
-        columns = {f"{name}_t": k for name, k in first.items()}
-        columns |= {f"{name}_c": k for name, k in second.items()}
+        columns = as_arms(first, second)
         turned = other_way_round(columns)
         is_turned = first_is_control(a, b)
         if are_two_times(a, b) and not names.mapped.keys() >= {"mean_t", "mean_c"}:
@@ -55,6 +55,11 @@ def before_and_after(names: Names) -> list[int]:
     return []
 
 
+def as_arms(treated: dict[str, Any], control: dict[str, Any]) -> dict[str, Any]:
+    """What two arms have under `n`, `mean` and so on, under the roles `n_t`, `n_c` and so on."""
+    return {f"{k}_t": x for k, x in treated.items()} | {f"{k}_c": x for k, x in control.items()}
+
+
 def other_way_round(columns: Columns) -> Columns:
     """The columns with the two arms exchanged, and the roles in the same order."""
     other = {"_t": "_c", "_c": "_t"}
@@ -74,40 +79,15 @@ def _is_one_arm(a: Label, b: Label) -> bool:
     return any(map(is_side_word, a & b)) and not any(map(is_side_word, a ^ b))
 
 
-def _reading(name: str) -> tuple[str, Label] | None:
-    """Whether a name is of events or of their absence, and the other words, which name the arm."""
-    if _OF_A_SHARE.search(name):
-        return None
-    words = words_of(re.sub(r"(?i)\b(non?)[-_. ](?=event|case)", r"\1", name.replace("_", " ")))
-    found = [(_KIND_OF[word], k, "") for k, word in enumerate(words) if word in _KIND_OF]
-    for k, word in enumerate(words):  # or run together with a letter for the arm, as in xt or tpos
-        for short, kind in _KIND_OF.items():
-            rest = word.removeprefix(short) if word.startswith(short) else word.removesuffix(short)
-            if rest != word and rest in _ARM_LETTERS:
-                found.append((kind, k, rest))
-    for kind, k, rest in found[:1]:
-        return kind, frozenset([*words[:k], *words[k + 1 :], rest]) - {"", "n", "no", "of"}
-    return None
-
-
-def event_columns(names: Names) -> list[int]:
-    """Every column that is named as a count of events."""
-    return [
-        k for k, name in enumerate(names.names) if (x := _reading(name[:80])) and x[0] == "events"
-    ]
-
-
 def counted_arms(names: Names) -> dict[Label, Columns]:
     """Each arm that has events, with their column and that of its size or its other cell."""
-    found: dict[str, dict[Label, int]] = {kind: {} for kind in _WORDS}
+    found: dict[str, dict[Label, int]] = {"events": {}, "nonevents": {}}
     arms = {}
     for k, name in enumerate(names.names):
         if _FRACTION.search(name):  # for cells like 12/84
-            arms[frozenset(words_of(_FRACTION.sub("", name))) | names.turns[k]] = {
-                "events": k,
-                "n": k,
-            }
-        elif read := _reading(name[:80]):
+            label = frozenset(words_of(_FRACTION.sub("", name))) | names.turns[k]
+            arms[label] = {"events": k, "n": k}
+        elif (read := count_named(name))[0]:
             found[read[0]].setdefault(read[1] | names.turns[k], k)
     taken = {k for columns in found.values() for k in columns.values()}
     for label, k in islice(found["events"].items(), _MOST_ARMS):
@@ -128,9 +108,7 @@ def patterned_counts(names: Names) -> Iterator[tuple[Columns, bool]]:
             and first.keys() == second.keys()
             and not {*first.values()} & {*second.values()}
         ):
-            columns = {f"{name}_t": k for name, k in first.items()}
-            columns |= {f"{name}_c": k for name, k in second.items()}
-            is_turned = first_is_control(a, b)
+            columns, is_turned = as_arms(first, second), first_is_control(a, b)
             yield other_way_round(columns) if is_turned else columns, is_turned is not None
 
 
@@ -148,5 +126,5 @@ def standard_counts(names: Names) -> Iterator[Columns]:
     if len(cells) == 4 and not names.mapped.keys() & {"n_t", "n_c"}:
         yield {role: cells[role] for role in _CELLS}
     elif len(events) == 2:
-        for sizes in [*names.sizes()] or [pair for pair, is_sure in names.size_pairs() if is_sure]:
+        for sizes in names.any_sizes():
             yield events | sizes

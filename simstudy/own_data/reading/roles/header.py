@@ -1,4 +1,4 @@
-"""Finding a table's header, and lining its rows up with it."""
+"""Finding a table's header."""
 
 import re
 import shlex
@@ -6,10 +6,11 @@ from collections import Counter
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain, islice
+from typing import Any
 
 from ....core.system.errors import InputError, listed, suggest
 from ..cells.sources import Row, Sheet
-from ..cells.text import as_text, fold, has_numbers, has_value, readings
+from ..cells.text import as_text, fold, has_numbers
 from .columns import Names
 from .layouts import Layout, layouts_of
 from .measure_names import CORRELATION, measure_named
@@ -27,6 +28,7 @@ class Header:
     roles: Names
     layouts: list[Layout]  # every complete way to read it
     body: Iterator[Row]
+    title: str = ""  # in the row above
 
     @property
     def place(self) -> str:
@@ -53,19 +55,25 @@ class Header:
         name = self.names[column]
         return name if name and self.names.count(name) == 1 else f"#{column + 1}"
 
-    def flags_for(self, columns: Mapping[str, int]) -> str:
-        """The options that ask for these columns, ready for a shell.
+    def flags_for(self, columns: Mapping[str, int | None], known: Container[str] = ()) -> str:
+        """The options that ask for these columns, ready for a shell, but for the `known` roles.
 
         An effect is asked for as g only beside sizes, or if its name says so.
         """
         is_g = columns.keys() & {"n", "n_t"} or not columns.keys() & {"variance", "se", "low"}
         flags = []
         for role, k in columns.items():
-            named = measure_named(self.names[k])
+            named = None if k is None else measure_named(self.names[k])
+            if role in known or (role == "g" and "d" in known):
+                continue
             if role == "g" and not is_g:
                 role = "ratio" if named and named.is_natural and named != CORRELATION else "effect"
-            flags.append(f"--column {role}={shlex.quote(self.reference(k))}")
+            flags.append(f"--column {role}={'NAME' if k is None else self.quoted(k)}")
         return " ".join(flags)
+
+    def quoted(self, column: int) -> str:
+        """The same as `reference`, ready for a shell."""
+        return shlex.quote(self.reference(column))
 
     def without(self, columns: Container[int], effect: str | None) -> "Header":
         """The header as it would be if these columns had no names."""
@@ -93,18 +101,24 @@ def _matches(name: str, names: list[str]) -> list[int]:
 def _best_header(
     sheet: Sheet, mapping: Mapping[str, str], equal_arms: bool, effect: str | None
 ) -> Header:
-    """The first row that names every column needed, or failing that the one that names most."""
+    """The first row that names every column needed, or failing that the one that names most.
+
+    A row with numbers under the names of an earlier one is data, whatever its other cells say.
+    """
     top = list(islice((r for r in sheet.rows if any(map(as_text, r[1]))), _HEADER_WITHIN))
     best = Header(sheet, 1, [], Names([], {}, equal_arms), [], iter(()))
     above: list[str] = []
     for k, (row, cells) in enumerate(top):
         own = [as_text(cell) for cell in cells]
+        if sum(bool(name) and has_numbers(x) for name, x in zip(best.names, own, strict=False)) > 1:
+            above = []
+            continue
         for names in (own, _under(above, own)):
             mapped = {role: found for role, x in mapping.items() if (found := _matches(x, names))}
             roles = Names(names, mapped, equal_arms)
             body = chain(top[k + 1 :], sheet.rows)
             layouts = layouts_of(roles, effect) if len(mapped) == len(mapping) else []
-            header = Header(sheet, row, names, roles, layouts, body)
+            header = Header(sheet, row, names, roles, layouts, body, title_in(above))
             best = max(best, header, key=_score)
             if header.is_standard:
                 break
@@ -112,6 +126,12 @@ def _best_header(
             break
         above = own
     return best
+
+
+def title_in(cells: list[Any]) -> str:
+    """The text of a row that has only one cell, or else ""."""
+    texts = [*filter(None, map(as_text, cells))]
+    return texts[0] if len(texts) == 1 else ""
 
 
 def _score(header: Header) -> tuple[int, ...]:
@@ -183,55 +203,3 @@ def _check_mapping(mapping: Mapping[str, str]) -> None:
         raise InputError(f"Both {effects[0]} and {effects[1]} are mapped. Map only one effect.")
     if any(len(roles) > 1 and roles not in pairs for roles in uses.values()):
         raise InputError(f"One column is mapped twice: {dict(mapping)}. Give each its own.")
-
-
-def aligned_rows(header: Header) -> list[Row]:
-    """The rows that hold anything, each with a cell for every name, and then any row name."""
-    names = header.names
-    rows = []
-    for row, cells in header.body:
-        texts = [as_text(cell) for cell in cells]
-        if any(texts) and texts != names:  # files that were joined repeat their header
-            rows.append((row, cells))
-    delimiter = header.sheet.delimiter
-    if delimiter is None:
-        return rows
-    if _has_row_names(header, rows):
-        return [(row, [*cells[1:], cells[0]]) for row, cells in rows]
-    width = max(k + 1 for k, name in enumerate(names) if name)
-    usual = min((len(cells) for _, cells in rows if len(cells) >= len(names)), default=width)
-    for row, cells in rows:
-        filled = max(k + 1 for k, cell in enumerate(cells) if as_text(cell))
-        if len(cells) < width and sum(bool(readings(cell)) for cell in cells) < 2:
-            note, cells[:] = delimiter.join(cells), [""] * len(names)  # a footnote or subheading
-            for label in header.label_columns()[:1]:
-                cells[label] = note
-        elif len(cells) < width or len(cells) > usual or filled > len(names):
-            raise InputError(
-                f"{header.sheet.name}, row {row}: {len(cells)} values under a header of "
-                f"{len(names)}. Name every column, put quotes around any value that holds "
-                f"{delimiter!r}, and write NA for a missing one."
-            )
-        cells += [""] * (len(names) - len(cells))
-    return rows
-
-
-def _has_row_names(header: Header, rows: list[Row]) -> bool:
-    """R's write.table starts each row with a unique name, for which the header has no place.
-
-    An unnamed last column or a stray delimiter also makes every row one too long. So this needs
-    R's quotation marks, or else words in a column of numbers when nothing is shifted.
-    """
-    if not rows or any(len(cells) != len(header.names) + 1 for _, cells in rows):
-        return False
-    firsts = {as_text(cells[0]) for _, cells in rows}
-    if len(firsts) < len(rows) or not any(as_text(cells[-1]) for _, cells in rows):
-        return False
-    numeric = [k for role, k in header.layouts[0].columns.items() if role != "arm"]
-    if any(
-        all(has_value(cells[k]) and not has_numbers(cells[k]) for _, cells in rows) for k in numeric
-    ):
-        return True
-    quoted = header.sheet.quoted_starts
-    is_a_label = 0 not in numeric and not all(map(str.isdigit, firsts)) and readings(rows[0][1][1])
-    return not is_a_label and all(row in quoted for row in (header.row, *(row for row, _ in rows)))

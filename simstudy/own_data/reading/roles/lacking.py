@@ -1,39 +1,83 @@
-"""What to tell a user whose header fits no layout. It never advises what the file contradicts."""
+"""What to tell a user whose header fits no layout.
+
+The advice is a line of flags for each nearest layout, which is all that the file then needs. It is
+never what the file contradicts.
+"""
+
+from typing import NamedTuple
 
 from ....core.system.errors import listed
+from ....studies.effect_measures import (
+    EFFECT_MEASURES,
+    FISHER_Z,
+    LOGIT,
+    OF_COUNTS,
+    SMD,
+    EffectMeasure,
+)
 from ..cells.text import fold, mean_and_spread, readings
-from .counts import before_and_after, event_columns
+from .columns import SIZES, Names
+from .counts import before_and_after
 from .header import Header
-from .layouts import lacking, layouts_of
-from .measure_names import CORRELATION, may_name_measures, measure_named
-from .names import ARM_SUMMARIES
+from .layouts import OF_SUMMARIES, layouts_of
+from .measure_names import Columns, may_name_measures
+from .names import ARM_SUMMARIES, names_a_median
 
-_COUNTS = "events_t, n_t, events_c, n_c (or nonevents_t, nonevents_c for the totals)"
+NO_MEANS = (
+    "Medians and IQRs are not means and SDs. Estimate those first, or pool the medians elsewhere."
+)
+
+
+class _Need(NamedTuple):
+    what: str
+    roles: tuple[str, ...]
+    measures: tuple[EffectMeasure, ...] = ()  # those that it can give; any, if it names none
+
+
 _NEEDS = (
-    f"A header needs {listed(ARM_SUMMARIES)}; or the counts {_COUNTS}; or an effect or a ratio "
-    "with its variance, se, or limits low and high; or Hedges' g with n_t and n_c; or a "
-    "correlation r with n; or a row per arm with arm and n, and mean and sd or events."
+    _Need("means and SDs", ARM_SUMMARIES, OF_SUMMARIES),
+    _Need("counts", ("events_t", "n_t", "events_c", "n_c"), OF_COUNTS),
+    _Need("Hedges' g of two arms", ("g", *SIZES), (SMD,)),
+    _Need("an effect's standard error, or that of a ratio's log", ("g", "se")),
+    _Need("an effect's variance, or that of a ratio's log", ("g", "variance")),
+    _Need("an effect's limits", ("g", "low", "high")),
+    _Need("correlations", ("r", "n"), (FISHER_Z,)),
+    _Need("means in a row for each arm", ("arm", "n", "mean", "sd"), OF_SUMMARIES),
+    _Need("counts in a row for each arm", ("arm", "events", "n"), OF_COUNTS),
+    _Need("a proportion of one group, with --effect logit", ("events", "n"), (LOGIT,)),
 )
 
 
 def what_is_lacking(header: Header, effect: str | None) -> str:
-    """The message of the error."""
+    """The message of the error, without its place."""
     names = [name for name in header.names if name]
-    among = listed((name[:40] for name in names), 20)
+    among = listed((name[:40] for name in names), 40)
     if 2 * sum(bool(readings(name)) for name in names) >= len(names):
         return (
-            f"{header.place}: the header is missing, as this row holds numbers: {among}. Add a "
-            f"first row that names the columns. {_NEEDS}"
+            f"the header is missing, as this row holds numbers: {among}. Add a first row that "
+            f"names the columns, like {listed(ARM_SUMMARIES)}."
         )
     if effect and (others := layouts_of(header.roles)):
         return (
-            f"{header.place}: the columns "
-            f"{listed(header.names[k] for k in others[0].columns.values())} cannot give --effect "
-            f"{effect}. Leave it out, or map other columns. {_NEEDS}"
+            f"the columns {listed(header.names[k] for k in others[0].columns.values())} cannot "
+            f"give --effect {effect}. Leave it out, or add:" + _nearest(header, effect)[1]
         )
     if times := before_and_after(header.roles):
-        return f"{header.place}: {same_people(header, times)}"
-    return f"{header.place}: {_nearest(header, among, effect)} {_NEEDS}"
+        return same_people(header, times)
+    if any(fold(name) in ("oe", "ome", "ominuse") for name in names):
+        return (
+            "O − E is no effect. Work out the log ratio (O − E)/V and its variance 1/V, and name "
+            "them like logHR and variance."
+        )
+    medians = [*filter(names_a_median, names)]
+    if medians[1:] and not _likeliest(header.roles).keys() - {"study", "arm", "n", *SIZES}:
+        return f"the only outcome seems to be in {listed(map(repr, medians), 4)}. {NO_MEANS}"
+    missing, lines = _nearest(header, effect)
+    return (
+        f"no column for {listed(missing) or 'the outcome is known'} among: {among}. "
+        f"{_hints(header, missing)}Add the line that suits the file, with a column for each NAME "
+        f"(--help lists more roles):{lines}"
+    )
 
 
 def same_people(header: Header, columns: list[int]) -> str:
@@ -41,66 +85,61 @@ def same_people(header: Header, columns: list[int]) -> str:
     return (
         f"'{first}' and '{second}' are two measurements of the same people, and not two arms. "
         "Their effect depends on how the two are correlated. Work it out first, as metafor's "
-        'escalc("SMCR") does, and give it with its variance.'
+        "measure SMCR does, and give it with its variance."
     )
 
 
-def _nearest(header: Header, among: str, effect: str | None) -> str:
-    roles = header.roles
-    effects = [*roles.other_effects(), *roles.suggested.get("g", ())]
-    named = {k: measure_named(header.names[k]) for k in effects}
-    if correlations := [k for k in effects if named[k] == CORRELATION]:
-        return (
-            f"'{header.names[correlations[0]]}' is taken for a correlation, which needs its number "
-            f"of pairs. Among {among}, map the two like --column r=NAME --column n=NAME."
-        )
-    if others := [k for k in effects if roles.is_other_measure(k)]:
-        return (
-            f"no column for the precision of '{header.names[others[0]]}' among: {among}. Map it "
-            "like --column se=NAME, or --column low=NAME --column high=NAME."
-        )
-    if any(fold(name) in ("oe", "ome", "ominuse") for name in header.names):
-        return (
-            "O − E is no effect. Work out the log ratio (O − E)/V and its variance 1/V, and name "
-            "them like logHR and variance."
-        )
-    has_effect = roles.standard.keys() & {"g", "d"} or "g" in roles.suggested
-    if not (has_effect or roles.summaries() or roles.arms()):
-        return _without_outcome(header, among)
-    wanted = ["effect" if role == "g" else role for role in lacking(roles)]
-    message = (
-        f"no column for {listed(wanted)} among: {among}. Map a column like --column "
-        f"{wanted[0]}=NAME."
+def _likeliest(roles: Names) -> Columns:
+    """A column for each role that the names hint at. The surest hints come last, and prevail."""
+    found = dict(roles.arms().get(frozenset(), {}))
+    hinted = {"g": roles.other_effects(), "events": roles.events(), "r": roles.correlations()}
+    for role, columns in hinted.items():
+        found = {x: k for x, k in found.items() if k not in columns}
+        found |= {role: columns[0]} if len(columns) == 1 else {}
+    for statistic in ("n", "mean", "sd"):
+        if not roles.standard.keys() & {f"{statistic}_t", f"{statistic}_c"}:
+            found |= next((pair for pair, is_sure in roles.pairs(statistic) if is_sure), {})
+    found = {role: k for role, k in found.items() if k not in roles.mapped.values()}
+    found |= {role: columns[0] for role, columns in (roles.suggested | roles.standard).items()}
+    return found | ({"g": found["d"]} if "d" in found else {})
+
+
+def _nearest(header: Header, effect: str | None) -> tuple[list[str], str]:
+    """The roles that the nearest layout lacks, and a line of flags for each that is as near.
+
+    If no layout has half of its columns, the hints are too weak, and each layout gets a line.
+    """
+    roles, found = header.roles, _likeliest(header.roles)
+    may_be_g = not any(map(may_name_measures, header.names))
+    may_be_g &= "g" not in found or not roles.is_other_measure(found["g"])
+    needs = [x for x in _NEEDS if may_be_g or x.measures != (SMD,)]
+    needs = [
+        x
+        for x in needs
+        if not (effect and x.measures) or EFFECT_MEASURES[effect or ""] in x.measures
+    ]
+    have = {need: len(found.keys() & {*need.roles} - {"n", "arm"}) for need in needs}
+    nearest = [need for need in needs if have[need] == max(have.values())]
+    missing = [role for role in nearest[0].roles if role not in found]
+    if not any(2 * have[need] >= len(need.roles) for need in nearest):
+        nearest, found, missing = needs, {}, []
+    flags = (
+        header.flags_for({x: found.get(x) for x in need.roles}, roles.standard) for need in nearest
     )
-    may_be_g = effect in (None, "smd") and not any(map(may_name_measures, header.names))
-    if has_effect and "n_t" in wanted:
-        if not may_be_g:
-            message = f"no column for the effect's precision among: {among}."
-        message += (
-            " Sizes serve only standardized differences between two arms. For any effect, map its "
-            "se, its variance, or low and high; and correlations as --column r=NAME."
-        )
-    if may_be_g and "n_t" in wanted and "n" in roles.suggested:
-        message += " If there are two arms of equal size, --equal-arms splits the total."
+    lines = "".join(f"\n  {x}    for {need.what}" for x, need in zip(flags, nearest, strict=True))
+    return ["effect" if role == "g" else role for role in missing], lines
+
+
+def _hints(header: Header, missing: list[str]) -> str:
     _, cells = next(header.body, (0, []))
-    if any(map(mean_and_spread, cells)):
-        message += " For cells like 21.4 (5.2), map their column as both mean_t and sd_t (or se_t)."
-    return message
-
-
-def _without_outcome(header: Header, among: str) -> str:
-    """No name tells of a mean or an effect, so the data may be of any kind."""
-    roles = header.roles
-    if event_columns(roles) or roles.mapped.keys() & {"events_t", "events_c", "events"}:
-        flags = (f"--column {role}=NAME" for role in ("events_t", "n_t", "events_c", "n_c"))
-        return (
-            f"the counts of two arms cannot be told among: {among}. Map them like "
-            f"{' '.join(flags)}, or with a row for each arm, events, n and arm. Events of one "
-            "group alone, or over person-time, need their effect and its variance worked out first."
-        )
-    if roles.standard.keys() >= {"n_t", "n_c"}:
-        return (
-            f"no column for mean_t, sd_t, mean_c, sd_c, or for events_t, events_c, among: {among}. "
-            "Map each like --column ROLE=NAME."
-        )
-    return f"no column for the outcome is known among: {among}. Map each like --column ROLE=NAME."
+    pairs = [name for name, x in zip(header.names, cells, strict=False) if mean_and_spread(x)]
+    hints = ""
+    if any(map(names_a_median, header.names)) and not header.roles.summaries():
+        hints += f"{NO_MEANS} "
+    if "mean_t" in missing and not all(map(names_a_median, pairs)):
+        hints += "A column of means with SDs, like 21.4 (5.2), serves as both mean_t and sd_t. "
+    if "n_t" in missing and "n" in header.roles.suggested:
+        hints += "If there are two arms of equal size, --equal-arms splits the total. "
+    if "se" in missing and "n" in header.roles.suggested:
+        hints += "Correlations need only their sizes, as --column r=NAME in place of the effect. "
+    return hints

@@ -8,7 +8,14 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import NamedTuple
 
-from ....studies.effect_measures import EFFECT_MEASURES, LOG_OR, SMD
+from ....studies.effect_measures import (
+    EFFECT_MEASURES,
+    FISHER_Z,
+    LOGIT,
+    OF_COUNTS,
+    SMD,
+    EffectMeasure,
+)
 from .columns import SIZES, Names, choices
 from .counts import (
     arm_pairs,
@@ -18,18 +25,19 @@ from .counts import (
     patterned_counts,
     standard_counts,
 )
-from .measure_names import CORRELATION, PRECISIONS, Columns, measure_named
-from .names import ARM_SUMMARIES, SPREADS
+from .measure_names import CORRELATION, PRECISIONS, Columns
+from .names import SPREADS, count_named, is_side_word
 
 _MOST_LAYOUTS = 200
 _OF_PRECISION = frozenset(chain(*PRECISIONS))
+OF_SUMMARIES = tuple(x for x in EFFECT_MEASURES.values() if x.needs == SMD.needs)
 
 
 @dataclass(frozen=True)
 class Layout:
     """Which column holds what. A standard layout has only names that leave no doubt."""
 
-    kind: str  # "arms" (both in a row), "rows" (one for each arm) or "effect"
+    kind: str  # "arms" (both in a row), "rows" (one for each arm), "group" (no arms) or "effect"
     columns: Columns
     is_standard: bool = False
     is_oriented: bool = True  # False if the names do not say which arm is the control
@@ -42,6 +50,13 @@ class Layout:
     @property
     def has_sizes(self) -> bool:
         return bool(self.columns.keys() & {"n", "n_t"}) or self.has_counts
+
+    @property
+    def measures(self) -> tuple[EffectMeasure, ...]:
+        """Those that its data give, the usual one first. None, if it holds effects as they are."""
+        if self.kind == "effect":
+            return (FISHER_Z,) if "r" in self.columns else ()
+        return (LOGIT,) if self.kind == "group" else OF_COUNTS if self.has_counts else OF_SUMMARIES
 
     @property
     def outcome(self) -> str:
@@ -94,14 +109,14 @@ def _effect_with_sizes(names: Names) -> Iterator[Layout]:
     is_standard = any(names.sizes()) and bool(names.standard.keys() & {"g", "d"})
     for effect in names.effects():
         if not names.is_other_measure(*effect.values()):
-            yield from (Layout("effect", effect | x, is_standard) for x in _any_sizes(names))
+            yield from (Layout("effect", effect | x, is_standard) for x in names.any_sizes())
 
 
 def _effect_with_variance(names: Names) -> Iterator[Layout]:
     """An effect with its variance, standard error or limits, unless the user has chosen sizes."""
     for effect in names.effects():
         if names.is_other_measure(*effect.values()) or not (
-            _wants_sizes(names) and _any_sizes(names)
+            _wants_sizes(names) and names.any_sizes()
         ):
             yield from (Layout("effect", effect | each) for each in names.precisions(effect))
 
@@ -123,6 +138,21 @@ def _counts_per_arm(names: Names) -> Iterator[Layout]:
             yield from (Layout("rows", columns | x) for x in choices(names.suggested, ("arm",)))
 
 
+def _proportion(names: Names) -> Iterator[Layout]:
+    """The events of one group, like `cases, total`."""
+    for k in [names.mapped["events"]] if "events" in names.mapped else names.events():
+        yield from (Layout("group", {"events": k} | n) for n in choices(names.suggested, ("n",)))
+
+
+def _is_one_group(layout: Layout, names: Names) -> bool:
+    """Whether the user has mapped the events, or no name tells of a comparison."""
+    others = {*names.events(), *names.other_effects()} - {layout.columns["events"]}
+    _, words = count_named(names.names[layout.columns["events"]])
+    has_arms = "arm" in names.suggested or any(map(is_side_word, words))
+    is_compared = has_arms or others or names.effects() or names.summaries()
+    return "events" in names.mapped or not is_compared
+
+
 def _correlation(names: Names) -> Iterator[Layout]:
     """A correlation with its number of pairs, like `ri, ni`. Beside two means it is theirs."""
     named = [] if before_and_after(names) else names.correlations()
@@ -133,7 +163,7 @@ def _correlation(names: Names) -> Iterator[Layout]:
 def _named_measure(names: Names) -> Iterator[Layout]:
     """Another measure with its precision, like `HR, lower, upper`. Its log comes before a ratio."""
     found = [
-        (measure_named(names.names[k]), {"g": k} | each)
+        (names.measure(k), {"g": k} | each)
         for k in names.other_effects()[:_MOST_LAYOUTS]
         for each in names.precisions({"g": k})
     ]
@@ -148,32 +178,24 @@ def _wants_sizes(names: Names) -> bool:
     return names.equal_arms or bool(names.mapped.keys() & {"n", *SIZES})
 
 
-def _any_sizes(names: Names) -> list[Columns]:
-    return [*names.sizes()] or [pair for pair, is_sure in names.size_pairs() if is_sure]
-
-
 class Form(NamedTuple):
     find: Callable[[Names], Iterator[Layout]]
-    effects: tuple[str, ...]  # the measures that it can give; any, if it names none
+    measures: tuple[EffectMeasure, ...]  # those that it can give; any, if it names none
     rank: int
-    roles: tuple[str, ...] = ()  # which an error names, if this form is the nearest to the header
 
 
-_OF_SUMMARIES, _OF_COUNTS = (
-    tuple(name for name, x in EFFECT_MEASURES.items() if x.needs == like.needs)
-    for like in (SMD, LOG_OR)
-)
 # In the order of preference.
 FORMS = (
-    Form(_standard_arms, _OF_SUMMARIES, 0, ARM_SUMMARIES),
-    Form(_patterned_arms, _OF_SUMMARIES, 0, ARM_SUMMARIES),
-    Form(_row_per_arm, _OF_SUMMARIES, 0, ("n", "mean", "sd", "arm")),
-    Form(_effect_with_sizes, ("smd",), 0, ("g", *SIZES)),
-    Form(_effect_with_variance, (), 0, ("g", "variance")),
-    Form(_counts, _OF_COUNTS, 1),
-    Form(_correlation, ("fisher_z",), 3),
-    Form(_counts_per_arm, _OF_COUNTS, 2),
+    Form(_standard_arms, OF_SUMMARIES, 0),
+    Form(_patterned_arms, OF_SUMMARIES, 0),
+    Form(_row_per_arm, OF_SUMMARIES, 0),
+    Form(_effect_with_sizes, (SMD,), 0),
+    Form(_effect_with_variance, (), 0),
+    Form(_counts, OF_COUNTS, 1),
+    Form(_correlation, (FISHER_Z,), 3),
+    Form(_counts_per_arm, OF_COUNTS, 2),
     Form(_named_measure, (), 3),
+    Form(_proportion, (LOGIT,), 5),
 )
 
 
@@ -181,11 +203,12 @@ def layouts_of(names: Names, effect: str | None = None) -> list[Layout]:
     """Every complete reading that agrees with the user's mapping, and can give the `effect`."""
     layouts: list[Layout] = []
     for form in FORMS:
-        if effect and form.effects and effect not in form.effects:
+        if effect and form.measures and EFFECT_MEASURES[effect] not in form.measures:
             continue
         for layout in islice(form.find(names), _MOST_LAYOUTS - len(layouts)):
             is_new = all(layout.columns != other.columns for other in layouts)
-            if is_new and _fits_mapping(layout, names):
+            is_meant = effect or layout.kind != "group" or _is_one_group(layout, names)
+            if is_new and is_meant and _fits_mapping(layout, names):
                 layouts.append(replace(layout, rank=_rank(form, layout, names, effect)))
     return sorted(layouts, key=lambda layout: layout.rank)
 
@@ -201,24 +224,14 @@ def _fits_mapping(layout: Layout, names: Names) -> bool:
 
 
 def _rank(form: Form, layout: Layout, names: Names, effect: str | None) -> int:
-    """Asked for another measure than g, the data that give it come first, and then its name."""
+    """Asked for another measure than g, the data that give it come first, and then its name.
+
+    Among named measures, a coefficient or a standardized difference is often a step to another.
+    """
+    named = None if form.measures else names.measure(layout.effect_column or 0)
+    is_a_step = form.find is _named_measure and named and named.effect in ("generic", "smd")
     if effect in (None, "smd"):
-        return form.rank
-    named = None if form.effects else measure_named(names.names[layout.effect_column or 0])
-    return form.rank - (20 if form.effects else 10 if named and named.effect == effect else 0)
-
-
-def lacking(names: Names) -> list[str]:
-    """The roles that the nearest layout has no column for."""
-    have = {*names.standard, *names.suggested} | ({"g"} if "d" in names.standard else set())
-    arms = names.arms()
-    if len(patterned := [arm for label, arm in arms.items() if label]) > 1:
-        for arm, side in zip(patterned, ("_t", "_c"), strict=False):
-            have |= {name + side for name in arm if not have & {"mean_t", "mean_c"} or name == "n"}
-    have |= {"sd" if name in SPREADS else name for name in arms.get(frozenset(), ())}
-    have |= {f"sd{role[-2:]}" for role in names.mapped if role.split("_")[0] in SPREADS}
-    forms = sorted((form.roles for form in FORMS if form.roles), key=lambda roles: "arm" in roles)
-    # A layout with an effect is near only if the file has one, or has its variance.
-    near = [f for f in forms if "g" not in f or have & {"g", "variance", "se", "low"}]
-    best = max(near, key=lambda form: len(have & set(form)))
-    return [role for role in best if role not in have] or list(best)
+        return form.rank + bool(is_a_step and named and named.effect != effect)
+    if form.measures:
+        return form.rank - 20
+    return form.rank + bool(is_a_step) - (10 if named and named.effect == effect else 0)

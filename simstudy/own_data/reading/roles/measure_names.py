@@ -1,25 +1,31 @@
 """The effect measure that a column's name or a cell tells of, and the columns of its variance."""
 
 import re
+from collections.abc import Container
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
 from ..cells.text import fold
-from .names import standard_role, suggested_role, words_of
+from .names import standard_role, suggested_role, words_in, words_of
 
 Columns = dict[str, int]  # by role
 Options = dict[str, list[int]]  # the columns that could hold each role
 
 PRECISIONS = (("variance",), ("se",), ("low", "high"))
-_EFFECT_WORDS = frozenset(
-    ["g", "d", "es", "te", "smd", "yi", "md", "wmd", "diff", "difference", "or", "rr", "hr", "rd"]
-)
+_EFFECT_WORDS = words_in("g d es te smd yi md wmd diff difference or rr hr rd beta")
 
 
 class Named(NamedTuple):
     effect: str  # as `--effect` has it
     is_natural: bool = False  # a ratio or a correlation itself, and not its log or z
+
+    def can_be(self, effect: str) -> bool:
+        """Whether the name suits that measure. To an ecologist, RR is the response ratio."""
+        pair = self.effect, effect
+        are_ratios = all(name.startswith("log_") for name in pair)
+        is_vague = self.effect == "generic" or (are_ratios and "log_ratio" in pair)
+        return is_vague or self.effect == effect or pair == ("log_rr", "log_rom")
 
 
 CORRELATION = Named("fisher_z", True)
@@ -27,13 +33,16 @@ _RATIOS = {
     "log_or": "or oddsratio",
     "log_rr": "rr riskratio relativerisk",
     "log_hr": "hr hazardratio",
-    "log_ratio": "ratio irr rateratio incidencerateratio prevalenceratio rom ratioofmeans",
+    "log_ratio": "ratio irr rateratio incidencerateratio prevalenceratio",
+    "log_rom": "rom ratioofmeans responseratio",
 }
 _OTHERS = {
     Named("smd"): """smd g d hedgesg hedgessg cohensd cohend stdmeandifference stddiffinmeans
         standardizedmeandifference standardisedmeandifference""",
     Named("md"): "md wmd meandiff meandifference weightedmeandifference differenceinmeans",
     Named("rd"): "rd riskdiff riskdifference",
+    Named("logit"): "plo logitproportion logiteventrate",
+    Named("generic"): "beta coef coefficient",
     Named("fisher_z"): "zcor zr fisherz fishersz",
     CORRELATION: "r ri cor corr correlation correlationcoefficient pearsonr pearsonsr",
 }
@@ -52,29 +61,8 @@ _ANY = "|".join(sorted((word for word in _NAMED if word not in ("g", "d")), key=
 _AT_AN_END = re.compile(f"^(?:{_ANY})"), re.compile(f"(?:{_ANY})$")
 _OF_MEASURES = re.compile(r"measure|metric|^sm$|^(es|effect|effectsize)?type(ofeffect)?$")
 # metafor's codes for measures that have no name here.
-_OTHER_CODES = frozenset(
-    [
-        "smdh",
-        "smcc",
-        "smcr",
-        "mc",
-        "romc",
-        "cvr",
-        "vr",
-        "peto",
-        "as",
-        "ird",
-        "irsd",
-        "irln",
-        "ir",
-        "pr",
-        "pln",
-        "plo",
-        "pas",
-        "pft",
-        "mn",
-        "mnln",
-    ]
+_OTHER_CODES = words_in(
+    "smdh smcc smcr mc romc cvr vr peto as ird irsd irln ir pr pln pas pft mn mnln"
 )
 
 
@@ -116,7 +104,12 @@ def without_measure(name: str) -> list[str]:
 
 
 def precisions_of(
-    effect: int, names: list[str], options: Options, mapped: Columns, rivals: list[int]
+    effect: int,
+    names: list[str],
+    options: Options,
+    mapped: Columns,
+    rivals: list[int],
+    but: Container[str] = (),
 ) -> list[Columns]:
     """The likeliest columns for the variance, standard error or limits of the effect in a column.
 
@@ -145,11 +138,15 @@ def precisions_of(
         (min(map(claim, columns)), -rank, dict(zip(roles, columns, strict=True)))
         for rank, roles in enumerate(order)
         for columns in product(*(options.get(role, ())[:20] for role in roles))
+        if roles[0] not in but
     ]
     best = max((entry[:2] for entry in found), default=(0, 0))
     return [columns for *score, columns in found if tuple(score) == best and best[0]]
 
 
+def is_effect_role(name: str) -> bool:
+    return standard_role(name) in ("g", "d") or suggested_role(name) == "g"
+
+
 def is_effect(name: str) -> bool:
-    is_known = standard_role(name) in ("g", "d") or suggested_role(name) == "g"
-    return is_known or bool({"md", "wmd", "diff", "difference"}.intersection(words_of(name)))
+    return is_effect_role(name) or bool({"md", "wmd", "diff", "difference"} & {*words_of(name)})

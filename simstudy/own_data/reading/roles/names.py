@@ -12,6 +12,10 @@ ARM_SUMMARIES = ("n_t", "mean_t", "sd_t", "n_c", "mean_c", "sd_c")
 _UNIT = re.compile(r"\[[^][]*\]$|\b(?i:y(es)? ?/ ?no?)\b")  # as in Mean [kg] or Blinded (y/n)
 
 
+def words_in(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 def _arm_names(words: str, arm: str, metafor: str) -> list[str]:
     return [metafor, *(name for w in words.split() for a in arm.split() for name in (w + a, a + w))]
 
@@ -43,14 +47,14 @@ STANDARD = {
 SUGGESTIVE = {
     "g": _EFFECT.split(),
     "variance": ["vi", *_of_effect("v var variance")],
-    "se": ["sei", "metase", "givse", *_of_effect("se stderr stderror standarderror")],
+    "se": ["sei", "metase", "givse", *_of_effect("se sterr sterror stderr stderror standarderror")],
     "low": [
         *_arm_names("lower low lb l lo start", "ci limit cl", "lower"),
         *_of_effect("lb ll low lower"),
         "conflow",
     ],
     "high": [
-        *_arm_names("upper high ub u hi end", "ci limit cl", "upper"),
+        *_arm_names("upper up high ub u hi end", "ci limit cl", "upper"),
         *_of_effect("ub ul high upper"),
         "confhigh",
     ],
@@ -70,10 +74,10 @@ _SUGGESTED_ROLE = {name: role for role, names in SUGGESTIVE.items() for name in 
 
 _STATISTICS = {
     "n": "n total size num number sample samplesize",
-    "mean": "mean m y avg average means",
-    "sd": "sd s std stdev stddev standarddeviation",
+    "mean": "mean m mu y avg average means",
+    "sd": "sd s sigma std stdev stddev standarddeviation",
     "var": "var variance v",
-    "se": "se sem stderr stderror standarderror",
+    "se": "se sem sterr stderr stderror standarderror",
 }
 _STATISTIC_OF = {word: name for name, words in _STATISTICS.items() for word in words.split()}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
@@ -97,6 +101,11 @@ def suggested_role(name: str) -> str | None:
     folded = fold(name)
     limit = _SUGGESTED_ROLE.get(re.sub(r"9[059]", "", folded))
     return _SUGGESTED_ROLE.get(folded) or (limit if limit in ("low", "high") else None)
+
+
+def names_a_median(name: str) -> bool:
+    """Whether it tells of a median or of quartiles."""
+    return bool(words_in("median medians mdn iqr interquartile quartile") & {*words_of(name)})
 
 
 def words_of(name: str) -> list[str]:
@@ -140,32 +149,14 @@ _CONTROL_WORDS = """control controls ctrl ctl con cont contr cg placebo plac pbo
 wl waiting comparator comparison reference ref tau uc usual standard untreated no none hc healthy"""
 _TREATED_WORDS = """experimental treatment intervention treat treated trt tx ex exp expt int interv
 ig eg tg active drug"""
-_FILLERS = frozenset(["group", "arm", "condition", "care", "list", "as", "only", "the", "i"])
+_FILLERS = words_in("group arm condition care list as only the i")
 # How surely a word marks the control arm, or if negative, the treatment.
 _WEIGHTS = dict.fromkeys(_CONTROL_WORDS.split(), 3) | dict.fromkeys(_TREATED_WORDS.split(), -2)
 _WEIGHTS |= {"0": 2, "c": 1, "2": 1, "t": -1, "e": -1, "1": -1}
 _WEIGHTS |= {"ci": 1, "ti": -1, "ei": -1}  # as in metafor's nci and nti
 SURE = 3
-_TIMES = frozenset(
-    [
-        "pre",
-        "post",
-        "before",
-        "after",
-        "baseline",
-        "base",
-        "bl",
-        "follow",
-        "followup",
-        "up",
-        "fu",
-        "end",
-        "endpoint",
-        "final",
-        "pretest",
-        "posttest",
-    ]
-)
+_TIMES = words_in("""pre post before after baseline base bl follow followup up fu end endpoint final
+pretest posttest""")
 
 
 def is_side_word(word: str) -> bool:
@@ -195,3 +186,29 @@ def first_is_control(first: Set[str], second: Set[str]) -> bool | None:
 def are_two_times(first: Set[str], second: Set[str]) -> bool:
     """Whether two names differ only as `before` does from `after`, and so are of one group."""
     return all(own and own <= _TIMES for own in (first - second, second - first))
+
+
+_COUNTS = {
+    "nonevents": "nonevents nonevent noevents noevent noncases negative neg failures",
+    "events": """events event cases case deaths death dead responders resp positive pos successes
+        x r""",
+}
+_COUNT_OF = {word: kind for kind, words in _COUNTS.items() for word in words.split()}
+_ARM_LETTERS = ("t", "c", "e", "i", "ti", "ci")
+_OF_A_SHARE = re.compile(r"%|percent|pct|prop|rate\b|risk", re.IGNORECASE)
+
+
+@lru_cache(maxsize=4096)
+def count_named(name: str) -> tuple[str, Label]:
+    """ "events", "nonevents" or neither (""), and the other words, which name the arm."""
+    spaced = "" if _OF_A_SHARE.search(name) else name[:80].replace("_", " ")
+    words = words_of(re.sub(r"(?i)\b(non?)[-_. ](?=event|case)", r"\1", spaced))
+    found = [(_COUNT_OF[word], k, "") for k, word in enumerate(words) if word in _COUNT_OF]
+    for k, word in enumerate(words):  # or run together with a letter for the arm, as in xt or tpos
+        for short, kind in _COUNT_OF.items():
+            rest = word.removeprefix(short) if word.startswith(short) else word.removesuffix(short)
+            if rest != word and rest in _ARM_LETTERS:
+                found.append((kind, k, rest))
+    for kind, k, rest in found[:1]:
+        return kind, frozenset([*words[:k], *words[k + 1 :], rest]) - {"", "n", "no", "of"}
+    return "", frozenset()

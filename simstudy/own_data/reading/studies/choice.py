@@ -8,7 +8,6 @@ from ..cells.sources import Row
 from ..cells.text import has_value, readings
 from ..roles.header import Header
 from ..roles.layouts import Layout
-from ..roles.measure_names import measure_named
 from .study import agree
 
 _MOST_OFFERED = 8
@@ -19,6 +18,7 @@ class ChosenLayout(NamedTuple):
     layout: Layout
     warnings: list[str]
     unused: list[Layout]  # of a later rank, like counts beside means
+    equals: list[Layout]  # of the same rank, with the chosen one
 
 
 def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> ChosenLayout:
@@ -56,8 +56,8 @@ def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> Chose
         for each in rivals[:1]
         if not header.roles.mapped
     ]
-    unused = [each for each in every if each.rank > first.rank]
-    return ChosenLayout(first, warnings + _about_leftovers(header, first, filled, rows), unused)
+    unused = [each for each in every if each.rank > first.rank and each.kind != "group"]
+    return ChosenLayout(first, warnings, unused, filled)
 
 
 def _of_best_rank(header: Header, layouts: list[Layout]) -> list[Layout]:
@@ -73,23 +73,7 @@ def _of_best_rank(header: Header, layouts: list[Layout]) -> list[Layout]:
 
 def is_unnamed(header: Header, layout: Layout) -> bool:
     """Whether the name of the layout's effect leaves its measure open, as `yi` does."""
-    return not measure_named(header.names[layout.effect_column or 0])
-
-
-def _about_leftovers(
-    header: Header, layout: Layout, filled: list[Layout], rows: list[Row]
-) -> list[str]:
-    """Means and SDs that no `filled` layout uses may be a third arm, or the real outcome."""
-    if layout.is_standard or layout.kind != "arms" or layout.has_counts or header.roles.mapped:
-        return []
-    known = {k for each in filled for k in each.columns.values()}
-    others = (k for k in header.roles.summaries() if k not in known)
-    if not (left := [header.names[k] for k in others if any(has_value(c[k]) for _, c in rows)]):
-        return []
-    return [
-        f"'{header.names[layout.columns['mean_t']]}' is taken for the outcome, but there are also "
-        f"{listed(map(repr, left), 4)}. If those are meant, map them, like --column mean_t=NAME."
-    ]
+    return not header.roles.measure(layout.effect_column or 0)
 
 
 def _is_filled(layout: Layout, rows: list[Row]) -> bool:

@@ -1,34 +1,31 @@
 """Warnings about a reading that may be wrong."""
 
 import math
-import re
-import shlex
 from statistics import median
 
+import numpy as np
+
 from ....core.system.errors import listed
-from ..cells.sources import Row
-from ..cells.text import as_text, fold, readings
-from ..roles.counts import event_columns
 from ..roles.header import Header
+from ..roles.lacking import NO_MEANS
 from ..roles.layouts import Layout
-from ..roles.measure_names import measure_named
-from ..roles.names import control_weight, parts_of, suggested_role, words_of
+from ..roles.names import names_a_median, parts_of, suggested_role, words_of
 from .groups import FEW
 from .study import Study, pooled_sd
 
-_CHANGE = frozenset(["change", "changes", "chg", "gain", "diff", "difference", "delta"])
-_FINAL = frozenset(["final", "post", "posttest", "endpoint", "end", "follow", "followup"])
-_PERSON_TIME = re.compile(r"^t[12]i$|(person|patient)(year|month|day|time)|pyears")
-_STANDARDIZE = "Their SDs standardize differently, so g should not be pooled over both kinds."
+STANDARDIZE = "Their SDs standardize differently, so g should not be pooled over both kinds."
 _HUGE = 3  # for the median size of an effect
 _MEANINGS = {"n": "a size", "mean": "a mean", "sd": "an SD", "var": "a variance"}
 _MEANINGS |= {"se": "a standard error"}
 _STATISTIC_OF_ROLE = {"g": "effect", "d": "effect", "variance": "var", "vi": "var"}
 
 
-def about_mapping(header: Header) -> list[str]:
-    """A column mapped by hand whose name says that it holds something else."""
+def about_names(header: Header, layout: Layout) -> list[str]:
+    """A column whose name says that it holds something else than it is used for."""
+    of_arms = {k for role, k in layout.columns.items() if role.split("_")[0] in ("mean", "sd")}
     notes = []
+    if medians := [header.names[k] for k in sorted(of_arms) if names_a_median(header.names[k])]:
+        notes.append(f"{listed(map(repr, medians), 4)} is pooled as means and SDs. {NO_MEANS}")
     for role, k in header.roles.mapped.items():
         name = header.names[k]
         wanted = _STATISTIC_OF_ROLE.get(role, role.split("_")[0])
@@ -63,14 +60,35 @@ def about_effects(studies: list[Study], layout: Layout, may_be_g: bool) -> list[
         notes.append(
             f"the typical effect is {typical:.3g}, which is huge. Does the file hold {cause}?"
         )
-    if len(studies) > 2 and studies[0].n_c:
-        *rest, last = studies
-        if (last.n_t, last.n_c) == (sum(s.n_t or 0 for s in rest), sum(s.n_c or 0 for s in rest)):
+    for k in range(max(2, len(studies) - 2), len(studies)):
+        if what := _as_a_summary(studies[k], studies[:k]):
             notes.append(
-                f"the sizes in row {last.row} are the sums of those above. It is counted as a "
-                "study; remove it if it is a total."
+                f"{what.format(studies[k].row)} of those above. It is counted as a study; remove "
+                "it if it is a total."
             )
     return notes
+
+
+def _as_a_summary(last: Study, rest: list[Study]) -> str | None:
+    """What a row has that the total of the rest would have, whatever its name.
+
+    That is their sizes, or the common or DerSimonian and Laird's effect with its standard error.
+    """
+    if last.n_t:
+        sums = sum(s.n_t or 0 for s in rest), sum(s.n_c or 0 for s in rest)
+        return "the sizes in row {} are the sums" if sums == (last.n_t, last.n_c or 0) else None
+    y, v = np.array([(s.effect, s.variance) for s in rest]).T
+    w = 1 / v
+    Q = w @ (y - w @ y / w.sum()) ** 2
+    for tau2 in (0, max(Q - len(y) + 1, 0) / max(w.sum() - w @ w / w.sum(), 1e-300)):
+        mean, W = np.average(y, weights=1 / (v + tau2), returned=True)
+        if (
+            len(rest) > 2
+            and W * (last.effect - mean) ** 2 < 0.0025
+            and 0.9 < W * last.variance < 1.1
+        ):
+            return "row {} is nearly the pooled result"
+    return None
 
 
 def about_spreads(studies: list[Study]) -> list[str]:
@@ -101,73 +119,6 @@ def about_spreads(studies: list[Study]) -> list[str]:
     ]
 
 
-def about_counts(header: Header, layout: Layout, unused: list[Layout]) -> list[str]:
-    """Other events, or effects of another measure, beside the counts; and events over time."""
-    if not layout.has_counts or header.roles.mapped:
-        return []
-    notes = []
-    others = [k for k in event_columns(header.roles) if k not in layout.columns.values()]
-    if others:
-        notes.append(
-            f"there are other events too, in {listed((repr(header.names[k]) for k in others), 4)}. "
-            "If those are meant, map them, like --column events_t=NAME."
-        )
-    for other in [each for each in unused if "g" in each.columns][:1]:
-        name = header.names[other.columns["g"]]
-        if (named := measure_named(name)) and named.effect != "log_or":
-            notes.append(
-                f"the counts are used, and '{name}' is not. To pool that instead: "
-                f"{header.flags_for(other.columns)}"
-            )
-    if times := [name for name in header.names if _PERSON_TIME.search(fold(name))]:
-        notes.append(
-            f"'{times[0]}' looks like person-time, which goes unused: each event is taken for one "
-            "person. For rate ratios, work out their logs and variances first."
-        )
-    return notes
-
-
-def about_change_columns(header: Header, layout: Layout, rows: list[Row]) -> list[str]:
-    """Change scores beside the means that are used."""
-    used = {*layout.columns.values()}
-    words = {k: {*words_of(name)} for k, name in enumerate(header.names)}
-    if layout.kind == "effect" or layout.has_counts or any(words[k] & _CHANGE for k in used):
-        return []
-    changes = [k for k in words if words[k] & _CHANGE and any(readings(c[k]) for _, c in rows)]
-    if header.roles.mapped or len(changes) < 2:
-        return []
-    flags = "map them, like --column mean_t=NAME --column sd_t=NAME"
-    spreads = [k for k in changes if "sd" in words[k]]
-    if layout.kind == "arms" and len(changes) == 2 * len(spreads) == 4:
-        changes.sort(
-            key=lambda k: (control_weight(words[k] - _CHANGE - {"sd", "mean"}), k in spreads)
-        )
-        if [k in spreads for k in changes] == [False, True] * 2:
-            sizes = {role: k for role, k in layout.columns.items() if role[0] == "n"}
-            roles = dict(zip(("mean_t", "sd_t", "mean_c", "sd_c"), changes, strict=True))
-            flags = f"add {header.flags_for(sizes | roles)}"
-    return [
-        f"the change scores in {listed((repr(header.names[k]) for k in changes), 4)} go unused, "
-        f"and can give another answer. To use them, {flags}"
-    ]
-
-
-def about_change_rows(header: Header, rows: list[Row], studies: list[Study]) -> list[str]:
-    """Change scores among final scores, where a column says so."""
-    if not studies[0].arms:
-        return []
-    for k, name in enumerate(header.names):
-        words = [{*words_of(text[:40])} for text in {as_text(cells[k]) for _, cells in rows[:1000]}]
-        kinds = {(bool(x & _CHANGE), bool(x & _FINAL)) for x in words if len(x) <= 4}
-        if (False, True) in kinds and any(is_change for is_change, _ in kinds):
-            return [
-                f"the column '{name}' says that some rows are change scores and others final "
-                f"scores. {_STANDARDIZE} Add --by {shlex.quote(header.reference(k))}, or pool the "
-                "mean differences with --effect md."
-            ]
-    return []
-
-
 def about_negative_means(studies: list[Study]) -> list[str]:
     """Means near or under 0 among clearly positive ones. That is only a hint of change scores."""
     in_sds = {s.row: [mean / pooled_sd(s.arms) for _, mean, _ in s.arms] for s in studies if s.arms}
@@ -175,6 +126,6 @@ def about_negative_means(studies: list[Study]) -> list[str]:
     if changes and 2 * sum(min(means) > 1.5 for means in in_sds.values()) >= len(in_sds):
         return [
             "Rows with negative means, unlike the others, may hold change scores: "
-            f"{listed(changes, FEW)}.\n{_STANDARDIZE}"
+            f"{listed(changes, FEW)}.\n{STANDARDIZE}"
         ]
     return []

@@ -1,7 +1,6 @@
 """From the rows of one meta-analysis to its studies, and the rows that are left out."""
 
 import math
-import re
 import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -11,18 +10,16 @@ from ....core.system.errors import InputError, counted, listed
 from ....core.theory.limits import MIN_N
 from ....studies.effect_measures import SMD
 from ..cells.sources import Row
-from ..cells.text import as_text, fold, readings
+from ..cells.text import as_text, fold
+from ..roles.counts import as_arms
 from ..roles.header import Header
 from ..roles.layouts import Layout
 from ..roles.names import SURE, control_weight, first_is_control, words_of
+from .labels import label_columns, summary_rows
 from .study import Numbers, Scale, Study, arms_in, sizes_in, study_of
 from .values import Values
 
 FEW = 5  # rows that a warning names
-_TOTAL = re.compile(
-    r"((grand|sub)?totals?|overall|pooled|summary|sum|(random|common|fixed)effects?|[rfe]emodel)"
-    r"(effect|estimate|model)?(\d\dci)?"
-)
 
 
 @dataclass
@@ -50,6 +47,7 @@ class _Entry(NamedTuple):
     label: str
     identity: str  # the label with any year
     numbers: Numbers
+    control_row: int | None = None
 
     @property
     def named(self) -> str:
@@ -69,8 +67,8 @@ class Reader:
     ) -> None:
         self._header, self.layout = header, layout
         self.values = Values(header, layout.columns, rows, decimal)
-        used = (*layout.columns.values(), *by)
-        self._labels = _label_columns(header, rows, used)
+        used = (*layout.columns.values(), *by, self.values.level_column)
+        self.labels = label_columns(header, rows, used)
         self._years = [k for k, name in enumerate(header.names) if fold(name) == "year"]
 
     def controls(self, rows: list[Row], wanted: list[str]) -> tuple[list[str], bool]:
@@ -99,6 +97,11 @@ class Reader:
             raise InputError(
                 f"{self._header.place}: which arm in the column '{self.values.name('arm')}' is the "
                 f"control? Add one or more of: {flags}."
+                + (
+                    " For a proportion in each row, add --effect logit."
+                    if self.layout.has_counts
+                    else ""
+                )
             )
         return [name for name in names if fold(name) in found], is_assumed
 
@@ -126,23 +129,23 @@ class Reader:
                 group.leave_out("with SDs of zero", entry.named)
             else:
                 study = study_of(x, entry.row, self.values, scale)
-                label = entry.label or f"Row {entry.row}"
-                group.studies.append(replace(study, label=label, identity=entry.identity))
+                study = replace(study, identity=entry.identity, control_row=entry.control_row)
+                group.studies.append(replace(study, label=entry.label or f"Row {entry.row}"))
         return group
 
     def _entries(self, rows: list[Row], group: Group) -> Iterator[_Entry]:
         """The rows that have all their numbers, and are not totals."""
         above = _Entry(0, [], "", "", {})
+        summaries = summary_rows(self._header, rows, self.labels)
         for row, cells in rows:
-            labels = [text for k in self._labels if (text := as_text(cells[k]))]
-            label = "".join(labels[:1])
+            label = next((text for k in self.labels if (text := as_text(cells[k]))), "")
             years = (as_text(cells[k]) for k in self._years)
             entry = _Entry(row, cells, label, label and " ".join([label.casefold(), *years]), {})
             if not label and self.layout.kind == "rows":  # a second arm often leaves it out
                 entry = above._replace(row=row, cells=cells)
             above = entry
-            if any(_TOTAL.fullmatch(fold(text)) for text in labels):
-                group.leave_out("of totals", entry.named)
+            if row in summaries:
+                group.leave_out("of totals or pooled results", entry.named)
                 continue
             x = self.values.of(row)
             if lacking := dict.fromkeys(
@@ -177,9 +180,9 @@ class Reader:
                 continue
             control = own.pop(is_control.index(True))
             for arm in own:
-                numbers = {f"{role}_t": x for role, x in arm.numbers.items()}
-                numbers |= {f"{role}_c": x for role, x in control.numbers.items()}
-                yield arm._replace(numbers=numbers)
+                yield arm._replace(
+                    numbers=as_arms(arm.numbers, control.numbers), control_row=control.row
+                )
 
 
 def _has_spread(arms: Any) -> bool:
@@ -189,22 +192,3 @@ def _has_spread(arms: Any) -> bool:
 def _is_blank(arms: Any) -> bool:
     """Zeros for both means too are how a binary outcome is written."""
     return not any(mean for _, mean, _ in arms)
-
-
-def _label_columns(header: Header, rows: list[Row], used: tuple[int, ...]) -> list[int]:
-    """The columns that name a study; or else the first one with words.
-
-    Those with words come first, but a `source` with few values, like "journal", comes last.
-    """
-
-    def has_words(k: int) -> bool:
-        return 2 * sum(readings(cells[k]) == {} for _, cells in rows[:100]) > len(rows[:100])
-
-    def is_a_kind(k: int) -> bool:
-        values = {as_text(cells[k]) for _, cells in rows[:100]}
-        return fold(header.names[k]) == "source" and 3 * len(values) < len(rows[:100])
-
-    if named := header.label_columns():
-        return sorted(named, key=lambda k: (is_a_kind(k), not has_words(k)))
-    width = len(rows[0][1]) if rows else 0
-    return next(([k] for k in range(width) if k not in used and has_words(k)), [])

@@ -9,7 +9,6 @@ from ..cells.sources import Row
 from ..cells.text import rounding_of
 from ..roles.header import Header
 from ..roles.layouts import Layout
-from ..roles.measure_names import measure_named
 from .groups import FEW
 from .study import Numbers, Scale, Study, have_same_effects, pooled_sd, usable_studies, variance_in
 from .values import Values
@@ -34,12 +33,12 @@ class OwnVariances(NamedTuple):
 
 def own_layout(header: Header, layout: Layout, measure: EffectMeasure) -> Layout | None:
     """The file's own effects with their precision, where the layout works them out from sizes."""
-    if not layout.has_sizes or layout.kind == "rows" or "r" in layout.columns:
+    if not layout.has_sizes or layout.kind in ("rows", "group") or "r" in layout.columns:
         return None
     roles = header.roles
     effects = [{role: k} for role, k in layout.columns.items() if role in ("g", "d")]
     if measure is not SMD:
-        named = {k: measure_named(header.names[k]) for k in roles.other_effects()}
+        named = {k: header.roles.measure(k) for k in roles.other_effects()}
         effects = [{"g": k} for k, x in named.items() if x and x.effect == measure.name]
     for effect in (effects or roles.effects())[:1]:
         for precision in roles.precisions(effect)[:1]:
@@ -56,14 +55,14 @@ def own_variances(
     """
     if not (own := own_layout(header, layout, measure)):
         return None
-    named = measure_named(header.names[own.effect_column or 0])
+    named = header.roles.measure(own.effect_column or 0)
     scale = Scale(measure, bool(named and named.is_natural and measure.is_ratio))
     sized = usable_studies(header, layout, rows, decimal, Scale(measure))
     given = usable_studies(header, own, rows, decimal, scale)
     pairs = [(sized[row], study) for row, study in given.items() if row in sized]
     values = Values(header, own.columns, rows, decimal)
     name = "/".join(dict.fromkeys(header.names[k] for k in [*own.columns.values()][1:]))
-    plain = [(x, y) for x, y in pairs if not _has_zero_cell(x)]  # which programs treat differently
+    plain = [(x, y) for x, y in pairs if not x.has_zero_cell]
     is_chosen = f"{layout.outcome}_t" in header.roles.mapped
     misfits = []
     if layout.kind == "effect" or (have_same_effects(plain) and not is_chosen):
@@ -75,11 +74,6 @@ def own_variances(
             f"instead: {header.flags_for(own.columns)}"
         )
     return OwnVariances(own, scale, name, misfits, 2 * len(misfits) < len(pairs), note)
-
-
-def _has_zero_cell(study: Study) -> bool:
-    cells = zip(study.events or (), (study.n_t, study.n_c), strict=False)
-    return any(events in (0, n) for events, n in cells)
 
 
 def _follows(
@@ -99,5 +93,5 @@ def _follows(
     precision = {role: x for role, x in given.items() if role not in ("g", "d")}
     error = rounding_of(precision.values())
     wider = {role: x + (-error if role == "low" else error) for role, x in precision.items()}
-    slack *= variance_in(wider, values) / variance_in(precision, values)
+    slack *= variance_in(wider, own.row, values) / variance_in(precision, own.row, values)
     return any(1 / slack < own.variance / variance < slack for variance in usual)

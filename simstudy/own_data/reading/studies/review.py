@@ -1,38 +1,24 @@
 """The analyses in a Cochrane review's data rows, or in an export from RevMan 5."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 from ..cells.sources import Row
 from ..cells.text import as_text, fold, readings
 from ..roles.layouts import Layout
 from ..roles.measure_names import measure_named
+from .splitting import Portion
 
 # The columns whose values make up an analysis's number, as `fold` leaves their names.
 _NUMBERINGS = (
     ("analysisgroup", "analysisnumber"),
     ("comparisonnumber", "outcomenumber"),
 )
+_ALSO_READ = ("analysisname", "applicability", "datatype", "effectmeasure", "subgroupnumber")
 _KINDS = {"con": "continuous", "dic": "binary", "iv": "generic", "ipd": "time-to-event"}
 _KINDS |= {"oth": "not numerical"}
 _TELLING = {"continuous": ("sd",), "binary": ("cases", "events"), "generic": ("givse",)}  # names
 _MENDS = {"binary": "; add --effect log_or", "continuous": "; add --effect smd"}
 _MENDS |= {"generic": "; add --effect with its measure, like log_hr or generic"}
-
-
-@dataclass
-class Section:
-    """One analysis of a review: its studies' rows, or why it cannot be tested."""
-
-    number: str
-    name: str = ""
-    rows: list[Row] = field(default_factory=list)
-    subgroup_rows: int = 0  # left out, as they count only within subgroups
-    skipped: str | None = None
-
-    @property
-    def title(self) -> str:
-        return f"{self.number} {self.name}".strip()
 
 
 class Review:
@@ -42,20 +28,22 @@ class Review:
         self._effect = effect
         self._column = {fold(name): k for k, name in reversed(list(enumerate(names)))}
         self.numbering = next((n for n in _NUMBERINGS if self._column.keys() >= set(n)), ())
+        own = (*self.numbering, *_ALSO_READ) if self.numbering else ()
+        self.columns = [self._column[name] for name in own if name in self._column]
 
     def _text(self, cells: list[object], name: str) -> str:
         return as_text(cells[self._column[name]]) if name in self._column else ""
 
-    def sections(self, rows: list[Row], layout: Layout, by: list[int]) -> list[Section]:
+    def sections(self, rows: list[Row], layout: Layout, by: list[int]) -> list[Portion]:
         """The analyses in the file's order. Splitting `by` subgroup changes which rows count."""
         by_subgroup = any(
             name.startswith("subgroup") and k in by for name, k in self._column.items()
         )
         unwanted = "overallonly" if by_subgroup else "subgrouponly"
-        sections: dict[str, Section] = {}
+        sections: dict[str, Portion] = {}
         for number, is_heading, (row, cells) in self._numbered(rows, layout):
             section = sections.setdefault(
-                number, Section(number, self._text(cells, "analysisname"))
+                number, Portion(number, self._text(cells, "analysisname"))
             )
             if is_heading:
                 section.name = section.name or self._text(cells, "name")
@@ -94,7 +82,7 @@ class Review:
             if number or _has_data(cells, layout):
                 yield number or "?", is_heading, (row, cells)
 
-    def _why_no_data(self, section: Section, layout: Layout) -> str | None:
+    def _why_no_data(self, section: Portion, layout: Layout) -> str | None:
         if any(_has_data(cells, layout) for _, cells in section.rows):
             return None
         if not section.rows:

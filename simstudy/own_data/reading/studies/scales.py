@@ -1,7 +1,6 @@
 """Which measure the studies of one meta-analysis are of, and on which scale the file has them."""
 
 import math
-import shlex
 from typing import NamedTuple
 
 from ....core.system.errors import InputError, listed
@@ -11,7 +10,7 @@ from ....studies.effect_measures import (
     GENERIC,
     LOG_OR,
     LOG_RATIO,
-    OF_COUNTS,
+    LOGIT,
     SMD,
     EffectMeasure,
 )
@@ -23,6 +22,12 @@ from ..roles.measure_names import CORRELATION, Named, is_a_measure, may_name_mea
 from .study import Numbers, Scale
 
 _ON_THE_POOLED_SCALE = ("yi", "te", "givmean")  # as metafor, meta and Cochrane name their effects
+_DATA_OF = {
+    SMD: "means and SDs",
+    LOG_OR: "counts",
+    FISHER_Z: "correlations",
+    LOGIT: "the events of one group",
+}
 
 
 class Inferred(NamedTuple):
@@ -49,7 +54,7 @@ def stated_measure(header: Header, column: int, rows: list[Row]) -> Named | None
         raise InputError(
             f"{header.sheet.name}: the column '{header.names[column]}' says that the rows are of "
             f"different measures: {listed(texts)}. Those cannot be pooled. Analyse each with "
-            f"--by {shlex.quote(header.reference(column))}."
+            f"--by {header.quoted(column)}."
         )
     return (measure_named(texts[0]) or Named(GENERIC.name)) if texts else None
 
@@ -63,30 +68,21 @@ def scale_of(
 ) -> Inferred:
     """The user's word comes first, then a column of measures, the effect's name and its limits."""
     in_column = EFFECT_MEASURES[stated.effect] if stated else None
-    if asked and (layout.has_sizes or layout.kind != "effect"):
+    if not layout.has_sizes:
+        return _of_given_effects(header, layout, numbers, asked, stated)
+    if asked:
         return Inferred(Scale(asked), "you asked")
-    if layout.has_counts and in_column in OF_COUNTS:
-        return Inferred(Scale(in_column or LOG_OR), "the column of measures says")
-    if layout.has_counts:
-        return Inferred(Scale(LOG_OR), "the file has counts; --effect log_rr or rd gives another")
-    if "r" in layout.columns:
-        return Inferred(
-            Scale(FISHER_Z), f"'{header.names[layout.columns['r']]}' holds correlations"
-        )
-    if layout.kind != "effect":
-        warnings = (
-            [f"the file names the measure {in_column.label}, but g is used; see --effect."]
-            if in_column not in (None, SMD) and in_column
-            else []
-        )
-        return Inferred(
-            Scale(SMD),
-            "the file has means and SDs; --effect md gives their differences",
-            (*warnings,),
-        )
-    if layout.has_sizes:
+    if layout.has_counts and in_column and in_column in layout.measures:
+        return Inferred(Scale(in_column), "the column of measures says")
+    if not layout.measures:
         return Inferred(Scale(SMD), "the file has effects with the sizes of two arms")
-    return _of_given_effects(header, layout, numbers, asked, stated)
+    usual, *others = layout.measures
+    because = f"the file has {_DATA_OF[usual]}"
+    because += f"; --effect {' or '.join(x.name for x in others)} gives another" if others else ""
+    if usual is SMD and in_column and in_column is not SMD:
+        warning = f"the file names the measure {in_column.label}, but g is used; see --effect."
+        return Inferred(Scale(SMD), because, (warning,))
+    return Inferred(Scale(usual), because)
 
 
 def _of_given_effects(
@@ -96,8 +92,12 @@ def _of_given_effects(
     asked: EffectMeasure | None,
     stated: Named | None,
 ) -> Inferred:
-    name = header.names[layout.effect_column or 0]
-    own = measure_named(name)
+    name, own = (
+        header.names[layout.effect_column or 0],
+        header.roles.measure(layout.effect_column or 0),
+    )
+    if own == Named(GENERIC.name):  # a coefficient's name says no more than any other
+        own = None
     if header.roles.mapped_as == "ratio" and not (own and own.is_natural):
         own = Named(LOG_RATIO.name, True)
     named = stated or own
@@ -107,8 +107,14 @@ def _of_given_effects(
     )
     symmetry = limits_symmetry(numbers)
     warnings = []
-    if asked and named and named.effect not in (asked.name, LOG_RATIO.name):
+    if asked and named and not named.can_be(asked.name):
         warnings.append(f"the file names the measure {named.effect}, but --effect is {asked.name}.")
+    are_logits = own or "logit" in fold(name) or fold(name) in _ON_THE_POOLED_SCALE
+    if measure is LOGIT and not are_logits and all(x.get("g", 0) >= 0 for x in numbers):
+        raise InputError(
+            f"{header.place}: '{name}' seems to hold proportions, and not their logits. Map the "
+            "counts with --column events=NAME --column n=NAME, or if they are logits, name it so."
+        )
     if symmetry == "log" and not asked and not named:
         warning = (
             f"the limits of '{name}' are symmetric only on the log scale, so it is pooled as a "
@@ -117,7 +123,7 @@ def _of_given_effects(
         return Inferred(Scale(LOG_RATIO, True), "its limits say", (warning,))
     may_be_ratios = fold(name) not in _ON_THE_POOLED_SCALE and not own
     may_be_ratios &= all(0.2 < x.get("g", 0) < 5 and x.get("low", 1) > 0 for x in numbers)
-    quoted = shlex.quote(header.reference(layout.effect_column or 0))
+    quoted = header.quoted(layout.effect_column or 0)
     as_ratios = f"If it holds ratios, map it with --column ratio={quoted}."
     if may_be_ratios and symmetry == "both" and measure is GENERIC and not asked:
         warnings.append(f"the limits of '{name}' would also fit a ratio. {as_ratios}")
@@ -180,7 +186,7 @@ def _are_ratios(
     ):
         return False
     others = header.flags_for({r: k for r, k in layout.columns.items() if r != role})
-    quoted = shlex.quote(header.reference(column))
+    quoted = header.quoted(column)
     as_logs = (
         "" if own else f"\n  --column effect={quoted} {others} --effect MEASURE    if it holds logs"
     )

@@ -1,34 +1,55 @@
-"""Splitting a table's rows into meta-analyses: by a review's numbers, and by the user's columns."""
+"""Splitting a file into meta-analyses: by titles or a review's numbers, and by columns."""
 
+from bisect import bisect
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ....core.system.errors import InputError, listed
 from ..cells.sources import Row
 from ..cells.text import as_text, fold
-from .review import Section
 
 _NO_VALUE = ("", "NA", "NR")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Portion:
-    """The rows of one meta-analysis. `number` is that of its analysis in a review."""
+    """The rows of one meta-analysis, or why it cannot be tested.
 
-    title: str | None
-    rows: list[Row]
-    number: str | None = None
+    `number` is that of its analysis in a review.
+    """
+
+    number: str = ""
+    name: str = ""
+    rows: list[Row] = field(default_factory=list)
+    subgroup_rows: int = 0  # left out, as they count only within subgroups
     skipped: str | None = None
-    subgroup_rows: int = 0
+    value: str = ""  # under the columns that split it further
+
+    @property
+    def title(self) -> str:
+        return self.value or f"{self.number} {self.name}".strip()
 
 
-def split(
-    sections: list[Section] | None, rows: list[Row], by: list[int]
-) -> tuple[list[Portion], list[int]]:
+def tables_in(rows: list[Row], titles: dict[int, str]) -> tuple[list[Portion], list[str]]:
+    """The tables of a file, and a warning if it has several.
+
+    A header that is repeated with no title above it is how files are joined, or pages printed.
+    """
+    starts = [*titles]
+    if not starts[1:]:
+        return [Portion(rows=rows)], []
+    found = f"a second table starts at row {starts[1]}"
+    if not any(titles[row] for row in starts[1:]):
+        mend = "To test each by itself, put a title in the row above its header."
+        return [Portion(rows=rows)], [f"{found}. As it has no title, all are pooled. {mend}"]
+    tables = [Portion(str(k), title) for k, title in enumerate(titles.values(), 1)]
+    for row in rows:
+        tables[bisect(starts, row[0]) - 1].rows.append(row)
+    return tables, [f"{found}, so each is tested by itself."]
+
+
+def split(wholes: list[Portion], by: list[int]) -> tuple[list[Portion], list[int]]:
     """The meta-analyses, and the rows that belong to none as they have no value under `by`."""
-    wholes = [Portion(None, rows)]
-    if sections is not None:
-        wholes = [Portion(s.title, s.rows, s.number, s.skipped, s.subgroup_rows) for s in sections]
     if not by:
         return wholes, []
     parts, stray = [], []
@@ -43,10 +64,10 @@ def split(
                 stray.append(row)
             else:
                 by_value.setdefault(", ".join(values), []).append((row, cells))
-        parts += [replace(whole, title=title, rows=own) for title, own in by_value.items()]
+        parts += [replace(whole, value=value, rows=own) for value, own in by_value.items()]
     uses = Counter(part.title for part in parts)
     return [
-        replace(part, title=f"{part.number} {part.title}") if uses[part.title] > 1 else part
+        replace(part, value=f"{part.number} {part.title}") if uses[part.title] > 1 else part
         for part in parts
     ], stray
 
@@ -54,7 +75,9 @@ def split(
 def pick(parts: list[Portion], wanted: str, source: str) -> list[Portion]:
     """Those with this title, or this number in a review."""
     found = [part for part in parts if wanted in (part.title, part.number)]
-    found = found or [part for part in parts if part.title and fold(part.title) == fold(wanted)]
+    found = found or [
+        part for part in parts if fold(wanted) in {fold(part.title), fold(part.name)} - {""}
+    ]
     if not found:
         names = [part.number or part.title for part in parts if part.title]
         mend = (

@@ -2,10 +2,8 @@
 
 import contextlib
 import math
-import re
-from dataclasses import dataclass
-from statistics import NormalDist
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,15 +13,14 @@ from ....core.theory.limits import MAX_DELTA, MIN_N
 from ....studies.data import COUNTS, SIZES, StudyData
 from ....studies.effect_measures import (
     FISHER_Z,
-    LOG_OR,
     SMD,
     EffectMeasure,
-    fisher_z,
     variance_of_g,
 )
 from ..cells.sources import Row
 from ..roles.header import Header
 from ..roles.layouts import Layout
+from ..roles.names import ARM_SUMMARIES
 from .values import Values
 
 Numbers = dict[str, float]  # by role
@@ -37,13 +34,29 @@ class Study:
 
     label: str
     row: int
-    n_t: int | None
-    n_c: int | None
+    n_t: float | None
+    n_c: float | None
     effect: float
     variance: float  # metafor's default, or else the file's
     arms: tuple[Arm, Arm] | None = None  # the treatment's and the control's
-    events: tuple[int, int] | None = None
+    events: tuple[float, ...] = ()  # likewise, or of its one group
     identity: str = ""  # what tells it from other studies, if the file names them
+    control_row: int | None = None  # if each arm has a row
+
+    @property
+    def has_zero_cell(self) -> bool:
+        """Programs treat such a table in different ways."""
+        return any(x in (0, n) for x, n in zip(self.events, (self.n_t, self.n_c), strict=False))
+
+    def turned(self) -> "Study":
+        """With the other sign: its means negated, its counts' arms swapped, or its other events."""
+        study = replace(self, effect=-self.effect)
+        if self.arms:
+            treated, control = ((n, -mean, sd) for n, mean, sd in self.arms)
+            return replace(study, arms=(treated, control))
+        if len(self.events) == 2:
+            return replace(study, n_t=self.n_c, n_c=self.n_t, events=self.events[::-1])
+        return replace(study, events=tuple((self.n_t or 0) - x for x in self.events))
 
 
 class Scale(NamedTuple):
@@ -53,13 +66,18 @@ class Scale(NamedTuple):
     is_natural: bool = False
 
 
-def sizes_in(x: Numbers) -> tuple[int, int] | None:
+def _whole(*counts: float) -> Any:
+    """As integers, but for the fractions of a control arm that is divided."""
+    return tuple(x if x % 1 else int(x) for x in counts)
+
+
+def sizes_in(x: Numbers) -> tuple[float, float] | None:
     """The arms' sizes. A total is split evenly, with any odd one in the control arm."""
     if "nonevents_t" in x:
-        return int(x["events_t"] + x["nonevents_t"]), int(x["events_c"] + x["nonevents_c"])
+        return _whole(x["events_t"] + x["nonevents_t"], x["events_c"] + x["nonevents_c"])
     if "n_t" in x:
-        return int(x["n_t"]), int(x["n_c"])
-    return (int(x["n"]) // 2, int(x["n"]) - int(x["n"]) // 2) if "n" in x else None
+        return _whole(x["n_t"], x["n_c"])
+    return _whole(x["n"] // 2, x["n"] - x["n"] // 2) if "n" in x else None
 
 
 def arms_in(x: Numbers) -> tuple[Arm, Arm] | None:
@@ -67,7 +85,7 @@ def arms_in(x: Numbers) -> tuple[Arm, Arm] | None:
     if "mean_t" not in x or not (sizes := sizes_in(x)):
         return None
 
-    def arm(n: int, side: str) -> Arm:
+    def arm(n: float, side: str) -> Arm:
         if f"var{side}" in x:
             return n, x[f"mean{side}"], math.sqrt(x[f"var{side}"])
         return n, x[f"mean{side}"], x[f"sd{side}"] if f"sd{side}" in x else x[f"se{side}"] * n**0.5
@@ -90,12 +108,10 @@ def hedges_g(x: Numbers) -> float:
     return x["g"] if "g" in x else hedges(sizes).J * x["d"]
 
 
-def variance_in(x: Numbers, values: Values) -> float:
+def variance_in(x: Numbers, row: int, values: Values) -> float:
     """The effect's variance as the file gives it. Limits give ((high − low)/(2z))²."""
     if "low" in x:
-        percent = re.search(r"9[059]", values.name("low"))
-        z = NormalDist().inv_cdf(0.5 + (int(percent[0]) if percent else 95) / 200)
-        return ((x["high"] - x["low"]) / (2 * z)) ** 2
+        return ((x["high"] - x["low"]) / (2 * values.z(row))) ** 2
     return x["variance"] if "variance" in x else x["se"] ** 2
 
 
@@ -105,7 +121,7 @@ def study_of(x: Numbers, row: int, values: Values, scale: Scale) -> Study:
         return _from_correlation(x, row, values)
     if not (sizes := sizes_in(x)):
         return _as_given(x, row, values, scale)
-    if "events_t" in x:
+    if x.keys() & {"events_t", "events"}:
         return _from_counts(x, row, values, scale.measure)
     arms, measure = arms_in(x), scale.measure
     if arms and min(sizes) < measure.least_arm:
@@ -119,12 +135,14 @@ def study_of(x: Numbers, row: int, values: Values, scale: Scale) -> Study:
             "and the other arm's SD give a pooled SD of zero, so the study has no variance. Mend "
             "the SDs, or write NA to leave the study out.",
         )
-    if arms and measure is not SMD and measure.estimate:
-        names = ("n_t", "mean_t", "sd_t", "n_c", "mean_c", "sd_c")
-        y, v = measure.estimate(StudyData(zip(names, (*arms[0], *arms[1]), strict=True)))
+    if arms and measure.is_ratio and not x["mean_t"] * x["mean_c"] > 0:
+        role = "mean_t" if x["mean_t"] <= 0 else "mean_c"
+        values.fail(role, row, "gives no positive ratio of means. Write NA to leave the study out.")
+    if arms and measure is not SMD:
+        y, v = _estimate(measure, **dict(zip(ARM_SUMMARIES, (*arms[0], *arms[1]), strict=True)))
         if not (abs(y) < _LARGEST and 1 / _LARGEST < v < _LARGEST):
             values.fail("mean_t", row, "is in too large or small a unit. Rescale the outcome.")
-        return Study("", row, *sizes, float(y), float(v), arms)
+        return Study("", row, *sizes, y, v, arms)
     if abs(g := hedges_g(x)) > MAX_DELTA:
         role = next(role for role in ("mean_t", "g", "d") if role in x)
         values.fail(role, row, f"gives g = {g:.4g}, past ±{MAX_DELTA}. Check the row.")
@@ -136,20 +154,26 @@ def _from_correlation(x: Numbers, row: int, values: Values) -> Study:
         values.fail("r", row, "is not between -1 and 1. Mend it, or write NA to leave it out.")
     if x["n"] < FISHER_Z.least_total:
         values.fail("n", row, "is too few, as Fisher's z needs 4. Write NA to leave it out.")
-    z, v = fisher_z(StudyData(correlations=np.array([x["r"]]), n_t=x["n"]))
-    return Study("", row, int(x["n"]), None, z.item(), v.item())
+    return Study("", row, int(x["n"]), None, *_estimate(FISHER_Z, correlations=x["r"], n_t=x["n"]))
 
 
 def _from_counts(x: Numbers, row: int, values: Values, measure: EffectMeasure) -> Study:
-    sizes = sizes_in(x)
-    assert sizes and measure.estimate
-    for role, n in zip(COUNTS, sizes, strict=True):
+    """Of two arms, or of one group."""
+    roles, sizes = (("events",), _whole(x["n"])) if "events" in x else (COUNTS, sizes_in(x) or ())
+    for role, n in zip(roles, sizes, strict=True):
         if x[role] > n or not n:
             values.fail(role, row, f"is of an arm of {n:,}. Check the row, and the columns' order.")
-    events = int(x["events_t"]), int(x["events_c"])
-    columns = np.array([*sizes, *events], float)[:, None]
-    y, v = measure.estimate(StudyData(zip((*SIZES, *COUNTS), columns, strict=True)))
-    return Study("", row, *sizes, y.item(), v.item(), events=events)
+    events = _whole(*(x[role] for role in roles))
+    data = dict(zip(SIZES, sizes, strict=False)) | dict(zip(COUNTS, events, strict=False))
+    return Study("", row, data["n_t"], data.get("n_c"), *_estimate(measure, **data), events=events)
+
+
+def _estimate(measure: EffectMeasure, **data: float) -> tuple[float, float]:
+    """One study's effect and its variance."""
+    assert measure.estimate
+    with np.errstate(all="ignore"):
+        y, v = measure.estimate(StudyData({k: np.array([x], float) for k, x in data.items()}))
+    return y.item(), v.item()
 
 
 def _as_given(x: Numbers, row: int, values: Values, scale: Scale) -> Study:
@@ -163,7 +187,7 @@ def _as_given(x: Numbers, row: int, values: Values, scale: Scale) -> Study:
         x = x | {
             r: _pooled_as(x[r], r, row, values, scale) for r in (role, "low", "high") if r in x
         }
-    if not 1 / _LARGEST < (variance := variance_in(x, values)) < _LARGEST:
+    if not 1 / _LARGEST < (variance := variance_in(x, row, values)) < _LARGEST:
         given = next(role for role in ("variance", "se", "high") if role in x)
         values.fail(given, row, "gives no usable variance. Mend it, or write NA to leave it out.")
     return Study("", row, None, None, x[role], variance)
@@ -208,7 +232,7 @@ def usable_studies(
 ) -> dict[int, Study]:
     """The study of each row that has one. Faults are reported if this layout is the one used."""
     values = Values(header, layout.columns, rows, decimal)
-    scale = scale or Scale(LOG_OR if layout.has_counts else SMD)
+    scale = scale or Scale(next(iter(layout.measures), SMD))
     studies = {}
     for row, x in values.sound(rows).items():
         if sum(sizes_in(x) or [MIN_N]) >= MIN_N:

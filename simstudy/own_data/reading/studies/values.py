@@ -2,7 +2,9 @@
 
 import contextlib
 import math
+import re
 from collections.abc import Iterable
+from statistics import NormalDist
 from typing import Any, NoReturn
 
 from ....core.system.errors import InputError
@@ -12,22 +14,42 @@ from ..cells.text import (
     as_text,
     estimate_and_limits,
     events_and_total,
+    has_value,
     mean_and_spread,
     readings,
     unmangled,
 )
 from ..roles.header import Header
 from ..roles.measure_names import Columns
-from ..roles.names import SPREADS
+from ..roles.names import SPREADS, suggested_role, words_in, words_of
 
 _SIZES = ("n_t", "n_c", "n")
 _COUNTS = ("events_t", "events_c", "events", "nonevents_t", "nonevents_c", "nonevents")
+_DIVISIBLE = ("n_c", "events_c", "nonevents_c")  # among the comparisons that share a control arm
 _ROWS_FOR_THE_MARK = 1000
+_OF_LEVELS = words_in("ci cl conf confidence level coverage alpha")
 
 
 def _only_marks(found: Iterable[dict[str, float] | None]) -> set[str]:
     """The decimal marks of those numbers that can be read with one mark only."""
     return {next(iter(each)) for each in found if each and len(each) == 1}
+
+
+def _percent(cell: Any) -> float:
+    """A confidence level from a cell like 95, 95% CI, 0.95 or α = 0.05; or 0, if it is none."""
+    x = min((readings(re.sub(r"(?i)%|ci", "", as_text(cell))) or {".": 0}).values())
+    level = round(100 * (1 - x) if x <= 0.2 else 100 * x if x < 1 else x, 9)
+    return level if 80 <= level < 100 else 0
+
+
+def _level_column(header: Header, used: Columns, rows: list[Row]) -> int | None:
+    """The column that is named like `ci_level`, and holds only levels, most of them usual ones."""
+    for k, name in enumerate(header.names):
+        if _OF_LEVELS & {*words_of(name)} and k not in used.values() and not suggested_role(name):
+            levels = [_percent(cells[k]) for _, cells in rows if has_value(cells[k])]
+            if all(levels) and 2 * sum(x in (80, 90, 95, 99) for x in levels) > len(levels):
+                return k
+    return None
 
 
 class Values:
@@ -52,6 +74,19 @@ class Values:
         self._decimal = decimal or (marks.pop() if len(marks) == 1 else None)
         sizes = (as_text(self._cell(r, row)) for row in self._cells for r in _SIZES if r in columns)
         self._plain_sizes = any(size.isdigit() for size in sizes)
+        self.level_column = _level_column(header, columns, rows) if "low" in columns else None
+
+    def z(self, row: int) -> float:
+        """The normal quantile of a row's limits, whose level is 95% unless the file says another.
+
+        It can say so in their cell, in a column of levels, or in their column's name.
+        """
+        cells = self._cells[row]
+        in_cell = re.search(r"(9\d) ?% ?CI", as_text(cells[self._column("low")]))
+        in_column = self.level_column is not None and _percent(cells[self.level_column])
+        in_name = re.search(r"9[059]", self.name("low"))
+        level = int(in_cell[1]) if in_cell else in_column or (int(in_name[0]) if in_name else 95)
+        return NormalDist().inv_cdf(0.5 + level / 200)
 
     def _column(self, role: str) -> int:
         """A role's column. With a row per arm, both arms have the same."""
@@ -129,9 +164,12 @@ class Values:
             )
         if not abs(value) < 1e150:
             self.fail(role, row, "is too large. Write the value, or NA if it is missing.")
-        if role in _SIZES and not (value.is_integer() and 1 <= value <= MAX_N // 2):
+        is_whole = (
+            value.is_integer() or role in _DIVISIBLE or (role == "n" and "arm" in self._columns)
+        )
+        if role in _SIZES and not (is_whole and 1 <= value <= MAX_N // 2):
             self.fail(role, row, f"is not a size. Give a whole number from 1 to {MAX_N // 2:,}.")
-        if role in _COUNTS and not (value.is_integer() and 0 <= value <= MAX_N // 2):
+        if role in _COUNTS and not (is_whole and 0 <= value <= MAX_N // 2):
             self.fail(role, row, "is not a count. Give a whole number of people, not a share.")
         if role.split("_")[0] in (*SPREADS, "variance") and value < 0:
             self.fail(role, row, "is negative. Give its value, or NA if it is missing.")

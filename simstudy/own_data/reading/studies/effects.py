@@ -1,0 +1,108 @@
+"""Checks of each column of effects against those that are pooled, or against the arms' data."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import product
+
+from ....studies.effect_measures import GENERIC, EffectMeasure
+from ..cells.sources import Row
+from ..cells.text import estimate_and_limits, readings, rounding_of
+from ..options import ReadOptions
+from ..roles.header import Header
+from ..roles.layouts import Layout
+from ..roles.measure_names import is_effect_role
+from .precisions import SCALES, Transform, named_rows, on_scale
+from .study import Scale, Study, usable_studies
+
+Column = dict[int, dict[str, float]]  # by row, what its cell can mean
+
+
+def about_effect_columns(
+    header: Header,
+    layouts: list[Layout],
+    rows: list[Row],
+    pooled: tuple[EffectMeasure, list[Study]],
+    turned: Collection[int],
+    options: ReadOptions,
+) -> Iterator[str]:
+    """The first layout is the one in use. A row that is `turned` can have either sign.
+
+    A column that fits in most rows is the same effect, and the other rows are named. One that does
+    not is another effect, which needs no mention if the user has chosen.
+    """
+    (used, *others), (measure, studies) = layouts, pooled
+    data = next((x for x in layouts if x.measures and x.kind != "rows"), None)
+    is_chosen = options.effect or header.roles.mapped.keys() - {"study"}
+    labels = {study.row: study.label for study in studies}
+
+    @cache
+    def worked_out(measure: EffectMeasure) -> list[Study]:
+        assert data
+        found = usable_studies(header, data, rows, options.decimal, Scale(measure))
+        return [replace(found[row], label=labels[row]) for row in labels if row in found]
+
+    for k, name in enumerate(header.names):
+        named, is_used = header.roles.measure(k), k == used.effect_column
+        if not (named or is_effect_role(name)) or (data and k in data.columns.values()):
+            continue
+        if not (column := _effects_in(rows, k)):
+            continue
+        sources = {} if is_used else {measure: studies}
+        for each in data.measures if data and (is_used or data == used) else ():
+            sources.setdefault(each, worked_out(each))
+        found = [
+            (*_compared(column, own, turned), each)
+            for each, own in sources.items()
+            if not named or named.can_be(each.name) or each is GENERIC
+        ]
+        odd, alike, fitting = max(found, key=lambda x: x[1], default=([], 0, GENERIC))
+        rival = next((x for x in others if x.effect_column == k and not is_used), None)
+        if alike > len(odd) and fitting is not measure and not (is_used or is_chosen):
+            yield (
+                f"'{name}' holds the {fitting.label}, but goes unused. To pool that, add --effect "
+                f"{fitting.name}"
+            )
+        if rival and alike <= len(odd) and not is_chosen:
+            flags = header.flags_for(rival.columns)
+            yield f"'{name}' holds other effects, and is not used. To pool those instead: {flags}"
+        elif odd and (alike > len(odd) or (data and named and named.effect == measure.name)):
+            yield (
+                f"'{name}' is not what the other columns give in {named_rows(odd)}. It is "
+                f"{'' if is_used else 'not '}used. Check which is right."
+            )
+
+
+def _effects_in(rows: list[Row], k: int) -> Column:
+    """None if all are whole numbers, as those are codes or counts."""
+    cells = {row: (estimate_and_limits(x[k]) or [x[k]])[0] for row, x in rows}
+    column = {row: x for row, cell in cells.items() if (x := readings(cell))}
+    return column if any(y % 1 for x in column.values() for y in x.values()) else {}
+
+
+def _compared(
+    column: Column, studies: list[Study], turned: Collection[int]
+) -> tuple[list[Study], int]:
+    """The studies whose effects are not those in the column, and the number of those that are.
+
+    One scale and one sign hold for all. Beside rounding, the usual formulas for a measure differ by
+    up to about 8% of an effect and a quarter of its standard error.
+    """
+
+    def fits(study: Study, value: float, scale: Transform, sign: int) -> bool:
+        y, error = on_scale(scale, value, rounding_of([value]))
+        gap = abs(y) - abs(study.effect) if study.row in turned else sign * y - study.effect
+        return abs(gap) <= error + 0.08 * abs(study.effect) + math.sqrt(study.variance) / 4
+
+    studies = [study for study in studies if study.row in column and not study.has_zero_cell]
+    misfits = (
+        [
+            study
+            for study in studies
+            if not any(fits(study, y, *way) for y in column[study.row].values())
+        ]
+        for way in product(SCALES, (1, -1))
+    )
+    odd = min(misfits, key=len)
+    return odd, len(studies) - len(odd)
