@@ -46,6 +46,7 @@ nav:
   - Reference:
       - configs.md
       - formulas.md
+      - own-files.md
       - methods.md
       - results.md
       - python.md

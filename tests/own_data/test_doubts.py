@@ -248,6 +248,8 @@ def test_stacked_tables(write):
     assert quietly(FILES / "stacked_tables.csv", analysis="Sleep at 4 weeks").Q == sleep.Q
     joined = quietly(write(text.replace("Sleep at 4 weeks", ""), "a.csv"))
     assert joined.I == 5 and "a second table starts at row 8" in joined.warnings[0]
+    cornered = quietly(write("pain,yi,se\nA,1,1\nB,0.5,1\nsleep,yi,se\nA,0,1\nB,0.5,1", "a.csv"))
+    assert [result.group for result in cornered] == ["1 pain", "2 sleep"]
     first, second = text.split("Sleep")
     with pytest.raises(InputError, match="a second table starts at row 8, with other names"):
         homogeneity_test(write(f"{first}Sleep{second.replace('.e', '1')}", "a.csv"))
@@ -305,6 +307,12 @@ def test_the_line_of_flags_is_all_that_the_file_needs(hidden, style):
     columns = {role: names[role] if name == "NAME" else name for role, name in flags.items()}
     result = homogeneity_test(frame, columns=columns)
     assert result.metafor_Q == pytest.approx(CLEAN_Q, abs=5e-7) and result.pooled_effect > 0
+
+
+def test_other_medians_and_scores_after_treatment_are_not_taken_for_the_outcome():
+    with pytest.raises(InputError, match="for counts"):
+        homogeneity_test({"median age": [50, 60], "median stay": [3, 4], "ill": [1, 2]})
+    assert not homogeneity_test(COUNTS.assign(exp_post=7.1, control_post=7.9)).warnings
 
 
 def test_medians_that_are_mapped_as_means_get_a_warning():

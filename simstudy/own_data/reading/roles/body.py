@@ -26,6 +26,8 @@ def read_body(header: Header) -> Body:
         if _is_a_header(header, row, texts):
             titles[row] = title_in(rows[-1][1]) if rows and rows[-1][0] > max(titles) else ""
             rows = rows[:-1] if titles[row] else rows
+            if texts[0] != header.names[0] and not titles[row]:  # each corner names an outcome
+                titles |= {header.row: header.title or header.names[0], row: texts[0]}
         elif any(texts):
             rows.append((row, cells))
     last = rows[-1][0] if rows else header.row + 1

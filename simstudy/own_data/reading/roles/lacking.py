@@ -21,7 +21,7 @@ from .counts import before_and_after
 from .header import Header
 from .layouts import OF_SUMMARIES, layouts_of
 from .measure_names import Columns, may_name_measures
-from .names import ARM_SUMMARIES, names_a_median
+from .names import ARM_SUMMARIES, is_side_word, names_a_median, words_of
 
 NO_MEANS = (
     "Medians and IQRs are not means and SDs. Estimate those first, or pool the medians elsewhere."
@@ -69,7 +69,7 @@ def what_is_lacking(header: Header, effect: str | None) -> str:
             "O − E is no effect. Work out the log ratio (O − E)/V and its variance 1/V, and name "
             "them like logHR and variance."
         )
-    medians = [*filter(names_a_median, names)]
+    medians = [x for x in names if names_a_median(x) and any(map(is_side_word, words_of(x)))]
     if medians[1:] and not _likeliest(header.roles).keys() - {"study", "arm", "n", *SIZES}:
         return f"the only outcome seems to be in {listed(map(repr, medians), 4)}. {NO_MEANS}"
     missing, lines = _nearest(header, effect)

@@ -207,7 +207,7 @@ def count_named(name: str) -> tuple[str, Label]:
     for k, word in enumerate(words):  # or run together with a letter for the arm, as in xt or tpos
         for short, kind in _COUNT_OF.items():
             rest = word.removeprefix(short) if word.startswith(short) else word.removesuffix(short)
-            if rest != word and rest in _ARM_LETTERS:
+            if rest != word and rest in _ARM_LETTERS and word not in _TIMES:
                 found.append((kind, k, rest))
     for kind, k, rest in found[:1]:
         return kind, frozenset([*words[:k], *words[k + 1 :], rest]) - {"", "n", "no", "of"}
