@@ -173,8 +173,21 @@ def test_a_level_is_read_however_it_is_given(level):
     cells = [f"{x} (90% CI {a} to {b})" for x, a, b in frame.to_numpy()]
     for data in (frame.assign(**level), {"MD (CI)": cells}):
         assert homogeneity_test(data).variances == pytest.approx(se**2, rel=1e-12)
-    other = homogeneity_test(frame.assign(alpha=[0.81, 0.86, 0.9], level=[1, 2, 3]))
+    other = homogeneity_test(frame.assign(alpha=[0.8, 0.86, 0.9], level=[1, 2, 3], coverage=90))
     assert other.variances == pytest.approx((se * 1.644854 / 1.959964) ** 2, rel=1e-6)
+
+
+def test_a_total_does_not_hide_the_levels_and_a_slip_among_them_is_refused(write):
+    text = (FILES / "level_column.csv").read_text()
+    assert_shown(quietly(write(f"{text}Total,3.28,2.6,4.14,364", "a.csv")).Q, "9.2035")
+    with pytest.raises(InputError, match="row 3, column 'ci_level': '800' is no confidence level"):
+        homogeneity_test(write(text.replace(",80", ",800"), "a.csv"))
+
+
+def test_summaries_among_studies_without_names():
+    assert (
+        quietly(pd.read_csv(FILES / "model_column_summaries.csv").drop(columns="Study name")).I == 3
+    )
 
 
 # What the file says twice.

@@ -1,12 +1,13 @@
 """The rows under a header: lined up with its names, and parted where another table starts."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from ....core.system.errors import InputError, listed
 from ..cells.sources import Row
-from ..cells.text import as_text, has_numbers, has_value, readings
+from ..cells.text import as_text, fold, has_numbers, has_value, readings
 from .columns import Names
-from .header import Header, title_in
+from .header import Header
 from .layouts import layouts_of
 
 
@@ -20,25 +21,33 @@ class Body(NamedTuple):
 def read_body(header: Header) -> Body:
     """The rows that hold anything. A repeated header starts another table."""
     rows = list[Row]()
-    titles = {header.row: header.title}
+    titles = {header.row: _title(header, header.above)}
     for row, cells in header.body:
         texts = [as_text(cell) for cell in cells]
         if _is_a_header(header, row, texts):
-            titles[row] = title_in(rows[-1][1]) if rows and rows[-1][0] > max(titles) else ""
-            rows = rows[:-1] if titles[row] else rows
-            if texts[0] != header.names[0] and not titles[row]:  # each corner names an outcome
-                titles |= {header.row: header.title or header.names[0], row: texts[0]}
+            titles[row] = _title(header, rows[-1][1]) if rows and rows[-1][0] > max(titles) else ""
+            if titles[row]:
+                rows.pop()
+            elif fold(texts[0]) != fold(header.names[0]):  # each corner names an outcome
+                titles |= {header.row: titles[header.row] or header.names[0], row: texts[0]}
         elif any(texts):
             rows.append((row, cells))
     last = rows[-1][0] if rows else header.row + 1
     return Body(_aligned(header, rows), {row: x for row, x in titles.items() if row < last})
 
 
+def _title(header: Header, cells: Sequence[Any]) -> str:
+    """The first text of a row that has nothing further under the names of the numbers."""
+    texts = {k: text for k, cell in enumerate(cells) if (text := as_text(cell))}
+    is_a_title = texts and not {*[*texts][1:]} & {*header.layouts[0].columns.values()}
+    return texts[min(texts)] if is_a_title else ""
+
+
 def _is_a_header(header: Header, row: int, texts: list[str]) -> bool:
     """Whether the row repeats the header's names. An error if it is the header of other columns."""
     used = {*header.layouts[0].columns.values()}
-    own = {k: texts[k] for k in used if k < len(texts) and has_value(texts[k])}
-    if own == {k: header.names[k] for k in used} or texts == header.names:
+    own = {k: fold(texts[k]) for k in used if k < len(texts) and has_value(texts[k])}
+    if own == {k: fold(header.names[k]) for k in used} or texts == header.names:
         return True
     if len(own) > 1 and not any(map(has_numbers, texts)) and layouts_of(Names(texts, {}, False)):
         raise InputError(

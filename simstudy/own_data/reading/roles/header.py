@@ -3,10 +3,9 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
-from typing import Any
 
 from ....core.system.errors import InputError, listed, suggest
 from ..cells.sources import Row, Sheet
@@ -28,7 +27,7 @@ class Header:
     roles: Names
     layouts: list[Layout]  # every complete way to read it
     body: Iterator[Row]
-    title: str = ""  # in the row above
+    above: Sequence[str] = ()  # the row that may hold its title
 
     @property
     def place(self) -> str:
@@ -118,7 +117,7 @@ def _best_header(
             roles = Names(names, mapped, equal_arms)
             body = chain(top[k + 1 :], sheet.rows)
             layouts = layouts_of(roles, effect) if len(mapped) == len(mapping) else []
-            header = Header(sheet, row, names, roles, layouts, body, title_in(above))
+            header = Header(sheet, row, names, roles, layouts, body, above)
             best = max(best, header, key=_score)
             if header.is_standard:
                 break
@@ -126,12 +125,6 @@ def _best_header(
             break
         above = own
     return best
-
-
-def title_in(cells: list[Any]) -> str:
-    """The text of a row that has only one cell, or else ""."""
-    texts = [*filter(None, map(as_text, cells))]
-    return texts[0] if len(texts) == 1 else ""
 
 
 def _score(header: Header) -> tuple[int, ...]:

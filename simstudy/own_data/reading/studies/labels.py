@@ -56,9 +56,10 @@ def summary_rows(header: Header, rows: list[Row], labels: list[int]) -> set[int]
                 rows_of.setdefault(cells[k][:80], set()).add(row)
         words = {text: fold(_REMARK.sub("", text)) for text in rows_of}
         tells_kinds = k in header.label_columns()[:1] or "study" in words.values()
+        stands_out = named or 2 * sum(map(len, rows_of.values())) < len(rows)
         for text, own in rows_of.items():
             if _SUMMARY.fullmatch(words[text]) and k in labels:
                 found |= own
             elif _SUMMARY.fullmatch(words[text]) or _A_MODEL.fullmatch(words[text]):
-                found |= own if tells_kinds or (named and not named & own) else set()
+                found |= own if tells_kinds or (stands_out and not named & own) else set()
     return found

@@ -14,6 +14,7 @@ from ..cells.text import (
     as_text,
     estimate_and_limits,
     events_and_total,
+    fold,
     has_value,
     mean_and_spread,
     readings,
@@ -27,7 +28,7 @@ _SIZES = ("n_t", "n_c", "n")
 _COUNTS = ("events_t", "events_c", "events", "nonevents_t", "nonevents_c", "nonevents")
 _DIVISIBLE = ("n_c", "events_c", "nonevents_c")  # among the comparisons that share a control arm
 _ROWS_FOR_THE_MARK = 1000
-_OF_LEVELS = words_in("ci cl conf confidence level coverage alpha")
+_OF_LEVELS = words_in("ci cl conf confidence cilevel conflevel")
 
 
 def _only_marks(found: Iterable[dict[str, float] | None]) -> set[str]:
@@ -35,19 +36,20 @@ def _only_marks(found: Iterable[dict[str, float] | None]) -> set[str]:
     return {next(iter(each)) for each in found if each and len(each) == 1}
 
 
-def _percent(cell: Any) -> float:
-    """A confidence level from a cell like 95, 95% CI, 0.95 or α = 0.05; or 0, if it is none."""
+def _percent(cell: Any, is_alpha: bool) -> float:
+    """A confidence level from a cell like 95, 95% CI or 0.95, or from α; or 0, if it is none."""
     x = min((readings(re.sub(r"(?i)%|ci", "", as_text(cell))) or {".": 0}).values())
-    level = round(100 * (1 - x) if x <= 0.2 else 100 * x if x < 1 else x, 9)
-    return level if 80 <= level < 100 else 0
+    level = round(100 * (1 - x) if is_alpha else 100 * x if x < 1 else x, 9)
+    return level if 50 <= level < 100 else 0
 
 
 def _level_column(header: Header, used: Columns, rows: list[Row]) -> int | None:
-    """The column that is named like `ci_level`, and holds only levels, most of them usual ones."""
+    """The column that is named like `ci_level`, if most of its cells are usual levels."""
     for k, name in enumerate(header.names):
-        if _OF_LEVELS & {*words_of(name)} and k not in used.values() and not suggested_role(name):
-            levels = [_percent(cells[k]) for _, cells in rows if has_value(cells[k])]
-            if all(levels) and 2 * sum(x in (80, 90, 95, 99) for x in levels) > len(levels):
+        is_named = _OF_LEVELS & {*words_of(name)} or fold(name) in ("level", "alpha")
+        if is_named and k not in used.values() and not suggested_role(name):
+            levels = [_percent(x[k], fold(name) == "alpha") for _, x in rows if has_value(x[k])]
+            if 2 * sum(x in (80, 90, 95, 99) for x in levels) > len(levels):
                 return k
     return None
 
@@ -81,11 +83,14 @@ class Values:
 
         It can say so in their cell, in a column of levels, or in their column's name.
         """
-        cells = self._cells[row]
+        cells, k = self._cells[row], self.level_column
         in_cell = re.search(r"(9\d) ?% ?CI", as_text(cells[self._column("low")]))
-        in_column = self.level_column is not None and _percent(cells[self.level_column])
-        in_name = re.search(r"9[059]", self.name("low"))
-        level = int(in_cell[1]) if in_cell else in_column or (int(in_name[0]) if in_name else 95)
+        stated = in_cell or re.search(r"(9[059])", self.name("low"))
+        level = float(stated[1]) if stated else 95
+        if k is not None and has_value(cells[k]) and not in_cell:
+            level = _percent(cells[k], fold(self._header.names[k]) == "alpha")
+            if not level:
+                self._fail(k, row, "is no confidence level. Write it like 95, or leave it empty.")
         return NormalDist().inv_cdf(0.5 + level / 200)
 
     def _column(self, role: str) -> int:
@@ -114,10 +119,11 @@ class Values:
         return self._header.names[self._column(role)] if has_column else ""
 
     def fail(self, role: str, row: int, problem: str) -> NoReturn:
-        raise InputError(
-            f"{self._header.sheet.name}, row {row}, column '{self.name(role)}': "
-            f"'{as_text(self._cells[row][self._column(role)])[:60]}' {problem}"
-        )
+        self._fail(self._column(role), row, problem)
+
+    def _fail(self, column: int, row: int, problem: str) -> NoReturn:
+        place = f"{self._header.sheet.name}, row {row}, column '{self._header.names[column]}'"
+        raise InputError(f"{place}: '{as_text(self._cells[row][column])[:60]}' {problem}")
 
     def of(self, row: int) -> dict[str, float]:
         """The row's value for each role, or NaN where it is missing."""
