@@ -34,24 +34,15 @@ def truth_for(target: str, studies: Studies, batch: Batch) -> Array | float:
     return tau2 / (tau2 + studies.typical_variance[: studies.count])
 
 
-class Errors:
-    """Keeps the sums and counts that the measures declare, for each target."""
-
-    def __init__(self, estimator: Method) -> None:
-        self._estimator = estimator
-        self._tally = Tally(0)
-
-    def add(self, studies: Studies, batch: Batch) -> None:
-        tally = Tally(studies.count)
-        for target, fields in self._estimator.results(studies).items():
-            with np.errstate(all="ignore"):
-                counts, sums = _measured(fields, truth_for(target, studies, batch))
-            tally.counts.update({key(target, name): n for name, n in counts.items()})
-            tally.sums.update({key(target, name): total for name, total in sums.items()})
-        self._tally += tally
-
-    def total(self) -> Tally:
-        return self._tally
+def errors_of(estimator: Method, studies: Studies, batch: Batch) -> Tally:
+    """The sums and counts that the measures declare, for each target."""
+    tally = Tally(studies.count)
+    for target, fields in estimator.results(studies).items():
+        with np.errstate(all="ignore"):
+            counts, sums = _measured(fields, truth_for(target, studies, batch))
+        tally.counts.update({key(target, name): n for name, n in counts.items()})
+        tally.sums.update({key(target, name): total for name, total in sums.items()})
+    return tally
 
 
 def _measured(fields: Fields, truth: Array | float) -> tuple[dict[str, int], dict[str, int]]:

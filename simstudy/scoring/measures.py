@@ -101,11 +101,7 @@ class Mean:
         These are as in Morris, White and Crowther (2019). Either is NaN if it may not exist.
         """
         is_width = self.quantity == "width"
-        n = (
-            of.replicates_with(INTERVALS, needs_truth=False)
-            if is_width
-            else of.replicates_with(ESTIMATES)
-        )
+        n = of.replicates_with(INTERVALS if is_width else ESTIMATES, needs_truth=not is_width)
         if not n or of.lacks_moment(self.power):
             return Result()
         if is_width and of.count(UNBOUNDED):
@@ -225,8 +221,7 @@ def judged_shares(tally: Tally, skips_failures: bool) -> list[tuple[int, int]]:
     if UNDEFINED in tally.counts:
         failures = tally.counts[UNDEFINED]
         n = tally.replicates - failures if skips_failures or not failures else 0
-        return [
-            (hits, n) for name, hits in tally.counts.items() if name.startswith("rejections") and n
-        ]
+        rejections = [hits for name, hits in tally.counts.items() if name.startswith("rejections")]
+        return [(hits, n) for hits in rejections if n]
     each = (Basis(tally, target, math.inf, skips_failures) for target in TARGETS)
     return [(of.count(COVERAGE.name), n) for of in each if (n := of.replicates_with(INTERVALS))]

@@ -110,20 +110,12 @@ def least_size(facts: Tally) -> float:
     return min(sizes, default=math.inf)
 
 
-class PowersOfQ:
-    def __init__(self) -> None:
-        self._tally = Tally(0)
-
-    def add(self, studies: Studies, batch: Batch) -> None:
-        Q = studies.Q[: studies.count]
-        sums = {name: exact_sum(Q, power) for name, power in POWERS.items()}
-        formulas = {} if batch.first else expansions_of(studies, batch)
-        self._tally += Tally(studies.count, {}, sums, formulas)
-        if batch.truths or batch.own_sizes is not None:
-            self._tally += facts_of(batch)
-
-    def total(self) -> Tally:
-        return self._tally
+def powers_of_q(studies: Studies, batch: Batch) -> Tally:
+    Q = studies.Q[: studies.count]
+    sums = {name: exact_sum(Q, power) for name, power in POWERS.items()}
+    formulas = {} if batch.first else expansions_of(studies, batch)
+    tally = Tally(studies.count, {}, sums, formulas)
+    return tally + facts_of(batch) if batch.truths or batch.own_sizes is not None else tally
 
 
 def expansions_of(studies: Studies, batch: Batch) -> dict[str, float]:
