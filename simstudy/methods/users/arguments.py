@@ -75,12 +75,6 @@ def missing_arguments(function: Function, offer: Offer) -> list[str]:
     return [name for name in required if name not in offer.names]
 
 
-def arguments_for(function: Function, studies: Studies, second: str, offer: Offer) -> Arguments:
-    """Copies, so that one method cannot alter what the next one sees."""
-    positional = studies.copy_of("effects"), studies.copy_of(second), *_sizes(studies)
-    return Arguments(positional, named_arguments(function, studies, offer))
-
-
 def named_arguments(function: Function, studies: Studies, offer: Offer) -> dict[str, Any]:
     """Each is one value, or has a row for each replicate.
 
@@ -119,7 +113,7 @@ def _factor(studies: Studies, name: str) -> Any:
     return as_argument(value)
 
 
-def _sizes(studies: Studies) -> Any:
+def arm_sizes(studies: Studies) -> Any:
     """n_T and n_C, each of shape (I,), or if they are drawn, (replicates, I). NaN if unknown."""
     design = studies.design
     if design.pattern:

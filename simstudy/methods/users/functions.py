@@ -14,7 +14,7 @@ from ...studies.container import Studies
 from ...studies.design import Design
 from ..method import NO_TARGET, Cost, Estimate, Estimator, Method, Test, TestResult
 from ..targets import TARGETS
-from .arguments import Arguments, Offer, arguments_for
+from .arguments import Arguments, Offer, arm_sizes, named_arguments
 from .singly import Numbers, message_of, numbers_in, outcomes_of
 
 _ROUNDING = 1e-9
@@ -37,7 +37,9 @@ class UserMethod(Method):
         return f"the {self.kind} '{self.name}'"
 
     def arguments(self, studies: Studies) -> Arguments:
-        return arguments_for(self.plugin.load(), studies, self.second, self.offer)
+        """Copies, so that one method cannot alter what the next one sees."""
+        positional = studies.copy_of("effects"), studies.copy_of(self.second), *arm_sizes(studies)
+        return Arguments(positional, named_arguments(self.plugin.load(), studies, self.offer))
 
     def call(self, arguments: Arguments) -> dict[str, Any]:
         """What the function returns, as an `Estimate` for each target, or a `TestResult`."""
@@ -61,9 +63,8 @@ class UserMethod(Method):
         for target, field in self.fields:
             values = [numbers.get((target, field), np.nan) for numbers in each]
             whole.setdefault(target, {})[field] = np.array(values, float)
-        return self._checked(
-            whole.get(NO_TARGET, whole) if self.kind == "test" else whole, len(each)
-        )
+        returned = whole.get(NO_TARGET, whole) if self.kind == "test" else whole
+        return self._checked(returned, len(each))
 
     def outcomes(self, studies: Studies, rows: slice = slice(None)) -> list[Outcome]:
         """What a function of one meta-analysis does with each of these replicates."""

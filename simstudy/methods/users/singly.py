@@ -36,24 +36,18 @@ def outcomes_of(function: Any, studies: Studies, offer: Offer, rows: slice) -> l
     named = {}
     for name, x in named_arguments(function, studies, offer).items():
         x = x.astype(int) if name in SIZES and studies.design.has_whole_sizes else x
-        each = (
-            np.broadcast_to(x, (studies.count, 1))[:, 0]
-            if name in offer.factors or not np.ndim(x)
-            else x
-        )
-        named[name] = each[rows]
+        if name in offer.factors or not np.ndim(x):
+            x = np.broadcast_to(x, (studies.count, 1))[:, 0]
+        named[name] = x[rows]
     if isinstance(function, RFunction):
-        words = {k: str(x[0]) for k, x in named.items() if x.dtype.kind in "Ub"}
-        return function(
-            seeds, named | {k: x.lower() if named[k].dtype == bool else x for k, x in words.items()}
-        )
+        words = {k: str(x[0]) for k, x in named.items() if x.dtype.kind == "U"}
+        flags = {k: str(x[0]).lower() for k, x in named.items() if x.dtype == bool}
+        return function(seeds, named | words | flags)
     columns = {name: x.tolist() if x.ndim == 1 else x for name, x in named.items()}
     state = np.random.get_state()
     try:
-        return [
-            _outcome(function, x, {k: y[r] for k, y in columns.items()})
-            for r, x in enumerate(seeds)
-        ]
+        each = ({name: x[row] for name, x in columns.items()} for row in range(len(seeds)))
+        return [_outcome(function, *pair) for pair in zip(seeds, each, strict=True)]
     finally:
         np.random.set_state(state)
 
@@ -70,11 +64,8 @@ def _outcome(function: Any, seed: int, arguments: dict[str, Any]) -> Outcome:
 
 def numbers_in(value: Any, is_test: bool) -> Numbers:
     """One replicate's result, field by field. A ValueError if it has another form."""
-    if (
-        isinstance(value, Mapping)
-        and len(value) == 1
-        and ((is_test and "statistic" not in value) or "" in value)
-    ):
+    has_one_entry = isinstance(value, Mapping) and len(value) == 1
+    if has_one_entry and ((is_test and "statistic" not in value) or "" in value):
         (value,) = value.values()
     if value is None or (isinstance(value, float) and np.isnan(value)):
         return {}
