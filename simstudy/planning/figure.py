@@ -16,9 +16,8 @@ def power_curve(plan: Plan, factor: str, points: list[CurvePoint]) -> Figure:
     power, mcse = np.array([point.simulated for point in points]).T
     fixed = [name for name in ("I", "N", "tau2", "delta", "q") if name != factor]
     fixed += [] if plan.p_control is None else ["p_control"]
-    settings = [
-        f"{FACTORS[name].symbol} = {labels.level(getattr(plan, name)).figure}" for name in fixed
-    ]
+    values = {name: labels.level(getattr(plan, name)).figure for name in fixed}
+    settings = [f"{FACTORS[name].symbol} = {value}" for name, value in values.items()]
     with journal_style():
         figure = new_figure(WIDTHS["single"], 2.8)
         ax = figure.subplots()

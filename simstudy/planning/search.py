@@ -50,11 +50,8 @@ class Proposal:
             config = read_config(settings, replicates=1)
         except InputError as error:
             raise InputError(str(error).removeprefix("config: ").removeprefix("grid.")) from None
-        if (
-            len(config.cells) > 1
-            or len(config.cells[0].pattern or ()) > 1
-            or config.recipe.options.alpha[1:]
-        ):
+        cells, alphas = config.cells, config.recipe.options.alpha
+        if len(cells) > 1 or len(cells[0].pattern or ()) > 1 or len(alphas) > 1:
             raise InputError("Give one value for each setting. For several, run a grid.")
         return config
 
@@ -88,9 +85,8 @@ class Simulation:
         """The rejection rate over so many replicates; NaN if the test is undefined in any."""
         start, stop = self._first + self._tally.replicates, self._first + replicates
         if start < stop:
-            block = Block(
-                self._cell, start, stop, stop, (self._id,), is_checked=start == self._first
-            )
+            is_first = start == self._first
+            block = Block(self._cell, start, stop, stop, (self._id,), is_checked=is_first)
             (record,), _ = simulate_block(self._recipe, block)
             self._tally += record.tally
         return rate(self._tally, self._recipe.options.alpha[0])
@@ -118,11 +114,12 @@ def _three_digits(step: int) -> float:
     return float(f"{100 + rest}e{power - 12}")
 
 
-def scale_of(name: str, q: Fraction) -> Steps:
+def scale_of(name: str, share: float) -> Steps:
     if name == "tau2":
         return Steps(name, 0, 14 * 900, _three_digits)
     if name == "I":
         return Steps(name, 2, MAX_STUDIES)
+    q = Fraction(share).limit_denominator(10**6)
     # The control arm is rounded half up, and neither arm may be empty.
     least = max(MIN_N, math.ceil(1 / (2 * q)), math.floor(1 / (2 * (1 - q))) + 1)
     return Steps(name, least, MAX_N)
@@ -142,10 +139,8 @@ def least_step(reaches: Callable[[int], bool], scale: Steps, start: int) -> int 
         else:
             low = step
             step = min(step + stride, scale.last)
-        if not low < step < high:
-            step = (low + high) // 2
         stride *= 3
-        if low >= scale.first and high <= scale.last:
+        if not low < step < high or (low >= scale.first and high <= scale.last):
             step = (low + high) // 2
     return high if high <= scale.last else None
 
