@@ -24,18 +24,8 @@ Z_LIMIT = 4.5
 _MARKS = {"agrees": "", "erratum": " †", "DISAGREES": " DISAGREES"}
 _RARE = 1e-3  # a test that is undefined less often than this may or may not be NA in a run
 _KEYS = ["I", "N", "delta", "tau2"]
-_COLUMNS = [
-    "table",
-    *_KEYS,
-    "entry",
-    "kind",
-    "printed",
-    "ours",
-    "mcse",
-    "z",
-    "undefined",
-    "verdict",
-]
+_COLUMNS = ["table", *_KEYS, "entry", "kind", "printed"]  # what the paper has
+_COLUMNS += ["ours", "mcse", "z", "undefined", "verdict"]
 
 
 def _half_unit(shown: str) -> float:
@@ -94,9 +84,8 @@ def compare_table(name: str, results: Results) -> list[Entry]:
         return tuple(float(getattr(row, key)) for key in keys)
 
     moments = {cell_of(row): row for row in results.moments.itertuples()}
-    rates = {
-        (cell_of(r), f"{r.test}_{100 * r.alpha:02.0f}"): r for r in results.summary.itertuples()
-    }
+    rows = results.summary.itertuples()
+    rates = {(cell_of(row), f"{row.test}_{100 * row.alpha:02.0f}"): row for row in rows}
     entries = []
     columns = table.columns.drop(keys).tolist()
     for line in table.itertuples():
@@ -138,9 +127,8 @@ def _verdict(entry: Entry) -> str:
 
 
 def with_verdicts(entries: list[Entry]) -> pd.DataFrame:
-    frame = pd.DataFrame(
-        [entry | {"verdict": _verdict(entry)} for entry in entries], columns=_COLUMNS
-    )
+    rows = [entry | {"verdict": _verdict(entry)} for entry in entries]
+    frame = pd.DataFrame(rows, columns=_COLUMNS)
     return frame.assign(printed=pd.to_numeric(frame["printed"], errors="coerce"))
 
 
@@ -169,17 +157,10 @@ def table_beside(name: str, table: Table, entries: list[Entry]) -> Table:
 
 
 def example_beside(name: str, entries: list[Entry]) -> Table:
-    rows = [
-        {
-            "Entry": x["entry"],
-            "Printed": x["printed"],
-            "Ours": f"{x['ours']:.5g}{_MARKS[_verdict(x)]}",
-        }
-        for x in entries
-        if x["table"] == name
-    ]
+    own = [x for x in entries if x["table"] == name]
+    rows = [(x["entry"], x["printed"], f"{x['ours']:.5g}{_MARKS[_verdict(x)]}") for x in own]
     caption = f"{_source(name)}. A † marks one of the errata."
-    return plain_table(text(caption), pd.DataFrame(rows))
+    return plain_table(text(caption), pd.DataFrame(rows, columns=["Entry", "Printed", "Ours"]))
 
 
 def overview(comparison: pd.DataFrame) -> Table:

@@ -54,12 +54,8 @@ def _level_error(summary: pd.DataFrame) -> Table:
         numbers(text("All"), data["cells"], 0, "Cells"),
         numbers(text("Undefined"), data["undefined_cells"], 0, "Cells"),
     ]
-    for key, header in (
-        ("least", "Least"),
-        ("greatest", "Greatest"),
-        ("mean_abs", "Mean absolute"),
-    ):
-        columns.append(numbers(text(header), data[key], 4, "Level error"))
+    headers = {"least": "Least", "greatest": "Greatest", "mean_abs": "Mean absolute"}
+    columns += [numbers(text(x), data[key], 4, "Level error") for key, x in headers.items()]
     replicates = frame["replicates"].max()
     caption = (
         f"{NOTE} Achieved minus nominal level at 0.05, over the cells where a test is defined. "
@@ -80,8 +76,7 @@ def _power_and_level(summary: pd.DataFrame) -> Table:
         for header, suffix in (("Level", "_null"), ("Power", "")):
             name = f"{test}_{header.lower()}"
             data[[name, f"{name}_mcse"]] = part[[f"rate{suffix}", f"mcse{suffix}"]].to_numpy()
-            column = numbers(text(header), data[name], 3)
-            columns.append(Column(column.header, column.cells, symbol_of(test)))
+            columns.append(replace(numbers(text(header), data[name], 3), group=symbol_of(test)))
     caption = (
         rf"{NOTE} Power at the nominal level 0.05 and $\delta = 0.5$, beside the level achieved at "
         rf"$\tau^2 = 0$. {key_to(ALL_TESTS)} The standard error is at most "

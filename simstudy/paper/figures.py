@@ -19,6 +19,8 @@ from .captions import FIGURES
 
 _WIDTH = WIDTHS["double"]
 _FROM_30 = [30, 40, 100, 200]  # the paper leaves out N = 20 to show detail
+_TIGHT = {"handlelength": 0.7, "columnspacing": 0.8, "handletextpad": 0.3, "borderpad": 0.3}
+_TIGHT |= {"frameon": True, "fancybox": False}  # a legend inside a panel
 
 
 def _title(k: int, chosen: Selection, factors: list[str]) -> str:
@@ -38,18 +40,9 @@ def _errors(results: Results, measure: str) -> Figure:
         draw_lines(ax, part, abscissa, series, 2.0)
         ax.set_xlabel(abscissa.label)
         ax.set_title(_title(k, part, [fixed]), loc="left")
-        entries = [
-            (handle, labels.level(level))
-            for (handle, _), level in zip(series.colour_entries(), part.levels(color), strict=True)
-        ]
-        tight: dict[str, Any] = {
-            "handlelength": 0.7,
-            "columnspacing": 0.8,
-            "handletextpad": 0.3,
-            "borderpad": 0.3,
-        }
-        tight |= {"frameon": True, "fancybox": False}
-        add_legend(ax, entries, 2.2, loc="upper center", title=part.symbol(color).figure, **tight)
+        handles = [handle for handle, _ in series.colour_entries()]
+        entries = [*zip(handles, map(labels.level, part.levels(color)), strict=True)]
+        add_legend(ax, entries, 2.2, loc="upper center", title=part.symbol(color).figure, **_TIGHT)
     low, high = axes[0].get_ylim()
     axes[0].set(ylabel=chosen.label.figure, ylim=(low, high + 0.24 * (high - low)))
     add_legend(figure, series.method_entries(), _WIDTH, loc="outside lower center")
@@ -61,13 +54,11 @@ def _levels(results: Results, x: str, color: str, **where: Any) -> Figure:
     figure = new_figure(_WIDTH, 2.7)
     abscissa = Abscissa(chosen, x)
     series = Series(chosen, color)
-    for k, (ax, alpha) in enumerate(
-        zip(figure.subplots(1, 2), chosen.levels("alpha"), strict=True)
-    ):
+    axes = figure.subplots(1, 2)
+    for k, (ax, alpha) in enumerate(zip(axes, chosen.levels("alpha"), strict=True)):
         part = chosen.at({"alpha": alpha})
         draw_lines(ax, part, abscissa, series, 2.9)
-        ax.set_xlabel(abscissa.label)
-        ax.set_ylabel(chosen.label.figure)
+        ax.set(xlabel=abscissa.label, ylabel=chosen.label.figure)
         ax.set_title(_title(k, part, ["alpha", "I" if x == "delta" else "delta"]), loc="left")
     entries = series.colour_entries() + series.method_entries() + guide_entries(chosen)
     add_legend(figure, entries, _WIDTH, loc="outside lower center")

@@ -38,11 +38,12 @@ class Outputs:
     def write_tables(self, examples: dict[str, Example], distances: list[dict[str, float]]) -> None:
         """Write every table, the LaTeX document that holds them, and the comparison."""
         runs = self._runs
-        own = _design_tables(self._configs)
-        own |= {name: tables.result_table(runs[name], *x) for name, x in tables.LAYOUTS.items()}
-        entries = [
-            entry for name in REPLICATES for entry in comparison.compare_table(name, runs[name])
-        ]
+        own = {}
+        for name, (purpose, grids) in tables.DESIGNS.items():
+            own[name] = tables.design_table(purpose, [self._configs[grid] for grid in grids])
+        for name, layout in tables.LAYOUTS.items():
+            own[name] = tables.result_table(runs[name], tables.CAPTIONS[name], *layout)
+        entries = [x for name in REPLICATES for x in comparison.compare_table(name, runs[name])]
         for name, example in examples.items():
             own[f"{name}_data"] = tables.example_data(name, example)
             own[f"{name}_comparison"] = tables.example_comparison(name, example)
@@ -90,29 +91,10 @@ class Outputs:
         write_atomic(self._folder / "report.html", page(_TITLE, sections))
 
 
-def _design_tables(configs: dict[str, Config]) -> dict[str, Table]:
-    designs = {
-        "null_equal": ("type I error with equal study sizes", ["null_equal", "null_unbalanced"]),
-        "null_unequal": ("type I error with unequal study sizes", ["null_unequal"]),
-        "power": ("power", ["power"]),
-    }
-    return {
-        f"design_{name}": tables.design_table(
-            f"Design of the simulations of {purpose}.", *(configs[key] for key in keys)
-        )
-        for name, (purpose, keys) in designs.items()
-    }
-
-
 def _numbered(own: dict[str, Table], extension: dict[str, Table]) -> dict[str, Table]:
     """The paper's tables in its order and with its numbers, and then ours as A1, A2 and so on."""
-    added = {
-        name: replace(
-            table, caption=text("Our addition; the paper has no such table. ") + table.caption
-        )
-        for name, table in own.items()
-        if name not in TABLES
-    }
+    opening = text("Our addition; the paper has no such table. ")
+    added = {k: replace(x, caption=opening + x.caption) for k, x in own.items() if k not in TABLES}
     numbers = {name: str(k) for k, name in enumerate(TABLES, 1)}
     numbers |= {name: f"A{k}" for k, name in enumerate(added | extension, 1)}
     every = own | added | extension

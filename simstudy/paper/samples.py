@@ -25,9 +25,8 @@ class Example:
 
 
 def _sample_q(recipe: Recipe, cell: Cell, replicates: int) -> Array:
-    return np.concatenate(
-        [batch.studies.Q[: batch.count] for batch in recipe.model.draw(cell, 0, replicates)]
-    )
+    batches = recipe.model.draw(cell, 0, replicates)
+    return np.concatenate([batch.studies.Q[: batch.count] for batch in batches])
 
 
 def work_example(result: Homogeneity, replicates: int) -> Example:
@@ -57,16 +56,14 @@ def ks_distances(recipe: Recipe, cell: Cell, replicates: int) -> dict[str, float
     mean, mean_log = Q.mean(), np.log(Q).mean()
     shape, half_df = mean * mean / Q.var(), mean / 2
     for _ in range(8):  # Newton's method on the likelihood equations, from the moment estimates
-        shape -= (np.log(mean / shape) + digamma(shape) - mean_log) / (
-            polygamma(1, shape) - 1 / shape
-        )
+        slope = polygamma(1, shape) - 1 / shape
+        shape -= (np.log(mean / shape) + digamma(shape) - mean_log) / slope
         half_df -= (math.log(2) + digamma(half_df) - mean_log) / polygamma(1, half_df)
     fits = {"fitted_gamma": (shape, mean / shape), "fitted_chi2": (half_df, 2)}
+    sizes = recipe.model.scenario(cell).design.sizes
     for test in recipe.tests.values():
         assert isinstance(test, CurveTest)
-        curve = test.curve(
-            recipe.model.scenario(cell).design.sizes, np.array([cell.delta]), recipe.options
-        )
+        curve = test.curve(sizes, np.array([cell.delta]), recipe.options)
         m, v = curve.mean[0], curve.variance[0]
         fits[test.name] = m * m / v, v / m
     Q.sort()

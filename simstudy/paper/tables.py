@@ -15,71 +15,57 @@ from ..store.results import Results
 from .published import DATA, EXAMPLES
 from .samples import Example
 
-_SYMBOLS = {
-    "chi2": r"$\chi^2$",
-    "chi2_fractional": r"$\chi^2_{\mathrm{E}(Q)}$",
-    "gamma": r"$\Gamma$",
-    "gamma_known": r"$\Gamma_\delta$",
-    "gamma_exact": r"$\Gamma_\mathrm{exact}$",
+# name: (symbol, meaning)
+_TESTS = {
+    "chi2": (r"$\chi^2$", "the standard test"),
+    "chi2_fractional": (r"$\chi^2_{\mathrm{E}(Q)}$", "fractional degrees of freedom"),
+    "gamma": (r"$\Gamma$", "the gamma test"),
+    "gamma_known": (r"$\Gamma_\delta$", r"the gamma test with known $\delta$"),
+    "gamma_exact": (r"$\Gamma_\mathrm{exact}$", "the gamma test with exact moments"),
 }
-_MEANINGS = {
-    "chi2": "the standard test",
-    "chi2_fractional": "fractional degrees of freedom",
-    "gamma": "the gamma test",
-    "gamma_known": r"the gamma test with known $\delta$",
-    "gamma_exact": "the gamma test with exact moments",
-}
-ALL_TESTS = list(_SYMBOLS)
+ALL_TESTS = list(_TESTS)
 _THREE = ["chi2", "gamma", "chi2_fractional"]
 _MEANS = ["formula_EQ", "mean_Q", "formula_EQ2", "mean_Q2"]
 _ALL_MOMENTS = [*_MEANS, "formula_VarQ", "var_Q"]
 _BY_DELTA = ["I", "N", "delta"]
-# name: (caption, keys, tests, moments)
+# name: (keys, tests, moments)
 LAYOUTS = {
-    "null_equal": (
-        "Type I error and moments of $Q$ for equal, balanced studies, with the null effect "
-        "estimated by inverse-variance weights.",
-        _BY_DELTA,
-        _THREE,
-        _MEANS,
-    ),
-    "null_equal_fixed_weights": (
-        "Type I error and moments of $Q$ for equal, balanced studies, with the null effect "
-        "estimated by the fixed weights $1/A$.",
-        _BY_DELTA,
-        ["chi2", "gamma_known", "gamma"],
-        _ALL_MOMENTS,
-    ),
-    "null_unequal": (
-        r"Type I error and moments of $Q$ for balanced studies of unequal sizes with mean $N$, at "
-        r"$\delta = 0.5$.",
-        ["I", "N"],
-        _THREE,
-        _ALL_MOMENTS,
-    ),
+    "null_equal": (_BY_DELTA, _THREE, _MEANS),
+    "null_equal_fixed_weights": (_BY_DELTA, ["chi2", "gamma_known", "gamma"], _ALL_MOMENTS),
+    "null_unequal": (["I", "N"], _THREE, _ALL_MOMENTS),
+    "power": (["I", "N", "tau2"], _THREE, []),
+    "null_unbalanced": (_BY_DELTA, _THREE, _MEANS),
+}
+_NULL = "Type I error and moments of $Q$ for"
+_EQUAL = f"{_NULL} equal, balanced studies, with the null effect estimated by"
+CAPTIONS = {
+    "null_equal": f"{_EQUAL} inverse-variance weights.",
+    "null_equal_fixed_weights": f"{_EQUAL} the fixed weights $1/A$.",
+    "null_unequal": rf"{_NULL} balanced studies of unequal sizes with mean $N$, at $\delta = 0.5$.",
     "power": (
         r"Power for equal, balanced studies whose true effects have mean $\delta = 0.5$ and "
-        r"variance $\tau^2$.",
-        ["I", "N", "tau2"],
-        _THREE,
-        [],
+        r"variance $\tau^2$."
     ),
     "null_unbalanced": (
-        "Type I error and moments of $Q$ for equal studies with $q = 3/4$, the control arm rounded "
-        "half up. The paper ran this design but did not print it.",
-        _BY_DELTA,
-        _THREE,
-        _MEANS,
+        f"{_NULL} equal studies with $q = 3/4$, the control arm rounded half up. The paper ran "
+        "this design but did not print it."
     ),
+}
+# name: (what is simulated, the configs)
+DESIGNS = {
+    "design_null_equal": ("type I error with equal study sizes", ["null_equal", "null_unbalanced"]),
+    "design_null_unequal": ("type I error with unequal study sizes", ["null_unequal"]),
+    "design_power": ("power", ["power"]),
 }
 
 
 def symbol_of(test: str) -> Text:
-    return math(_SYMBOLS[test])
+    symbol, _ = _TESTS[test]
+    return math(symbol)
 
 
 def key_to(tests: list[str]) -> str:
-    return "; ".join(f"{_SYMBOLS[test]}: {_MEANINGS[test]}" for test in tests) + "."
+    return "; ".join(": ".join(_TESTS[test]) for test in tests) + "."
 
 
 def numbers(header: Text, values: pd.Series, digits: int, group: str = "") -> Column:
@@ -115,7 +101,7 @@ def result_table(
     return Table(math(caption), columns, data, len(keys), blocks(data[keys]))
 
 
-def design_table(caption: str, *configs: Config) -> Table:
+def design_table(purpose: str, configs: list[Config]) -> Table:
     """The values that the configs' cells take. Sizes that some I lacks get a row of their own."""
     cells = [cell for config in configs for cell in config.cells]
     every_I = sorted({cell.I for cell in cells})
@@ -143,7 +129,7 @@ def design_table(caption: str, *configs: Config) -> Table:
         Column(text("Values"), [text(values) for _, values in rows], align="l"),
     ]
     data = pd.DataFrame([(name.plain, x) for name, x in rows], columns=["factor", "values"])
-    return Table(math(caption), columns, data)
+    return Table(math(f"Design of the simulations of {purpose}."), columns, data)
 
 
 def example_data(name: str, example: Example) -> Table:
