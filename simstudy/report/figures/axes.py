@@ -105,6 +105,5 @@ def fit_to_size(figure: Figure) -> None:
             length, words = getattr(axis.label.get_window_extent(), side), axis.get_label_text()
             if length > (room := getattr(ax.bbox, side)):
                 whole = Text(words.replace("\\", "").replace("$", ""), "", words)
-                axis.set_label_text(
-                    wrapped(words_of(whole), 0.8 * inches(whole) * room / length, " ")
-                )
+                width = 0.8 * inches(whole) * room / length
+                axis.set_label_text(wrapped(words_of(whole), width, " "))

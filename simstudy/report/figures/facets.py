@@ -66,12 +66,8 @@ def facet_grid(
         each += 0.15 * max(name.figure.count("\n") for name in chosen.names.values())
     labelled = 2 if len(panels) < rows * columns else 1  # rows of panels with labels under them
     has_strips = options.misses and chosen.view.has_misses and rows <= _MOST_ROWS_WITH_STRIPS
-    height = (
-        rows * (each + _STRIP if has_strips else each)
-        + 0.6
-        + labelled * abscissa.extra_height(inner)
-    )
-    figure = new_figure(width, height)
+    height = rows * (each + _STRIP if has_strips else each) + 0.6
+    figure = new_figure(width, height + labelled * abscissa.extra_height(inner))
     share: Any = "row" if row in _OWN_SCALE else col not in _OWN_SCALE
     if has_strips:
         axes, strips = _panels_over_strips(figure, rows, columns, each - 0.25)
@@ -86,9 +82,8 @@ def facet_grid(
         ax.update_datalim([(span[0], 0), (span[-1], 0)], updatey=False)  # alike in every panel
         ax.autoscale_view()
         ax.locator_params("y", nbins=6 if rows < 5 else 4)
-        title = wrapped(
-            [chosen.setting(*pair) for pair in panel.items()], inner - 0.2 * options.letters
-        )
+        settings = [chosen.setting(*pair) for pair in panel.items()]
+        title = wrapped(settings, inner - 0.2 * options.letters)
         ax.set_title(title, pad=6 + 1.3 * CROSS_ROW * max(crosses))
         if part.frame.empty:
             ax.text(0.5, 0.5, "Not in the grid", color="0.4", ha="center", transform=ax.transAxes)

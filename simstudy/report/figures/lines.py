@@ -29,10 +29,8 @@ _LANES = 4
 RING: Look = {"color": "0.4", "marker": "o", "markersize": 7, "mfc": "none", "mew": 0.4, "ls": ""}
 _MOST_MARKERS = 25  # on one line; with more points, intervals become a band
 _WITH_OWN_LOOK = 7  # the first tests of the catalogue
-_SLOTS = {name: place for place, name in enumerate([*TESTS][:_WITH_OWN_LOOK])} | {
-    "expansion": 2,
-    "exact": 4,
-}
+_SLOTS = {name: place for place, name in enumerate([*TESTS][:_WITH_OWN_LOOK])}
+_SLOTS |= {"expansion": 2, "exact": 4}
 _METHOD_DASHES = (DASHES[0], "-", *DASHES[1:4], *DASHES[5:])
 
 
@@ -70,9 +68,8 @@ def _slots(chosen: Selection) -> dict[str, int]:
         return {name: k for k, name in enumerate(family[0] if fits else methods)}
     methods = list(chosen.names) if len(chosen.names) <= len(MARKERS) else methods
     taken = {_SLOTS[name] for name in methods if name in _SLOTS}
-    free = [
-        k for k in (*range(_WITH_OWN_LOOK, len(MARKERS)), *range(_WITH_OWN_LOOK)) if k not in taken
-    ]
+    in_turn = (*range(_WITH_OWN_LOOK, len(MARKERS)), *range(_WITH_OWN_LOOK))
+    free = [k for k in in_turn if k not in taken]
     return _SLOTS | dict(zip((name for name in methods if name not in _SLOTS), free, strict=False))
 
 
@@ -98,12 +95,11 @@ class Series:
     def style(self, level: Any, method: str | None = None) -> dict[str, Any]:
         if self.color == METHOD:
             return look_of_method(level, _slots(self._chosen))
+        k = self._levels.index(level)
         if method and self._methods[1:]:
             j = self._methods.index(method)
-            return _look(
-                self._levels.index(level), _METHOD_DASHES[j % len(_METHOD_DASHES)], j % 2 == 1
-            )
-        return _look(self._levels.index(level), "-", True)
+            return _look(k, _METHOD_DASHES[j % len(_METHOD_DASHES)], j % 2 == 1)
+        return _look(k, "-", True)
 
     def colour_entries(self, **changes: Any) -> Entries:
         if self._methods[1:]:
@@ -266,13 +262,10 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
 
     Only x, the colour's factor and the method may vary in `chosen`.
     """
+    ideals: Any = _ideal_by_place(chosen, x) if x.factor in ("tau2", I2) else []
     if x.factor == "alpha" and chosen.view.is_rate:
         ax.plot(list(x.place), list(x.place), **TARGET)
-    elif (
-        x.factor in ("tau2", I2)
-        and len(ideals := _ideal_by_place(chosen, x))
-        and np.ptp(ideals[:, 1])
-    ):
+    elif len(ideals) and np.ptp(ideals[:, 1]):
         ax.plot(*ideals.T, drawstyle="steps-mid", **TARGET)
     else:
         draw_ideals(ax, chosen)
@@ -282,10 +275,9 @@ def draw_lines(ax: Axes, chosen: Selection, x: Abscissa, series: Series, width: 
     lines = frame.sort_values("x").groupby(keys, observed=True)
     for k, (key, line) in enumerate(lines):
         style, label = series.style(*key), chosen.names[line[METHOD].iloc[0]].figure
-        if x.factor == METHOD != series.color:
-            label = chosen.setting(series.color, key[0]).figure
         at, value, low, high = line[["x", "value", "low", "high"]].to_numpy(float).T
         if x.factor == METHOD != series.color:  # side by side, so that no bar hides another
+            label = chosen.setting(series.color, key[0]).figure
             at = at + 0.5 * ((k + 0.5) / len(lines) - 0.5)
         if len(at) > _MOST_MARKERS:
             ax.fill_between(at, low, high, color=style["color"], label=f"_{label}", **BAND)

@@ -29,10 +29,8 @@ def lollipop(
     series = Series(chosen, color, (METHOD,))
     for k, (ax, panel) in enumerate(zip(axes, panels, strict=False)):
         _draw(ax, chosen.at(panel), chosen, series)
-        ax.set(
-            label=PANEL,
-            title=wrapped([chosen.setting(*x) for x in panel.items()], room / columns - 0.3),
-        )
+        settings = [chosen.setting(*pair) for pair in panel.items()]
+        ax.set(label=PANEL, title=wrapped(settings, room / columns - 0.3))
         ax.tick_params(labelbottom=k + columns >= len(panels) or not share, left=False)
         ax.locator_params("x", nbins=max(int(room / columns / 0.33), 2))
     for ax in axes[len(panels) :]:
@@ -51,32 +49,21 @@ def _draw(ax: Axes, part: Selection, whole: Selection, series: Series) -> None:
     """A thin stem from the ideal value to each estimate, and a thick bar for its interval."""
     draw_ideals(ax, part, upright=True)
     methods, shades = whole.levels(METHOD), whole.levels(series.color)
-    for (method, *others), point in part.frame.groupby(
-        [*{METHOD: 0, series.color: 0}], observed=True
-    ):
+    keys = [METHOD] if series.color == METHOD else [METHOD, series.color]
+    for (method, *others), point in part.frame.groupby(keys, observed=True):
         style, label = series.style((others or [method])[0]), whole.names[method].figure
         style["linestyle"] = "none"
         shift = 0.8 * ((shades.index(others[0]) + 0.5) / len(shades) - 0.5) if others else 0
         y = np.full(2, methods.index(method) + shift)
         value, low, high = point[["value", "low", "high"]].iloc[0]
         ideal, bar = point["alpha" if part.view.is_rate else "ideal"].iloc[0], bar_look()
-        ax.plot(
-            [ideal, value],
-            y,
-            color=style["color"],
-            linewidth=0.6 * bar["linewidth"],
-            label=f"_{label}",
-        )
-        ax.plot([low, high], y, color=style["color"], marker="|", label=f"_{label}", **bar)
+        stroke = {"color": style["color"], "label": f"_{label}"}
+        ax.plot([ideal, value], y, linewidth=0.6 * bar["linewidth"], **stroke)
+        ax.plot([low, high], y, marker="|", **stroke, **bar)
         ax.plot(value, y[0], label=label, zorder=4, **style)
         if rough_points(point, part).any():
             ax.plot(value, y[0], **RING)
-        for marker in (marker for marker, marked in failure_marks(point).items() if marked.any()):
-            ax.plot(
-                1.0,
-                y[0],
-                marker,
-                color=style["color"],
-                transform=ax.get_yaxis_transform(),
-                clip_on=False,
-            )
+        edge = ax.get_yaxis_transform()
+        for marker, marked in failure_marks(point).items():
+            if marked.any():
+                ax.plot(1.0, y[0], marker, color=style["color"], transform=edge, clip_on=False)

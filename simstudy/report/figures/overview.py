@@ -17,18 +17,10 @@ from ..rows.selection import Selection
 from ..rows.views import METHOD
 from ..text import Text, join, text
 from .axes import PANEL
-from .lines import (
-    BAND,
-    Entries,
-    Series,
-    draw_ideals,
-    guide_entries,
-    has_skipped,
-    mark_failures,
-    on_skipped,
-)
+from .lines import BAND, Series, draw_ideals, guide_entries, has_skipped, mark_failures, on_skipped
 from .style import TARGET, add_legend, inches, new_figure, small_font
 
+_Legend = dict[str, tuple[Line2D, Text]]  # one entry for each kind of mark
 _MOST_SQUARES = 2_000_000
 
 
@@ -97,13 +89,13 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
     methods = chosen.levels(METHOD)
     if len(rows) * len(columns) * len(methods) > _MOST_SQUARES:
         raise InputError("The grid is too ragged for a heat map. Use --kind nested, or --where.")
-    row_names, column_names = _names(chosen, rows), _names(chosen, columns)
-    room = width - 1.2 - max(map(inches, row_names))
+    row_width, column_width = (max(map(inches, _names(chosen, keys))) for keys in (rows, columns))
+    room = width - 1.2 - row_width
     across = min(len(methods), 3, max(int(room / max(0.36 * len(columns), 1.3)), 1))
     down = -(-len(methods) // across)
     panel = room / across - 0.1, min(max(0.2 * len(rows), 0.8), max(7.5 / down - 0.3, 1.0))
-    upright = max(map(inches, column_names)) + 0.04 > panel[0] / len(columns)
-    height = down * (panel[1] + 0.28) + 0.6 + (max(map(inches, column_names)) if upright else 0)
+    upright = column_width + 0.04 > panel[0] / len(columns)
+    height = down * (panel[1] + 0.28) + 0.6 + (column_width if upright else 0)
     figure = new_figure(width, max(height, 2.4))
     axes = figure.subplots(down, across, squeeze=False).ravel()
 
@@ -114,16 +106,13 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
     shade = shade.where(np.isfinite(shade))
     # One wild method should not wash out the rest: the colour bar's points mark what lies beyond.
     half_width = float(shade.abs().quantile(0.95)) if shade.abs().max() > 0 else 1.0
-    scale = (
-        Normalize(-half_width, half_width)
-        if around_ideal
-        else Normalize(0, half_width if is_size else 1)
-    )
+    top = half_width if around_ideal or is_size else 1
+    scale = Normalize(-half_width if around_ideal else 0, top)
     is_usual = mpl.rcParams["image.cmap"] == mpl.rcParamsDefault["image.cmap"]
     name = "RdBu_r" if around_ideal and is_usual else mpl.rcParams["image.cmap"]
     colours = mpl.colormaps[name].with_extremes(bad="white")
     square = panel[0] / len(columns), panel[1] / len(rows)
-    entries: dict[str, Entries] = {}
+    entries: _Legend = {}
     for k, (ax, method) in enumerate(zip(axes, methods, strict=False)):
         mine = (frame[METHOD] == method).to_numpy()
         grid = np.full((len(rows), len(columns)), np.nan)
@@ -132,15 +121,13 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
         points = frame[mine].assign(x=in_column[mine], y=in_row[mine], shade=shade[mine])
         entries |= _annotate(ax, points, image, square, chosen.view.digits - 1)
         if (skipped := points[has_skipped(points)]).size:
-            entries["skipped"] = [(_mark_corners(ax, skipped, square), text(on_skipped(frame)))]
+            entries["skipped"] = _mark_corners(ax, skipped, square), text(on_skipped(frame))
         ax.set_title(chosen.names[method].figure if methods[1:] else "")
         ax.set(label=PANEL, xticks=[], yticks=[])
         if k % across == 0:
-            _ticks(ax.yaxis, _symbols(chosen, rows), row_names, panel[1], 0)
+            _ticks(ax.yaxis, chosen, rows, panel[1], 0)
         if k + across >= len(methods):
-            _ticks(
-                ax.xaxis, _symbols(chosen, columns), column_names, panel[0], 90 if upright else 0
-            )
+            _ticks(ax.xaxis, chosen, columns, panel[0], 90 if upright else 0)
     for ax in axes[len(methods) :]:
         ax.remove()
     label = chosen.label
@@ -158,7 +145,7 @@ def heat_map(chosen: Selection, x: str | None, width: float) -> Figure:
         pad=0.02,
     )
     if entries:
-        shown = [entry for kind in sorted(entries) for entry in entries[kind]]
+        shown = [entries[kind] for kind in sorted(entries)]
         add_legend(figure, shown, width, loc="outside lower center")
     return figure
 
@@ -167,14 +154,11 @@ def _names(chosen: Selection, keys: pd.DataFrame) -> list[Text]:
     return [join([*map(chosen.name, keys, row)]) for row in keys.itertuples(index=False)]
 
 
-def _symbols(chosen: Selection, keys: pd.DataFrame) -> Text:
-    return join([labels.symbol(chosen.factors[factor]) for factor in keys])
-
-
-def _ticks(axis: Any, label: Text, names: list[Text], length: float, turn: int) -> None:
+def _ticks(axis: Any, chosen: Selection, keys: pd.DataFrame, length: float, turn: int) -> None:
+    names = _names(chosen, keys)
     every = int(np.ceil(len(names) * 0.125 / length))
     axis.set_ticks(range(0, len(names), every), [n.figure for n in names[::every]], rotation=turn)
-    axis.set_label_text(label.figure)
+    axis.set_label_text(join([labels.symbol(chosen.factors[factor]) for factor in keys]).figure)
 
 
 def _mark_corners(ax: Axes, points: pd.DataFrame, square: tuple[float, float]) -> Line2D:
@@ -190,33 +174,25 @@ def _mark_corners(ax: Axes, points: pd.DataFrame, square: tuple[float, float]) -
 
 def _annotate(
     ax: Axes, points: pd.DataFrame, image: Any, square: tuple[float, float], digits: int
-) -> dict[str, Entries]:
+) -> _Legend:
     """Numbers if they fit, or else signs: colour alone shows no direction in greyscale."""
     marks = {"x": (points["value"].isna(), "Undefined")}
     numbers = [f"{value:z.{digits}f}".replace("-", "−") for value in points["value"]]
     fills = image.to_rgba(points["shade"].to_numpy())
     inks = np.where(fills[:, :3] @ [0.3, 0.59, 0.11] < 0.5, "white", "black")
     if square[0] > 0.82 * max(map(inches, numbers)) + 0.02 and square[1] > 0.11:
+        look: dict[str, Any] = {"ha": "center", "va": "center", "size": small_font()}
         for x, y, number, ink in zip(points["x"], points["y"], numbers, inks, strict=True):
             if number != "nan":
-                ax.text(
-                    x,
-                    y,
-                    number,
-                    ha="center",
-                    va="center",
-                    size=small_font(),
-                    color=ink,
-                    in_layout=False,
-                )
+                ax.text(x, y, number, color=ink, in_layout=False, **look)
     elif min(square) > 0.05:
         marks["+"] = points["low"] > points["ideal"], "Too high, beyond Monte Carlo error"
         marks["_"] = points["high"] < points["ideal"], "Too low, beyond Monte Carlo error"
-    entries: dict[str, Entries] = {}
+    entries: _Legend = {}
     for marker, (marked, meaning) in marks.items():
         if marked.any():
             size = min(3.2, 45 * min(square)) ** 2
             where = points["x"][marked], points["y"][marked]
             ax.scatter(*where, s=size, c=inks[marked], marker=marker, linewidths=0.5)
-            entries[marker] = [(Line2D([], [], color="k", marker=marker, ls="none"), text(meaning))]
+            entries[marker] = Line2D([], [], color="k", marker=marker, ls="none"), text(meaning)
     return entries

@@ -25,6 +25,7 @@ from .overview import heat_map, nested_loop
 from .style import WIDTHS, journal_style, read_style, wrapped
 from .zip_plot import zip_plot
 
+_Place = str | None  # the factor that has one of a figure's places, if any does
 _KINDS = ("auto", "lines", "nested", "heatmap", "zip", "lollipop")
 # Of factors with equally many values, the x axis goes to the lowest here. Further ones count as 0.
 _X_RANK = {"I2": -3, "tau2": -3, "N": -2, "I": -1, "delta": 1, "q": 2}
@@ -178,30 +179,18 @@ def _merge_equals(chosen: Selection) -> Selection:
 
 
 def _arrange(
-    chosen: Selection,
-    x: str | None,
-    color: str | None,
-    row: str | None,
-    col: str | None,
-    width: float,
-) -> tuple[str, str | None, str | None, str | None, list[str]]:
+    chosen: Selection, x: _Place, color: _Place, row: _Place, col: _Place, width: float
+) -> tuple[str, _Place, _Place, _Place, list[str]]:
     """Fill the places that the user left open. Also returns the factors that found none."""
     free = [f for f in chosen.varying(chosen.settings) if f not in (x, color, row, col)]
     size = {factor: len(chosen.levels(factor)) for factor in free}
+    of_runs = _OF_RUNS if chosen.is_several else ()
     if not x:
-        ranked = sorted(
-            (factor for factor in free if factor not in ("alpha", *_OF_RUNS * chosen.is_several)),
-            key=lambda f: (f != "tau2" or size[f] < 3, -size[f], _X_RANK.get(f, 0)),
-        )
+        ranked = [factor for factor in free if factor not in ("alpha", *of_runs)]
+        ranked.sort(key=lambda f: (f != "tau2" or size[f] < 3, -size[f], _X_RANK.get(f, 0)))
         x = next(f for f in (*ranked, METHOD, "N", "I", "q") if f not in (color, row, col))
         free = [factor for factor in free if factor != x]
-    free.sort(
-        key=lambda factor: (
-            factor != "alpha",
-            factor not in _OF_RUNS * chosen.is_several,
-            size[factor],
-        )
-    )
+    free.sort(key=lambda factor: (factor != "alpha", factor not in of_runs, size[factor]))
 
     def take(most: int) -> str | None:
         found = next((factor for factor in free if size[factor] <= most), None)
