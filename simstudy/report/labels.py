@@ -50,11 +50,9 @@ def effect(name: str, in_a_sentence: bool = False) -> Text:
     if name not in EFFECT_MEASURES:
         return text(name.rpartition(":")[2] or "Unknown effect")
     label = EFFECT_MEASURES[name].label + (" of one sample" if name == "paired" else "")
-    return (
-        text(f"the {label}" if label.islower() else label)
-        if in_a_sentence
-        else text(label[0].upper() + label[1:])
-    )
+    if in_a_sentence:
+        return text(f"the {label}" if label.islower() else label)
+    return text(label[0].upper() + label[1:])
 
 
 def own_name(name: str, has_math: bool = False) -> Text:

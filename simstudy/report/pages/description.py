@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...core.system.errors import counted
 from ...methods.method import HYPOTHESES, OURS, Method
 from ...methods.targets import TARGETS
 from ...scoring.measures import BIAS, COVERAGE, MEASURES
@@ -56,16 +57,12 @@ def _series(parts: list[Any], between: str = ", ") -> Text:
 
 def _values(factor: Factor, values: list[Any]) -> Text:
     def shown(x: Any) -> Text:
-        return (
-            text("the repeating sizes (") + join([*map(shown, x)]) + ")"
-            if isinstance(x, list)
-            else labels.level(x)
-        )
+        if isinstance(x, list):
+            return text("the repeating sizes (") + join([*map(shown, x)]) + ")"
+        return labels.level(x)
 
-    each = [
-        *map(shown, values[:_MOST]),
-        *([f"{len(values) - _MOST:,} more"] if values[_MOST:] else []),
-    ]
+    more = [f"{len(values) - _MOST:,} more"] if values[_MOST:] else []
+    each = [*map(shown, values[:_MOST]), *more]
     meaning = factor.meaning and f"{factor.meaning.lower()} "
     return text(meaning) + labels.symbol(factor) + " = " + _series(each)
 
@@ -82,25 +79,15 @@ def _data(results: Results) -> Iterator[Text | str]:
             + r" study's true effect was $\theta = \delta + \tau X$, where $X$ has mean 0 and "
             f"variance 1. {model.account} Continuous variables were normal unless a shape is named."
         )
-    yield f"The grid had {len(config.cells):,} cell{'s' * bool(config.cells[1:])}."
+    yield f"The grid had {counted(len(config.cells), 'cell')}."
     factors = {factor.name: factor for factor in keys.factors.values()}
-    taken = {x.name for x in (*CORE, *model.factors)} - {*model.idle}
-    taken -= {*keys.derived} | (
-        set() if results.moments[SHARE.name].notna().any() else {SHARE.name}
-    )
+    taken = {x.name for x in (*CORE, *model.factors)} - {*model.idle, *keys.derived}
+    if results.moments[SHARE.name].isna().all():
+        taken.discard(SHARE.name)
     for k, block in enumerate(config.grid.blocks[:_MOST], 1):
-        crossed = [
-            _values(factors[name], values) for name, values in block.items() if name in taken
-        ]
-        yield (
-            text(
-                f"Block {block.get(LABEL.name, [k])[0]} crossed "
-                if config.grid.blocks[1:]
-                else "It crossed "
-            )
-            + join(crossed, "; ")
-            + "."
-        )
+        crossed = [_values(factors[name], block[name]) for name in block if name in taken]
+        subject = f"Block {block.get(LABEL.name, [k])[0]}" if config.grid.blocks[1:] else "It"
+        yield text(f"{subject} crossed ") + join(crossed, "; ") + "."
     if rest := config.grid.blocks[_MOST:]:
         yield f"The config lists {len(rest):,} more blocks."
     if SIZE_SPREAD in config.grid.further:
@@ -120,26 +107,20 @@ def _estimands(results: Results) -> Iterator[Text | str]:
     yield from caveats(results.estimates)
     for hypothesis, rows in results.summary.groupby("hypothesis", sort=False):
         names = [labels.method(x, results._keys.own_methods) for x in rows["test"].unique()]
-        yield (
-            text("The null hypothesis of ")
-            + _series(names)
-            + f" was that {HYPOTHESES[hypothesis]}."
-        )
+        claim = HYPOTHESES[hypothesis]
+        yield text("The null hypothesis of ") + _series(names) + f" was that {claim}."
 
 
 def _cited(method: Method) -> Text:
     if method.plugin:
         return text(f"{method.name} (the authors' own code, {method.plugin.reference})")
-    source = (
-        "a method of simstudy's own, which is not peer reviewed"
-        if method.source == OURS
-        else method.source
-    )
+    source = method.source
+    if source == OURS:
+        source = "a method of simstudy's own, which is not peer reviewed"
     remark = method.remark.removesuffix("; not peer reviewed")
     remark = remark.replace("the paper's", "Kulinskaya, Dollinger and Bjørkestøl's")
-    return (
-        labels.method(method.name) + f" ({'; '.join(filter(None, (method.name, remark, source)))})"
-    )
+    details = "; ".join(filter(None, (method.name, remark, source)))
+    return labels.method(method.name) + f" ({details})"
 
 
 def _methods(results: Results) -> Iterator[Text | str]:
@@ -149,35 +130,29 @@ def _methods(results: Results) -> Iterator[Text | str]:
             yield text(f"The {kind} were ") + _series([*map(_cited, methods.values())]) + "."
     yield "All methods saw the same replicates."
     if recipe.tests:
-        yield (
-            text("Tests were made at ") + _series([*map(labels.level, recipe.options.alpha)]) + "."
-        )
+        levels = [*map(labels.level, recipe.options.alpha)]
+        yield text("Tests were made at ") + _series(levels) + "."
     read = {key for x in (recipe.tests | recipe.estimators).values() for key in x.options_read()}
     read -= set() if recipe.model.variances_by[1:] else {"variance"}
-    yield from (
-        words.format(getattr(recipe.options, key)).replace("_", "-")
-        for key, words in _OPTIONS.items()
-        if key in read
-    )
+    for key, words in _OPTIONS.items():
+        if key in read:
+            yield words.format(getattr(recipe.options, key)).replace("_", "-")
+
+
+def replicates_per_cell(results: Results) -> str:
+    """Their number, or their range if the cells differ."""
+    counts = results.moments["replicates"]
+    return " to ".join(f"{n:,}" for n in sorted({counts.min(), counts.max()}))
 
 
 def _performance(results: Results) -> Iterator[str]:
     config, summary, estimates = results._config, results.summary, results.estimates
-    found = [
-        m.label.lower().replace(" se", " SE")
-        for m in MEASURES.values()
-        if estimates[m.name].notna().any()
-    ]
-    measures = ["rejection rate"] * bool(len(summary)) + found
-    yield (
-        f"The measures were {_series(measures or ['none']).plain} (Morris, White and Crowther "
-        "2019)."
-    )
-    counts = results.moments["replicates"]
-    yield (
-        f"A cell had {' to '.join(f'{n:,}' for n in sorted({counts.min(), counts.max()}))} "
-        "replicates."
-    )
+    found = [m.label for m in MEASURES.values() if estimates[m.name].notna().any()]
+    measures = ["rejection rate"] if len(summary) else []
+    measures += [label.lower().replace(" se", " SE") for label in found]
+    names = _series(measures or ["none"]).plain
+    yield f"The measures were {names} (Morris, White and Crowther 2019)."
+    yield f"A cell had {replicates_per_cell(results)} replicates."
     if config.precision:
         yield (
             "It stopped early once its rates and coverages had standard errors under "
@@ -196,13 +171,8 @@ def _performance(results: Results) -> Iterator[str]:
 
 
 def _failures(results: Results) -> str:
-    every = pd.concat(
-        [
-            x
-            for x in (results.summary.rename(columns={"test": "method"}), results.estimates)
-            if len(x)
-        ]
-    )
+    tests = results.summary.rename(columns={"test": "method"})
+    every = pd.concat([frame for frame in (tests, results.estimates) if len(frame)])
     shares = (every["undefined"] / every["replicates"]).groupby(every["method"], sort=False).max()
     if not (failed := [f"{name} in up to {100 * x:.3g}%" for name, x in shares.items() if x]):
         return "Every method gave a result in every replicate."

@@ -14,7 +14,7 @@ from ..rows.sources import select
 from ..rows.views import METHOD
 from ..tables.pivot import pivot
 from ..tables.writers import Column, Table, plain_table
-from ..text import text
+from ..text import join, text
 from . import description
 from .page import Item, Picture, page, versions
 
@@ -42,10 +42,9 @@ def run_report(results: Results, name: str) -> str:
         rates.append("adjusted_power")
     tables = [*(_Shown(measure, {}) for measure in rates), *of_estimates, _Shown("moments", {})]
     figures = [*_figures_of_tests(results, rates), *of_estimates]
+    paragraphs = description.sections(results)
     sections: dict[str, list[Item]] = {
-        "Description": [
-            f"{name}. {words.plain}" for name, words in description.sections(results).items()
-        ],
+        "Description": [f"{heading}. {words.plain}" for heading, words in paragraphs.items()],
         "Design": _design(results),
         "Figures": [_figure(results, shown) for shown in figures],
         "Tables": [_table(results, shown) for shown in tables],
@@ -77,17 +76,16 @@ def _shown(value: Any) -> str:
 
 def _design(results: Results) -> list[Item]:
     config = dict(results.metadata["config"])
-    counts = results.moments["replicates"]
     blocks = config.pop("grid")
     settings = pd.DataFrame({"Setting": list(config), "Value": map(_shown, config.values())})
     grid = pd.DataFrame([{key: _shown(x) for key, x in block.items()} for block in blocks[:50]])
     defaults = {x.name: x.default for x in results._keys.factors.values() if x.name in grid}
     grid = grid.fillna({name: _shown(default) for name, default in defaults.items()})
-    each = " to ".join(f"{n:,}" for n in sorted({counts.min(), counts.max()}))
+    each = description.replicates_per_cell(results)
     state = "" if results.metadata["complete"] else " The run is incomplete."
     more = f" The first 50 of {len(blocks):,} are shown." if blocks[50:] else ""
     return [
-        f"Cells: {len(counts):,}. Replicates per cell: {each}.{state}",
+        f"Cells: {len(results.moments):,}. Replicates per cell: {each}.{state}",
         plain_table(text("The config, with its defaults."), settings),
         plain_table(text(f"The grid. Each row is a block whose values are crossed.{more}"), grid),
     ]
@@ -107,7 +105,8 @@ def _figures_of_tests(results: Results, rates: list[str]) -> list[_Shown]:
 
 
 def _figure(results: Results, shown: _Shown) -> Item:
-    caption = select(results, shown.measure, shown.where).description().plain + "."
+    chosen = select(results, shown.measure, shown.where)
+    caption = join([chosen.label, *chosen.constants()]).plain + "."  # what, and at which settings
     try:
         figure = plot(results, y=shown.measure, kind=shown.kind, where=shown.where)
     except InputError as error:
@@ -121,7 +120,7 @@ def _table(results: Results, shown: _Shown) -> Item:
     rows = len(chosen.frame) // len(chosen.levels(METHOD))
     if rows > _MOST_ROWS:
         return f"{chosen.label.plain}: {rows:,} rows. {_TOO_LONG}"
-    return pivot([chosen], None, None)
+    return pivot([chosen], [], [])
 
 
 def _undefined(results: Results) -> Item:
@@ -131,11 +130,8 @@ def _undefined(results: Results) -> Item:
     rows = every[every["undefined"] > 0]
     if rows.empty:
         return "Every method was defined in every replicate."
-    factors = {
-        name: factor
-        for name, factor in keys.factors.items()
-        if name not in keys.derived and (name in ("I", "N") or every[name].nunique() > 1)
-    }
+    given = (name for name in keys.factors if name not in keys.derived)
+    shown = [name for name in given if name in ("I", "N") or every[name].nunique() > 1]
     caption = "A measure is not given if its method was undefined in any replicate."
     if results.metadata["config"].get("failures") == "skip":
         caption = "Each method is judged on the replicates in which it was defined."
@@ -144,8 +140,7 @@ def _undefined(results: Results) -> Item:
         rows = rows[:_MOST_ROWS]
     methods = [labels.method(name, keys.own_methods) for name in rows[METHOD]]
     columns = [
-        Column(labels.symbol(f), [*map(labels.level, rows[x])]) for x, f in factors.items()
-    ] + [
+        *(Column(labels.symbol(keys.factors[x]), [*map(labels.level, rows[x])]) for x in shown),
         Column(text("Method"), methods, align="l"),
         Column(text("Undefined"), [text(f"{n:,}") for n in rows["undefined"]]),
         Column(text("Replicates"), [text(f"{n:,}") for n in rows["replicates"]]),

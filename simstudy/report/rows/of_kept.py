@@ -87,10 +87,8 @@ class KeptResults:
         """
         found = []
         for place, row in rows.to_dict("index").items():
-            methods = [
-                row.get("test") or row["method"],
-                *([] if others is None else [others[place]]),
-            ]
+            methods = [row.get("test") or row["method"]]
+            methods += [] if others is None else [others[place]]
             frames = [self.rows(row, method, row.get("target")) for method in methods]
             if len({*map(len, frames)}) > 1:
                 raise InputError("The methods have not kept the same replicates. Finish the run.")
@@ -99,9 +97,8 @@ class KeptResults:
             failures = len(usable) - usable.sum()
             usable &= self._skips or not failures
             level = {"alpha": row.get("alpha")}
-            result = measure_of(
-                view.name, *({k: x[usable] for k, x in y.items()} | level for y in kept)
-            )
+            judged = ({name: x[usable] for name, x in columns.items()} | level for columns in kept)
+            result = measure_of(view.name, *judged)
             has_se, is_reference = frames[0]["se"].notna().any(), methods[:1] == methods[1:]
             found.append((*result, len(usable), failures, has_se, is_reference))
         return pd.DataFrame(found, rows.index, _FOUND)
@@ -118,9 +115,8 @@ class KeptResults:
     def adjusted_powers(self, powers: pd.DataFrame) -> list[Result]:
         """One for each of these rows of the summary; NaN for one without a null cell."""
         summary = self._results.summary
-        nulls = summary[summary["null_true"].fillna(False)].drop_duplicates(
-            [*self._factors, "test"]
-        )
+        nulls = summary[summary["null_true"].fillna(False)]
+        nulls = nulls.drop_duplicates([*self._factors, "test"])
         by_test = {test: rows.to_dict("records") for test, rows in nulls.groupby("test")}
         found = []
         for row in powers.to_dict("records"):

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.system.arrays import Array
 from ...scoring.errors import Columns
-from ...scoring.measures import SHARES, Result, Share
+from ...scoring.measures import COVERAGE, SHARES, Result, Share
 from .views import View
 
 
@@ -59,9 +59,8 @@ def _model_se_error(kept: Columns) -> Terms:
     """100 (model SE/empirical SE − 1). Its terms allow for the correlation of the two."""
     model, empirical = _model_se(kept), _empirical_se(kept)
     ratio = 100 * model.value / empirical.value
-    return Terms(
-        ratio - 100, ratio * (model.terms / model.value - empirical.terms / empirical.value)
-    )
+    relative_terms = model.terms / model.value - empirical.terms / empirical.value
+    return Terms(ratio - 100, ratio * relative_terms)
 
 
 def _centred_coverage(kept: Columns) -> Terms:
@@ -71,17 +70,15 @@ def _centred_coverage(kept: Columns) -> Terms:
     """
     x = kept["estimate"]
     step = 2 * x.std() / np.sqrt(len(x))
-    under, holds, over = (
-        (kept["low"] <= m) & (m <= kept["high"]) for m in x.mean() + np.array([-step, 0, step])
-    )
+    centres = x.mean() + np.array([-step, 0, step])
+    under, holds, over = (COVERAGE.event(kept["low"], kept["high"], m) for m in centres)
     slope = (over.mean() - under.mean()) / (2 * step) if step else 0.0
     return Terms(holds.mean(), holds + slope * x)
 
 
+_RATES = ("rate", "level", "power", "level_error")
 TERMS: dict[str, Callable[[Columns], Terms]] = {
-    **dict.fromkeys(
-        ("rate", "level", "power", "level_error"), lambda kept: _mean(kept["p"] < kept["alpha"])
-    ),
+    **dict.fromkeys(_RATES, lambda kept: _mean(kept["p"] < kept["alpha"])),
     "bias": lambda kept: _mean(_errors(kept)),
     "relative_bias": _relative_bias,
     "mse": lambda kept: _mean(_errors(kept) ** 2),

@@ -13,14 +13,7 @@ import pandas as pd
 from ...core.system.errors import InputError, suggest
 from ...methods.catalogue import ESTIMATORS
 from ...methods.targets import TARGETS
-from ...scoring.measures import (
-    CAVEAT,
-    COVERAGE,
-    EXCLUDES_ZERO,
-    MEASURES,
-    Mean,
-    Share,
-)
+from ...scoring.measures import CAVEAT, COVERAGE, EXCLUDES_ZERO, MEASURES, Mean, Share
 from ...store.results import Results
 from .. import labels
 from ..text import Text, math
@@ -53,11 +46,8 @@ def points_of(results: Results, view: View) -> Points:
     """The points of the view, in the cells that it covers."""
     table, own = getattr(results, view.table), results._keys.own_methods
     if view.null is not None:
-        table = (
-            table[(table["null_true"] == view.null).fillna(False)]
-            if "null_true" in table
-            else table[table["tau2"] == 0]
-        )
+        is_covered = table["null_true"] == view.null if "null_true" in table else table["tau2"] == 0
+        table = table[is_covered.fillna(False)]
     if view.table == "moments":
         return _moments(table) if view is MOMENTS else _errors(table, _ERRORS[view.name])
     if view.table == "summary":
@@ -83,8 +73,7 @@ def _of_kept(kept: KeptResults, rows: pd.DataFrame, points: pd.DataFrame, view: 
         points = points.loc[found.index]
         for name in ("value", "mcse"):  # a moment that may not exist has no difference either
             found[name] = found[name].where(points[name].notna())
-    low, high = (found["value"] + side * Z * found["mcse"] for side in (-1, 1))
-    points = points.assign(**found, low=low, high=high)
+    points = _with_limits(points.assign(**found))
     if view.name == "centred_coverage" and not view.versus:
         return points.assign(ideal=points["confidence"])
     return points.assign(ideal=0.0 if view.starred else np.nan)
@@ -92,13 +81,18 @@ def _of_kept(kept: KeptResults, rows: pd.DataFrame, points: pd.DataFrame, view: 
 
 def _references(rows: pd.DataFrame, points: pd.DataFrame, versus: str) -> pd.Series:
     """For each row, the method to compare it with, if that has the same target or hypothesis."""
-    names, aims = (
-        rows[x] for x in (("test", "hypothesis") if "test" in rows else (METHOD, "target"))
-    )
+    name, aim = ("test", "hypothesis") if "test" in rows else (METHOD, "target")
+    names, aims = rows[name], rows[aim]
     chosen = (names == versus) | (points[METHOD] == versus)
     if not chosen.any():
         raise InputError(f"No method '{versus}' has this measure. {suggest(versus, names)}")
     return aims.map(dict(zip(aims[chosen], names[chosen], strict=True)))
+
+
+def _with_limits(points: pd.DataFrame) -> pd.DataFrame:
+    """The points with the limits value ± z × its standard error."""
+    half_width = Z * points["mcse"]
+    return points.assign(low=points["value"] - half_width, high=points["value"] + half_width)
 
 
 def _wilson(share: pd.Series, n: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -138,11 +132,10 @@ def _estimates(estimates: pd.DataFrame, measure: Mean | Share, own: frozenset[st
     family = {t: tuple(m for (_, aim), m in methods.items() if aim == t) for t in TARGETS}
     frame["family"] = [family[target] for target in estimates["target"]]  # all with that target
     if isinstance(measure, Share) or measure.quantity == "width":
-        lacks_all = frame[EXCLUDES_ZERO.name].isna()
-        pointed = [name for name in names if name not in own and _lacks_interval(name)]
-        pointed += [
-            *frame.loc[frame[COVERAGE.name].isna() & lacks_all & (frame["undefined"] == 0), METHOD]
-        ]
+        lacks_all = frame[COVERAGE.name].isna() & frame[EXCLUDES_ZERO.name].isna()
+        built_in = (name for name in names if name in ESTIMATORS and name not in own)
+        pointed = [name for name in built_in if not ESTIMATORS[name].has_interval]
+        pointed += [*frame.loc[lacks_all & (frame["undefined"] == 0), METHOD]]
         frame = frame[~frame[METHOD].isin(pointed)]
     return Points(measured(frame, measure), names)
 
@@ -167,18 +160,10 @@ def caveats(frame: pd.DataFrame) -> list[str]:
     return [f"Some estimates are {caveat}." for caveat in found]
 
 
-def _lacks_interval(name: str) -> bool:
-    return name in ESTIMATORS and not ESTIMATORS[name].has_interval
-
-
 def _stack(moments: pd.DataFrame, series: dict[str, tuple[Any, Any]], ideal: float) -> Any:
     """The cells once for each series, which gives their values and standard errors."""
     frames = [moments.assign(method=name, value=x, mcse=mcse) for name, (x, mcse) in series.items()]
-    frame = pd.concat(frames, ignore_index=True)
-    half_width = Z * frame["mcse"]
-    return frame.assign(
-        low=frame["value"] - half_width, high=frame["value"] + half_width, ideal=ideal
-    )
+    return _with_limits(pd.concat(frames, ignore_index=True)).assign(ideal=ideal)
 
 
 def _errors(null: pd.DataFrame, moment: _Moment) -> Points:

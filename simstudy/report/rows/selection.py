@@ -46,11 +46,9 @@ class Selection:
         if view.name == "rate" and self.frame["null_true"].nunique(dropna=False) == 1:
             is_null = self.frame["null_true"].iloc[0]
             view = view if pd.isna(is_null) else VIEWS["level" if is_null else "power"]
-        label = (
-            f"Difference in {view.label[0].lower()}{view.label[1:]}"
-            if self.view.versus
-            else view.label
-        )
+        label = view.label
+        if self.view.versus:
+            label = f"Difference in {label[0].lower()}{label[1:]}"
         if len(targets) == 1:
             return math(f"{label} for ") + self.name(TARGET.name, targets[0])
         return math(label)
@@ -77,9 +75,8 @@ class Selection:
         Those are the derived columns, and where blocks have labels, whatever a label stands for.
         Of `run` and `effect`, the effect stays if it tells the runs apart, and otherwise the run.
         """
-        factors = {
-            k: x for k, x in self.factors.items() if k in placed or k not in self.keys.derived
-        }
+        implied = {*self.keys.derived} - {*placed}
+        factors = {name: factor for name, factor in self.factors.items() if name not in implied}
         if self.is_several and EFFECT.name in factors:
             is_enough = len(self.levels(EFFECT.name)) == len(self.levels(RUN.name))
             is_enough &= not self.keys.differences
@@ -144,12 +141,8 @@ class Selection:
             return math(TARGETS[value].label)
         if self.is_several and factor == EFFECT.name:
             return labels.effect(value)
-        if (
-            self.is_several
-            and factor == RUN.name
-            and not self.keys.effect
-            and EFFECT.name not in self.factors
-        ):
+        hides_effect = not self.keys.effect and EFFECT.name not in self.factors
+        if self.is_several and factor == RUN.name and hides_effect:
             effects = self.frame.loc[self.frame[RUN.name] == value, EFFECT.name]
             return join([text(value), *map(labels.effect, filter(None, effects[:1]))])
         return self.names[value] if factor == METHOD else labels.level(value)
@@ -159,11 +152,10 @@ class Selection:
         name = self.name(factor, value)
         if factor == TARGET.name:
             return text("For ") + name
-        if self.is_several and factor == EFFECT.name:
+        if factor == METHOD or (self.is_several and factor == EFFECT.name):
             return name
-        if factor != METHOD and "$" not in self.factors[factor].symbol and isinstance(value, str):
-            return self.symbol(factor) + ": " + name
-        return name if factor == METHOD else self.symbol(factor) + " = " + name
+        is_in_words = "$" not in self.factors[factor].symbol and isinstance(value, str)
+        return self.symbol(factor) + (": " if is_in_words else " = ") + name
 
     def constants(self) -> list[Text]:
         """The settings that all rows share, without those that go without saying."""
@@ -172,15 +164,10 @@ class Selection:
         only.pop(TARGET.name, None)  # the label names it
         parts = [labels.effect(self.keys.effect)] if self.keys.effect else []
         for factor in (factor for factor in only if factor not in self.unremarkable):
+            parts.append(self.setting(factor, only[factor]))
             has_it = self.frame[factor].notna()
-            runs = (
-                self.frame.loc[has_it, RUN.name].unique()
-                if self.is_several and not has_it.all()
-                else []
-            )
-            parts.append(
-                self.setting(factor, only[factor]) + f" in {listed(runs)}" * bool(len(runs))
-            )
+            if self.is_several and not has_it.all():
+                parts[-1] += f" in {listed(self.frame.loc[has_it, RUN.name].unique())}"
         if self.keys.differences:
             parts.append(text(f"the runs differ in {' and '.join(self.keys.differences)}"))
         if (self.view.kept_like or self.view.versus) and self.keys.kept:
@@ -188,10 +175,6 @@ class Selection:
         if versus := self.view.versus:
             parts.append(text("each method less ") + self.names.get(versus, versus))
         return parts
-
-    def description(self) -> Text:
-        """What is shown and at which settings, for a caption."""
-        return join([self.label, *self.constants()])
 
 
 def check_choices(*pairs: tuple[str, Collection[str]]) -> None:

@@ -18,9 +18,8 @@ _OPTIONS = ("variance", "null_estimate")
 
 def named(runs: list[Results]) -> dict[str, Results]:
     """The runs by their folders' names, with as much of the paths as tells them apart."""
-    paths = [
-        x._folder.resolve().parts if x._folder else (f"run {k}",) for k, x in enumerate(runs, 1)
-    ]
+    folders = enumerate((run._folder for run in runs), 1)
+    paths = [folder.resolve().parts if folder else (f"run {k}",) for k, folder in folders]
     if not runs or len({*paths}) < len(paths):
         raise InputError("The list of runs is empty, or has one twice. Give each run once.")
     depth = next(k for k in range(1, 999) if len({path[-k:] for path in paths}) == len(paths))

@@ -58,14 +58,11 @@ def select(
     factors = keys.factors | {ALPHA.name: ALPHA, METHOD: TEST}
     if view.table == "estimates":
         factors = keys.factors | {TARGET.name: TARGET, METHOD: ESTIMATOR}
+    tables = [getattr(run, view.table) for run in runs.values()]
     unremarkable = tuple(
         name
         for name, f in keys.factors.items()
-        if f.quiet
-        and all(
-            getattr(run, view.table).get(name, pd.Series()).dropna().eq(f.default).all()
-            for run in runs.values()
-        )
+        if f.quiet and all(x[name].dropna().eq(f.default).all() for x in tables if name in x)
     )
     unequal = {"": False} | {arms: len(pattern) > 1 for arms, pattern in keys.patterns.items()}
     frame = frame.assign(unequal=frame["arms"].map(unequal), alpha=frame.get("alpha", np.nan))
@@ -154,10 +151,8 @@ def _lacking(results: Results, view: View) -> str:
 def _tell_sizes_apart(frame: pd.DataFrame, patterns: dict[str, Pattern]) -> pd.DataFrame:
     """Where the mean size would hide a difference in pattern, N becomes the pattern's name."""
     designs = frame[["N", "arms"]].drop_duplicates().dropna()
-    sizes = {
-        arms: (N, tuple(map(sum, patterns.get(arms, ()))))
-        for N, arms in designs.itertuples(index=False)
-    }
+    rows = designs.itertuples(index=False)
+    sizes = {arms: (N, tuple(map(sum, patterns.get(arms, ())))) for N, arms in rows}
     distinct = sorted(set(sizes.values()), key=lambda pair: (pair[0], len(pair[1]), pair[1]))
     if frame["unequal"].nunique() == 1 and len(distinct) == designs["N"].nunique():
         return frame

@@ -16,21 +16,16 @@ def digest(results: Results) -> str:
     summary, estimates = results.summary, results.estimates
     lines = _tables(results)
     for frame, column in ((summary, "test"), (estimates, "method")):
-        once = (
-            frame.sort_values("undefined", ascending=False)
-            .drop_duplicates([*results._keys.factors, "arms", column])
-            .sort_index()
-        )
+        worst_first = frame.sort_values("undefined", ascending=False)
+        once = worst_first.drop_duplicates([*results._keys.factors, "arms", column]).sort_index()
         for name, rows in once[once["undefined"] > 0].groupby(column, sort=False):
             lines.append(_on_failures(results, name, rows))
         warned = once["reason"].astype("string").str.extract(f"(it {WARNED}.*)")[0].dropna()
         for name, rows in once.loc[warned.index].groupby(column, sort=False):
-            lines.append(
-                f"{name} gave warnings in {_cells(results, rows)}, {warned[rows.index[0]]}."
-            )
-    if (
-        estimates["mse_mcse"].isna() & estimates["reason"].notna() & (estimates["undefined"] == 0)
-    ).any():
+            first = warned[rows.index[0]]
+            lines.append(f"{name} gave warnings in {_cells(results, rows)}, {first}.")
+    never_failed = estimates[estimates["undefined"] == 0]
+    if (never_failed["mse_mcse"].isna() & never_failed["reason"].notna()).any():
         lines.append("With such heavy tails some errors may not exist, and are left out.")
     if len(estimates):
         from ..rows.points import caveats
@@ -50,13 +45,11 @@ def _on_failures(results: Results, name: str, rows: pd.DataFrame) -> str:
     """`rows` are the method's, in the cells where it failed."""
     skips = results.metadata["config"].get("failures") == "skip"
     why = rows["reason"].iloc[0].partition(f"; it {WARNED}")[0]
-    outcome = (
-        "It is judged on the others" if skips else "To judge it on the others, add `failures: skip`"
-    )
+    mend = "To judge it on the others, add `failures: skip`"
     return (
         f"{name} is undefined in {rows['undefined'].sum():,} of {rows['replicates'].sum():,} "
         f"replicates of {_cells(results, rows)}, {why}. "
-        f"{outcome}."
+        f"{'It is judged on the others' if skips else mend}."
     )
 
 

@@ -74,9 +74,7 @@ def table(
         chosen = select(runs, measure, where, versus).renamed(names, math)
         view = replace(chosen.view, digits=chosen.view.digits if digits is None else digits)
         every.append(replace(chosen if format == "csv" else chosen.in_order_of(where), view=view))
-    made = replace(
-        pivot(every, down or None, across or None, plain), label=label or "", digits=digits
-    )
+    made = replace(pivot(every, down, across, plain), label=label or "", digits=digits)
     if caption is not None:
         made = replace(made, caption=typed(str(caption), math), note=made.caption)
     written = _Written(WRITERS[format](made))
@@ -96,7 +94,7 @@ def _check_finish(format: str, digits: Any, caption: str | None, label: str | No
 
 
 def pivot(
-    every: list[Selection], rows: list[str] | None, columns: list[str] | None, plain: bool = False
+    every: list[Selection], rows: list[str], columns: list[str], plain: bool = False
 ) -> Table:
     """Measures of the same runs as a table. `rows` and `columns` are as the user named them."""
     if len({each.view.table for each in every}) > 1:
@@ -107,27 +105,24 @@ def pivot(
         each.frame.assign(**{_MEASURE: k, "differs": _differs(each, plain)})
         for k, each in enumerate(every)
     ]
-    chosen = replace(every[0], frame=pd.concat(frames, ignore_index=True))
-    placed = chosen.placed([*(rows or []), *(columns or [])])
-    keys = [name for name in chosen.factors if name in chosen.frame]
-    chosen = replace(chosen, frame=chosen.frame.drop_duplicates(keys)).without_implied(placed)
-    rows, columns = _layout(chosen, rows, columns)
     frame = pd.concat(frames, ignore_index=True)
-    frame[METHOD] = pd.Categorical(frame[METHOD], chosen.levels(METHOD), ordered=True)
-    frame = frame.sort_values([*rows, *columns])
+    chosen = replace(every[0], frame=frame)
+    placed = chosen.placed([*rows, *columns])
+    keys = [name for name in chosen.factors if name in frame]
+    chosen = replace(chosen, frame=frame.drop_duplicates(keys)).without_implied(placed)
+    rows, columns = _layout(chosen, placed[: len(rows)], placed[len(rows) :])
+    methods = pd.Categorical(frame[METHOD], chosen.levels(METHOD), ordered=True)
+    frame = frame.assign(method=methods).sort_values([*rows, *columns])
     labels_of_rows = frame[rows].drop_duplicates().reset_index(drop=True)
     frame["row"] = frame.groupby(rows, observed=True).ngroup()
     parts = frame.groupby([*columns, _MEASURE], observed=True)
     if len(parts) > _MOST_COLUMNS:
         raise InputError(f"That is {len(parts):,} columns, past {_MOST_COLUMNS}. Use more rows.")
-    shown = [
-        Column(
-            chosen.symbol(factor),
-            [chosen.name(factor, x) for x in levels],
-            align="l" if isinstance(levels[0], str) and factor != "N" else "r",
-        )
-        for factor, levels in labels_of_rows.items()
-    ]
+    shown = []
+    for factor, levels in labels_of_rows.items():
+        align = "l" if isinstance(levels[0], str) and factor != "N" else "r"
+        names = [chosen.name(factor, x) for x in levels]
+        shown.append(Column(chosen.symbol(factor), names, align=align))
     data: dict[str, Any] = {chosen.factors[factor].name: labels_of_rows[factor] for factor in rows}
     has_stars = [x["differs"].any() for x in frames]
     for (*levels, k), part in parts:
@@ -140,9 +135,8 @@ def pivot(
         elif not settings:
             settings.append(each.label)
         block = (*levels[: columns.index(METHOD) + 1 if METHOD in columns else None], "")
-        shown.append(
-            Column(settings[-1], cells, join(settings[:-1]) if settings[1:] else None, block=block)
-        )
+        group = join(settings[:-1]) if settings[1:] else None
+        shown.append(Column(settings[-1], cells, group, block=block))
         words = [
             x if factor == METHOD else f"{factor}={labels.level(x).plain}"
             for factor, x in zip(columns, levels, strict=True)
@@ -150,16 +144,11 @@ def pivot(
         ]
         name = " ".join(words + ([each.view.name] if every[1:] or not words else []))
         data |= _numbers(name + (" (test)" if name in data else ""), part, each, plain)
-    constants = dict.fromkeys(
-        part for x in every for part in replace(chosen, view=x.view).constants()
-    )
-    described = join([join([x.label for x in every], "; "), *constants])
-    notes = (
-        note
-        for each, x in zip(every, frames, strict=True)
-        for note in _notes(each, x, plain, bool(every[1:]))
-    )
-    caption = join([described + ".", *dict.fromkeys(notes)], " ")
+    constants = (part for x in every for part in replace(chosen, view=x.view).constants())
+    sentences = [join([join([x.label for x in every], "; "), *dict.fromkeys(constants)]) + "."]
+    for each, points in zip(every, frames, strict=True):
+        sentences += _notes(each, points, plain, bool(every[1:]))
+    caption = join([*dict.fromkeys(sentences)], " ")
     return Table(caption, shown, pd.DataFrame(data), len(rows), blocks(labels_of_rows))
 
 
@@ -177,9 +166,8 @@ def _numbers(name: str, part: pd.DataFrame, chosen: Selection, plain: bool) -> d
     if chosen.view.has_misses and not plain:
         data |= {f"{name} {side.name}": part[side.name] for side in (BELOW, ABOVE)}
     if chosen.view.starred and not plain and chosen.frame["ideal"].notna().any():
-        data[f"{name} differs"] = part["differs"].where(
-            part[["ideal", "value"]].notna().all(axis=1)
-        )
+        is_judged = part[["ideal", "value"]].notna().all(axis=1)
+        data[f"{name} differs"] = part["differs"].where(is_judged)
     return data
 
 
@@ -196,18 +184,15 @@ def blocks(keys: pd.DataFrame) -> set[int]:
     return set()
 
 
-def _layout(
-    chosen: Selection, rows: list[str] | None, columns: list[str] | None
-) -> tuple[list[str], list[str]]:
+def _layout(chosen: Selection, rows: list[str], columns: list[str]) -> tuple[list[str], list[str]]:
     """The factors down the side and across the top, with any that the user left open filled in."""
-    placed = chosen.placed([*(rows or []), *(columns or [])])
-    rows, columns = rows and placed[: len(rows)], columns and placed[-len(columns) :]
+    placed = [*rows, *columns]
     free = [factor for factor in chosen.varying() if factor not in (*placed, TARGET.name)]
-    if columns is None:
+    if not columns:
         columns = sorted(free, key=lambda f: f == METHOD) if rows else [METHOD]
         if METHOD in columns and TARGET.name not in placed and chosen.levels(TARGET.name)[1:]:
             columns.insert(-1, TARGET.name)
-    if rows is None:
+    if not rows:
         rows = [factor for factor in free if factor not in columns]
         rows = rows or [next(f for f in ("I", "N", "delta", "tau2", METHOD) if f not in columns)]
     if unplaced := [chosen.factors[factor].name for factor in free if factor not in rows + columns]:

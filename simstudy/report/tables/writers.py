@@ -168,22 +168,18 @@ def _latex_part(table: Table) -> str:
     if spans:
         head += [" & ".join(spans) + r" \\", rules]
     head += [" & ".join(column.header.latex for column in table.columns) + r" \\", r"\midrule"]
-    body = [
-        ("\\addlinespace\n" if k in table.breaks and k else "")
-        + " & ".join(cell.latex for cell in row)
-        + r" \\"
-        for k, row in enumerate(table.rows)
-    ]
+    body = []
+    for k, row in enumerate(table.rows):
+        gap = "\\addlinespace\n" if k in table.breaks and k else ""
+        body.append(gap + " & ".join(cell.latex for cell in row) + r" \\")
     layout = "{" + "".join(column.align for column in table.columns) + "}"
     font = _font(table.columns) or r"\scriptsize"
     size = rf"{font}\setlength{{\tabcolsep}}{{{_PADDING // 2}pt}}"
     caption = rf"\caption{{{table.caption.latex}}}"
     caption += rf"\label{{{table.label}}}" if table.label else ""
-    note = (
-        [rf"\par\smallskip\noindent\parbox{{\linewidth}}{{{table.note.latex}}}\par"]
-        if table.note
-        else []
-    )
+    note = []
+    if table.note:
+        note = [rf"\par\smallskip\noindent\parbox{{\linewidth}}{{{table.note.latex}}}\par"]
     if len(body) > _LONG:
         lines = [rf"\begingroup{size}\setlength{{\LTcapwidth}}{{\linewidth}}"]
         lines += [rf"\begin{{longtable}}{layout}", caption + r" \\", *head, r"\endfirsthead"]
