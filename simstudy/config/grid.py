@@ -11,6 +11,7 @@ from ..core.system.errors import InputError
 from ..core.theory.limits import Arms
 from ..simulate.cells import Cell
 from ..simulate.factors import (
+    ALWAYS,
     CORE,
     DELTA,
     FACTORS,
@@ -112,7 +113,7 @@ def _read_block(field: Field, model: Model, room: int) -> _Block:
             block[factor] = _values(given[name], factor)
         elif factor is SIZE:
             continue
-        elif factor.always or (factor.defining and factor in model.factors):
+        elif factor in ALWAYS or (factor.defining and factor in model.factors):
             block[factor] = [_Given(factor.default, field)]
         if prod(map(len, block.values())) > room:
             sizes = " × ".join(f"{len(v):,} of {f.name}" for f, v in block.items() if len(v) > 1)

@@ -45,12 +45,11 @@ def numbers_first(value: Value) -> tuple[int, Value]:
 class Factor:
     name: str
     symbol: str  # for tables and figures, with LaTeX between dollar signs
-    meaning: str
+    meaning: str = ""
     default: Any = None  # None if a grid must give it
     limits: Limits = Limits(lambda x: True, "")
     whole: bool = False
     log_axis: bool = False  # whether its values are usually spaced by ratios
-    always: bool = False  # a column of every run; otherwise, of those whose grid names it
     defining: bool = False  # a column of every run whose model takes it
     quiet: bool = False  # whether its default goes without saying in a title
     untaken: str = "Remove it."  # the mend when the model does not take it
@@ -70,6 +69,17 @@ def _whole(low: int, high: int, what: str) -> Limits:
     return Limits(lambda x: x.denominator == 1 and low <= x <= high, mend)
 
 
+def size_limits(least: int) -> Limits:
+    """Those of N, for an effect whose studies can be as small as that."""
+    return _whole(least, MAX_N, "a study's total size as a whole number")
+
+
+def _line(text: str) -> str:
+    if len(text) > 60 or not text.isprintable():
+        raise ValueError(f"{text[:70]!r} must be one line of at most 60 characters. Shorten it.")
+    return text
+
+
 STUDIES = Factor(
     name="I",
     symbol="$I$",
@@ -77,16 +87,14 @@ STUDIES = Factor(
     limits=_whole(2, MAX_STUDIES, "a whole number of studies"),
     whole=True,
     log_axis=True,
-    always=True,
 )
 SIZE = Factor(
     name="N",
     symbol="$N$",
     meaning="Study size",
-    limits=_whole(MIN_N, MAX_N, "a study's total size as a whole number"),
+    limits=size_limits(MIN_N),
     whole=True,
     log_axis=True,
-    always=True,
 )
 SHARE = Factor(
     name="q",
@@ -94,7 +102,6 @@ SHARE = Factor(
     meaning="Share in the control arm",
     default=Fraction(1, 2),
     limits=Limits(lambda x: 0 < x < 1, "It leaves an arm empty. Give a share between 0 and 1."),
-    always=True,
 )
 DELTA = Factor(
     name="delta",
@@ -102,7 +109,6 @@ DELTA = Factor(
     meaning="True effect",
     default=0.0,
     limits=within(-MAX_DELTA, MAX_DELTA, "an effect"),
-    always=True,
 )
 TAU2 = Factor(
     name="tau2",
@@ -110,7 +116,6 @@ TAU2 = Factor(
     meaning="Between-study variance",
     default=0.0,
     limits=within(0, MAX_TAU2, "a variance"),
-    always=True,
     quiet=True,
 )
 VARIANCE_RATIO = Factor(
@@ -120,7 +125,6 @@ VARIANCE_RATIO = Factor(
     default=1.0,
     limits=within(0.0001, 10_000, "a ratio of variances"),
     log_axis=True,
-    always=True,
     quiet=True,
     untaken="Unequal variances need `effect: md`, or `effect: smd` and `sampler: arms`.",
 )
@@ -133,21 +137,18 @@ _SHAPE: dict[str, Any] = {
 DISTRIBUTION = Factor(
     name="distribution",
     symbol="Data",
-    meaning="",
     untaken="Only the effects smd, paired and md draw continuous data. Remove it.",
     **_SHAPE,
 )
 EFFECT_DISTRIBUTION = Factor(
     name="effect_distribution",
     symbol="True effects",
-    meaning="",
     untaken="It does not take a shape for the true effects. Remove it.",
     **_SHAPE,
 )
 SIZE_SPREAD = Factor(
     name="size_spread",
     symbol="Size spread",
-    meaning="",
     default=0.0,
     limits=Limits(lambda x: 0 <= x < 1, "Give a share of N from 0 to under 1, like 0.5."),
     untaken="It does not take random sizes. Remove it, or write a model that draws them.",
@@ -165,7 +166,6 @@ _AS_TREATED = "same"
 CONTROL_DISTRIBUTION = Factor(
     name="control_distribution",
     symbol="Control data",
-    meaning="",
     default=_AS_TREATED,
     read=lambda text: text if text == _AS_TREATED else str(read_shape(text)),
     takes_numbers=False,
@@ -173,25 +173,15 @@ CONTROL_DISTRIBUTION = Factor(
     untaken="Only the effects smd and md draw continuous data for a control arm. Remove it.",
 )
 # It names a block of the grid in tables and figures, and has no part in the draws.
-LABEL = Factor(
-    name="label",
-    symbol="Design",
-    meaning="",
-    default="",
-    read=lambda text: _line(text),
-    takes_numbers=False,
-)
+LABEL = Factor(name="label", symbol="Design", default="", read=_line, takes_numbers=False)
 
 # Every model takes these, and they are fields of a cell.
 CORE = (STUDIES, SIZE, SHARE, DELTA, TAU2)
+# Columns of every run. Another factor is a column of those whose grid names it.
+ALWAYS = (*CORE, VARIANCE_RATIO)
 # A model says which of these it takes. Their order is part of a cell's id: add new ones last.
-FURTHER: tuple[Factor, ...] = (
-    VARIANCE_RATIO,
-    DISTRIBUTION,
-    EFFECT_DISTRIBUTION,
-    SIZE_SPREAD,
-    P_CONTROL,
-)
+FURTHER: tuple[Factor, ...]
+FURTHER = (VARIANCE_RATIO, DISTRIBUTION, EFFECT_DISTRIBUTION, SIZE_SPREAD, P_CONTROL)
 FURTHER += (CONTROL_DISTRIBUTION, LABEL)
 FACTORS = {factor.name: factor for factor in (*CORE, *FURTHER)}
 
@@ -199,18 +189,13 @@ FACTORS = {factor.name: factor for factor in (*CORE, *FURTHER)}
 def own_factor(name: str, default: Value | None) -> Factor:
     """The factor for an argument of a user's model. It takes any numbers and words."""
     symbol = "$I^2$" if name == I2 else name
-    return Factor(name=name, symbol=symbol, meaning="", default=default, defining=True, read=_word)
+    return Factor(name=name, symbol=symbol, default=default, defining=True, read=_word)
 
 
 def formula_factor(name: str) -> Factor:
     """The factor for a name that a formula reads. It takes numbers."""
     share = Limits(lambda x: 0 <= x < 1, "Give I² as a share from 0 to under 1, like 0.5.")
     return replace(own_factor(name, None), read=None, limits=share if name == I2 else Factor.limits)
-
-
-def size_limits(least: int) -> Limits:
-    """Those of N, for an effect whose studies can be as small as that."""
-    return _whole(least, MAX_N, "a study's total size as a whole number")
 
 
 def is_reserved(name: str, since_formulas: bool = True) -> bool:
@@ -223,9 +208,3 @@ def _word(text: str) -> str | None:
     if text.lstrip("+-−.")[:1].isdigit() and not text.strip("+-−.,_/ eE0123456789"):
         return None
     return text.lower() if text.lower() in ("true", "false") else _line(text)
-
-
-def _line(text: str) -> str:
-    if len(text) > 60 or not text.isprintable():
-        raise ValueError(f"{text[:70]!r} must be one line of at most 60 characters. Shorten it.")
-    return text
