@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,10 +32,6 @@ def _total_size(draw: Draw) -> Any:
     return sum(size_tiles(draw.cell.pattern, draw.cell.I).values())
 
 
-def _arm(name: str, draw: Draw) -> Any:
-    return draw["the grid's arms"][name]
-
-
 def _true_effect(draw: Draw) -> Any:
     """θ = δ + τX, where X has the shape `effect_distribution`."""
     if not (is_drawn(draw["tau2"]) or np.any(draw["tau2"])):
@@ -51,8 +47,8 @@ QUANTITIES = {
     "study": Quantity((), _place),
     "N": Quantity((), _total_size),
     "the grid's arms": Quantity(_OF_SIZES, lambda draw: draw_sizes(draw.cell, draw.streams)),
-    "n_t": Quantity(_OF_SIZES, partial(_arm, "n_t")),
-    "n_c": Quantity(_OF_SIZES, partial(_arm, "n_c")),
+    "n_t": Quantity(_OF_SIZES, lambda draw: draw["the grid's arms"]["n_t"]),
+    "n_c": Quantity(_OF_SIZES, lambda draw: draw["the grid's arms"]["n_c"]),
     "theta": Quantity(("delta", "tau2", "effect_distribution", RANDOM), _true_effect),
     "sd_c": Quantity((), lambda draw: np.float64(1)),
     "sd_t": Quantity(

@@ -57,7 +57,7 @@ class Model(ABC):
     idle: Mapping[str, str] = {}  # the factors that its formulas leave without effect, with why
     open_factors: frozenset[str] = frozenset()  # those that the draws decide if the grid does not
 
-    def __init__(self, seed: int = 0, sampler: str = "arms") -> None:
+    def __init__(self, seed: int, sampler: str = "arms") -> None:
         self.seed, self.sampler = seed, sampler
         self._scenarios: dict[Cell, Scenario] = {}
 

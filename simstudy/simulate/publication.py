@@ -22,10 +22,11 @@ _NO_CHANCE = Range(
 )
 
 
-def is_published(draw: Draw, formulas: Formulas) -> Mask:
-    """Whether each study is. A value between 0 and 1 is the chance of that.
+def _sifted(draw: Draw, formulas: Formulas) -> Mask:
+    """Which studies are published. A value between 0 and 1 is the chance of that.
 
-    A study for which the rule has no value counts as published, so that it stops the run.
+    An impossible value matters only in those. A study for which the rule has no value counts as
+    published, so that it stops the run.
     """
     rule, *_ = formulas.behind_publication
     for formula in formulas.behind_publication:
@@ -35,8 +36,11 @@ def is_published(draw: Draw, formulas: Formulas) -> Mask:
             draw.checked(np.where((values > 0) & (values < 1), values, 0.0), _NO_CHANCE, what)
     chance = draw["published"]
     if rule.tree.is_condition:
-        return chance != 0
-    return draw.streams.uniforms("publication") < chance
+        published = chance != 0
+    else:
+        published = draw.streams.uniforms("publication") < chance
+    draw.refuse_impossible(published)
+    return published
 
 
 def until_published(
@@ -54,9 +58,9 @@ def until_published(
     places = np.arange(first.streams.lanes.size).reshape(-1, LANES)
     was_redrawn = shelved.any(axis=1).ravel()
     for number in range(2, MOST_ATTEMPTS + 1):
+        if not shelved.any():
+            break
         shelved, places = _packed(shelved, places)
-        if not len(places):
-            return kept, was_redrawn
         again = _again(first, f"attempt {number}", places, shelved)
         drawn = attempt(again)
         is_taken = shelved & _sifted(again, formulas)
@@ -77,18 +81,9 @@ def until_published(
     return kept, was_redrawn
 
 
-def _sifted(draw: Draw, formulas: Formulas) -> Mask:
-    """Which studies are published. An impossible value matters only in those."""
-    published = is_published(draw, formulas)
-    draw.refuse_impossible(published)
-    return published
-
-
 def _packed(shelved: Mask, places: Places) -> tuple[Mask, Places]:
     """The two with only the lanes that have a shelved study. Spare lanes have none."""
     lanes = np.flatnonzero(shelved.any(axis=1))
-    if not len(lanes):
-        return shelved[:0], places[:0]
     packed = np.zeros((blocks_for(len(lanes)), *shelved.shape[1:]), bool)
     _move_lanes(shelved, lanes, packed)
     return packed, to_lanes(places.ravel()[lanes])

@@ -70,9 +70,8 @@ def draw_sizes(cell: Cell, streams: Streams) -> StudyData:
     assert cell.pattern
     if not cell[SIZE_SPREAD]:
         return size_tiles(cell.pattern, cell.I)
-    N, half_width = (
-        np.resize(x, cell.I)[:, None] for x in _half_width(cell.pattern, cell[SIZE_SPREAD])
-    )
+    of_pattern = _half_width(cell.pattern, cell[SIZE_SPREAD])
+    N, half_width = (np.resize(x, cell.I)[:, None] for x in of_pattern)
     uniform = streams.variates("sizes", UNIFORM) / math.sqrt(12) + 0.5
     steps = np.clip(np.floor(uniform * (2 * half_width + 1)), 0, 2 * half_width)
     return StudyData(zip(SIZES, split(N - half_width + steps, cell.q), strict=True))

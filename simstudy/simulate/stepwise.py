@@ -52,9 +52,7 @@ class Stepwise(Model):
     observed_from: tuple[str, ...] = ("n_t", "n_c", "theta")  # those that `observe` reads
     defaults: Mapping[str, Callable[[Draw], Any]] = DEFAULTS
 
-    def __init__(
-        self, seed: int = 0, sampler: str = "arms", formulas: Formulas = NO_FORMULAS
-    ) -> None:
+    def __init__(self, seed: int, sampler: str, formulas: Formulas = NO_FORMULAS) -> None:
         super().__init__(seed, sampler)
         self.formulas = formulas
         self.depends = Dependence(formulas, self.inputs, self.observed_from, self.data_names)

@@ -38,9 +38,8 @@ def _of_true_effects(model: Stepwise, cell: Cell) -> Iterator[tuple[str, str]]:
         return
     count = max(_STUDIES // cell.I, _LEAST_REPLICATES)
     draw = model.new_draw(cell, 0, count)
-    theta, tau2 = (
-        to_rows(draw.tiles(x), count) for x in (model.planned_effects(draw), draw["tau2"])
-    )
+    theta = to_rows(draw.tiles(model.planned_effects(draw)), count)
+    tau2 = to_rows(draw.tiles(draw["tau2"]), count)
     for name, moment, found, stated in (
         ("delta", "mean", theta, cell.delta),
         ("tau2", "variance", (theta - theta.mean()) ** 2, tau2),

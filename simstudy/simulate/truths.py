@@ -18,11 +18,7 @@ _ROUNDING = 1e-9  # between true effects that count as equal
 
 
 def truths_of(
-    scenario: Scenario,
-    depends: Dependence,
-    true: dict[str, Array],
-    was_redrawn: Mask,
-    count: int,
+    scenario: Scenario, depends: Dependence, true: dict[str, Array], was_redrawn: Mask, count: int
 ) -> dict[str, Any]:
     """A batch's `truths`. `true` has tiles of `theta` and `tau2`, where formulas set those.
 
@@ -70,9 +66,8 @@ def is_taken_on_trust(scenario: Scenario, depends: Dependence, target: str) -> b
     if target != "delta":
         return "tau2" not in depends.ignored_by_effects or scenario.tau2 != 0
     is_stated = depends.formulas.has_grid_delta or scenario.cell.delta != 0
-    return "delta" not in depends.ignored_by_effects or (
-        is_stated and scenario.common_effect is None
-    )
+    is_read = "delta" not in depends.ignored_by_effects
+    return is_read or (is_stated and scenario.common_effect is None)
 
 
 def contradiction(scenario: Scenario, depends: Dependence) -> Refusal | None:

@@ -35,9 +35,7 @@ class Binary(Stepwise):
     observed_from = (*SIZES, "p_t", "p_c")
     data_names = (*SIZES, *COUNTS)
 
-    def __init__(
-        self, seed: int = 0, sampler: str = "arms", formulas: Formulas = NO_FORMULAS
-    ) -> None:
+    def __init__(self, seed: int, sampler: str, formulas: Formulas = NO_FORMULAS) -> None:
         super().__init__(seed, sampler, formulas)
         self.defaults = {**self.defaults, "p_t": self._treated_risk}
         # With one control risk for all, equal effects of any kind are equal odds ratios.
@@ -89,9 +87,8 @@ class Binary(Stepwise):
         if not self.formulas.defined.keys() & {"p_t", "p_c", "theta"}:
             risk = float(self.shifted(cell[P_CONTROL], cell.delta))
             if not 0 <= risk <= 1:
-                return Refusal(
-                    DELTA, f"{cell.delta:g} makes the treatment's risk {risk:g}. {_MEND}"
-                )
+                problem = f"{cell.delta:g} makes the treatment's risk {risk:g}. {_MEND}"
+                return Refusal(DELTA, problem)
         return super().refusal(cell)
 
     def tail_index(self, cell: Cell, least_size: float = np.inf) -> float:

@@ -59,9 +59,8 @@ class _Standardized(Continuous):
     def _is_stepwise(self, cell: Cell) -> bool:
         """The kernel knows one further factor, so any other that is set takes the steps."""
         known = (VARIANCE_RATIO.name, *self.formulas.factors)
-        return (
-            any(name not in known for name, _ in cell.further) or not self.scenario(cell).is_plain
-        )
+        has_other_factor = any(name not in known for name, _ in cell.further)
+        return has_other_factor or not self.scenario(cell).is_plain
 
     def cost(self, cell: Cell) -> int:
         per_study = 9 if self._two_samples else 5
@@ -90,9 +89,8 @@ class _Standardized(Continuous):
             # The arms are seldom needed, so they are drawn again when they are.
             names = _ARM_DATA[: 2 * self.arms] if "mean_t" in self.data_names else ()
             arms = partial(self._later_tiles, simulated, cell, first, count, names)
-            yield self.batch(
-                cell, first, Studies(scenario.design, pooled, StudyData(tiles | sizes), arms)
-            )
+            studies = Studies(scenario.design, pooled, StudyData(tiles | sizes), arms)
+            yield self.batch(cell, first, studies)
 
     def _simulated(
         self, cell: Cell, key: Any, constants: Any, first: int, count: int, names: tuple[str, ...]
@@ -160,9 +158,7 @@ class StandardizedDifference(_Standardized):
     samplers = ("arms", "pooled")
     expansions = ("published", "derived")
 
-    def __init__(
-        self, seed: int = 0, sampler: str = "arms", formulas: Formulas = NO_FORMULAS
-    ) -> None:
+    def __init__(self, seed: int, sampler: str, formulas: Formulas = NO_FORMULAS) -> None:
         if sampler == "arms":
             self.factors += (VARIANCE_RATIO,)
         else:

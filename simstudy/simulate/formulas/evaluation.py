@@ -180,9 +180,8 @@ class Distributions:
         is_valid = (shape > 0) & (shape <= MAX_N)
         shape = np.where(is_valid, shape, 1.0)
         larger = draw_chi2(*self.streams[purpose], self._filled(2 * shape + 2)) / 2
-        return _where_valid(
-            is_valid, log(larger) + log(self.streams.uniforms(f"{purpose} U")) / shape
-        )
+        u = self.streams.uniforms(f"{purpose} U")
+        return _where_valid(is_valid, log(larger) + log(u) / shape)
 
     def _filled(self, values: Any) -> Array:
         return filled(values, self.streams.shape)

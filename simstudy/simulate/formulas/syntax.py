@@ -105,9 +105,8 @@ def parse(text: str) -> Node:
             mend = "Close the bracket. Between { and }, a formula with a comma needs quotes."
         elif re.search("!(?!=)|&&|[|][|]", text):
             mend = "Write `not`, `and` and `or` in place of !, && and ||."
-        raise ValueError(
-            f"it cannot be read ({getattr(error, 'msg', 'too deep')}). {mend}"
-        ) from None
+        why = getattr(error, "msg", "too deep")
+        raise ValueError(f"it cannot be read ({why}). {mend}") from None
     return _Converter(text).convert(tree, 0)
 
 
@@ -150,26 +149,22 @@ class _Converter:
                 sides = of(node.left, *node.comparators)
                 if ops[1:] and any(x.operation == "chain" for s in sides for x in s.walk()):
                     raise ValueError("one chain of comparisons holds another. Name the inner one.")
-                pairs = tuple(
-                    Node(_OPERATORS[type(op)], sides[k : k + 2]) for k, op in enumerate(ops)
-                )
+                signs = [_OPERATORS[type(op)] for op in ops]
+                pairs = tuple(map(Node, signs, itertools.pairwise(sides)))
                 return Node("chain", pairs) if pairs[1:] else pairs[0]
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
                 _check_call(name, len(arguments), bool(keywords))
                 return Node(name, of(*arguments), next(self._calls))
         shown = ast.get_source_segment(self._text, node) or self._text
-        mend = next((mend for sign, mend in _MENDS.items() if sign in shown), "")
-        raise ValueError(
-            f"`{shown[:60]}` is not allowed. "
-            + (mend or "A formula has only numbers, names, arithmetic, comparisons and functions.")
-        )
+        general = "A formula has only numbers, names, arithmetic, comparisons and functions."
+        mend = next((mend for sign, mend in _MENDS.items() if sign in shown), general)
+        raise ValueError(f"`{shown[:60]}` is not allowed. {mend}")
 
 
 def _power(base: Node, exponent: Node) -> Node:
     for part in exponent.walk():
-        if part.operation == "**" or (
-            part.operation == "number" and float(part.value) > LARGEST_POWER
-        ):
+        is_large = part.operation == "number" and float(part.value) > LARGEST_POWER
+        if part.operation == "**" or is_large:
             raise ValueError(
                 f"an exponent can hold no other power, and no number past {LARGEST_POWER}. Use exp."
             )

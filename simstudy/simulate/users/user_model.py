@@ -111,10 +111,8 @@ class UserModel(Model):
                     f"limit of {LARGEST_Q:g}. Check that it returns effects and then their "
                     "variances, on one scale."
                 )
-            truths, sizes = self._completed(truths, cell), own_sizes(scenario, tiles)
-            yield self.batch(
-                cell, first, studies, scenario=scenario, truths=truths, own_sizes=sizes
-            )
+            own = {"truths": self._completed(truths, cell), "own_sizes": own_sizes(scenario, tiles)}
+            yield self.batch(cell, first, studies, scenario=scenario, **own)
 
     def _block(self, cell: Cell, who: str, rng: np.random.Generator, offset: int) -> dict[str, Any]:
         """One block's data and any truths, each with a row for each replicate."""
