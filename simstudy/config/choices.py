@@ -71,21 +71,16 @@ class LiveCode:
                 f"Give it a default, or rename it. {suggest(lacking[0], offer_of(model).names)}"
             )
         choice = Choice(name, plugin, is_for_one=is_for_one(function))
-        hypothesis = getattr(function, "hypothesis", None)
+        stated = getattr(function, "hypothesis", None)
         if not field.path.startswith("tests"):
             return choice
-        if isinstance(hypothesis, str) and hypothesis not in HYPOTHESES:
-            field.fail(
-                f"'{name}' has the hypothesis '{hypothesis}'. {suggest(hypothesis, HYPOTHESES)}"
-            )
+        if isinstance(stated, str) and stated not in HYPOTHESES:
+            field.fail(f"'{name}' has the hypothesis '{stated}'. {suggest(stated, HYPOTHESES)}")
         asked = {p.name for p in further(function) if choice.is_for_one or p.default is EMPTY}
-        options = {"confidence": "confidence"} | (
-            {"variances": "variance"} if choice.is_for_one else {}
-        )
-        reads = tuple(option for argument, option in options.items() if argument in asked)
-        return choice._replace(
-            hypothesis=hypothesis if isinstance(hypothesis, str) else HOMOGENEITY, reads=reads
-        )
+        reads = ["confidence"] if "confidence" in asked else []
+        reads += ["variance"] if choice.is_for_one and "variances" in asked else []
+        hypothesis = stated if isinstance(stated, str) else HOMOGENEITY
+        return choice._replace(hypothesis=hypothesis, reads=tuple(reads))
 
     def _load(self, field: Field, name: str | None = None) -> tuple[Plugin, Any]:
         try:
@@ -116,11 +111,8 @@ class StoredCode:
 
     def method(self, field: Field, name: str, model: Model) -> Choice:
         hypothesis = self.provenance.get("hypotheses", {}).get(name, HOMOGENEITY)
-        reads = (
-            self.provenance.get("options_read", {}).get(name, ())
-            if field.path.startswith("tests")
-            else ()
-        )
+        is_test = field.path.startswith("tests")
+        reads = self.provenance.get("options_read", {}).get(name, ()) if is_test else ()
         is_for_one = name in self.provenance.get("one_at_a_time", ())
         return Choice(name, self.function(field), hypothesis, tuple(reads), is_for_one)
 
@@ -135,11 +127,7 @@ Code = LiveCode | StoredCode
 
 
 def read_methods(
-    listed: Field,
-    built_in: Mapping[str, Method],
-    model: Model,
-    designs: list[Design],
-    code: Code,
+    listed: Field, built_in: Mapping[str, Method], model: Model, designs: list[Design], code: Code
 ) -> tuple[Choice, ...]:
     """The built-in methods in their own order, and then the user's by name.
 
@@ -148,15 +136,13 @@ def read_methods(
     ours: set[str] = set()
     theirs: dict[str, Field] = {}
     for field in listed.items(_MOST_METHODS, least=0):
-        if not (field.is_mapping or field.is_code) and field.text() in built_in:
-            for design in designs if code.is_strict else ():
-                if reason := built_in[field.text()].why_not(design):
-                    field.fail(
-                        f"{field.text()} cannot serve '{model.name}' here: {reason}. Remove it."
-                    )
+        if not (field.is_mapping or field.is_code) and (name := field.text()) in built_in:
+            for design in designs:
+                if reason := built_in[name].why_not(design):
+                    field.fail(f"{name} cannot serve '{model.name}' here: {reason}. Remove it.")
             if isinstance(code, LiveCode):
-                warn_if_misleading(field.text())
-            ours.add(field.text())
+                warn_if_misleading(name)
+            ours.add(name)
             continue
         for name, value in _named(field, built_in):
             if name in theirs:

@@ -26,7 +26,7 @@ from .choices import Code, LiveCode, StoredCode, read_methods, require_reference
 from .corrections import corrections_for
 from .fields import Field, read_yaml
 from .first_results import with_fields
-from .grid import Grid, keys_of, read_grid
+from .grid import Grid, read_grid
 from .recipe import KEEP_ALL, Recipe
 from .sections import check_use, read_formulas
 
@@ -78,7 +78,7 @@ class Config:
         `names` limits the question to some methods, or to the model.
         """
         had = dict(earlier.revisions or ())
-        names = names or {earlier.effect, *(method.name for method in earlier.methods.values())}
+        names = names or set(earlier.revisions_by_name)
         return [
             correction.reason
             for correction, affected in corrections_for(self.recipe, self.scenarios).items()
@@ -95,11 +95,9 @@ class Config:
 def read_config(source: ConfigSource, replicates: int | str | None = None) -> Config:
     """Read a file or a mapping. `replicates` overrides the config's own."""
     if isinstance(source, str | os.PathLike):
-        root = read_yaml(source)
-        folder = Path(source).parent
+        root, folder = read_yaml(source), Path(source).parent
     else:
-        root = Field(source, "config")
-        folder = Path()
+        root, folder = Field(source, "config"), Path()
     override = None if replicates is None else Field(replicates, "replicates")
     config = _corrected(_read(root, LiveCode(folder, uuid.uuid4().hex), override))
     config = replace(config, recipe=with_fields(config.recipe, config.cells))
@@ -113,9 +111,7 @@ def read_config(source: ConfigSource, replicates: int | str | None = None) -> Co
 
 def _corrected(config: Config) -> Config:
     """The config, with the revisions of its model and methods raised by its corrections."""
-    recipe = config.recipe
-    revisions = {method.name: method.revision for method in recipe.methods.values()}
-    revisions[recipe.effect] = recipe.model_revision
+    recipe, revisions = config.recipe, config.recipe.revisions_by_name
     for correction, names in corrections_for(recipe, config.scenarios).items():
         revisions |= {name: revisions[name] + correction.step for name in names}
     raised = tuple((name, revision) for name, revision in revisions.items() if revision > 1)
@@ -155,9 +151,7 @@ def _read(root: Field, code: Code, override: Field | None) -> Config:
             section.fail(
                 "formulas serve the built-in effects. Do this in your own code, or remove it."
             )
-        formulas, places = read_formulas(
-            given, recipe.model, keys_of(given["grid"]), code.is_strict
-        )
+        formulas, places = read_formulas(given, recipe.model, code.is_strict)
         recipe = replace(recipe, formulas=formulas)
         if isinstance(code, LiveCode):
             check_use(recipe.model, places, lambda: _asked_for(given, recipe.model, code))
@@ -165,10 +159,8 @@ def _read(root: Field, code: Code, override: Field | None) -> Config:
     recipe = _with_methods(recipe, given, grid, code)
     if "keep" in given:
         recipe = replace(recipe, keep=_kept(given["keep"]))
-    if "failures" in given:
-        recipe = replace(
-            recipe, skips_failures=given["failures"].choice(_CHOICES["failures"]) == "skip"
-        )
+    if "failures" in given and given["failures"].choice(_CHOICES["failures"]) == "skip":
+        recipe = replace(recipe, skips_failures=True)
     precision = None
     if "precision" in given:
         precision = _precision(given["precision"], replicates, overridden=override is not None)
@@ -182,11 +174,8 @@ def _read(root: Field, code: Code, override: Field | None) -> Config:
 
 def _asked_for(given: dict[str, Field], model: Model, code: Code) -> set[str]:
     """The names of the arguments that the user's methods must be given."""
-    kinds = (
-        read_methods(given[key], ours, model, [], code)
-        for key, ours in _KINDS.items()
-        if key in given
-    )
+    keys = (key for key in _KINDS if key in given)
+    kinds = (read_methods(given[key], _KINDS[key], model, [], code) for key in keys)
     functions = [choice.plugin.load() for kind in kinds for choice in kind if choice.plugin]
     return {p.name for function in functions for p in further(function) if p.default is EMPTY}
 
@@ -220,7 +209,8 @@ def _with_methods(recipe: Recipe, given: dict[str, Field], grid: Grid, code: Cod
     """The recipe with the config's methods and their options."""
     model, alpha = recipe.model, Options.alpha
     if "alpha" in given:
-        alpha = tuple(sorted({_level(field) for field in given["alpha"].items(_MOST_LEVELS)}))
+        fields = given["alpha"].items(_MOST_LEVELS)
+        alpha = tuple(sorted({_within(field, 1e-12, 0.999, "a level", 0.05) for field in fields}))
     options = Options(
         alpha=alpha,
         null_estimate=_choice(given, "null_estimate", _CHOICES["null_estimate"], model.name),
@@ -228,7 +218,8 @@ def _with_methods(recipe: Recipe, given: dict[str, Field], grid: Grid, code: Cod
         variance=_choice(given, "variance", model.variances_by, model.name),
     )
     if "confidence" in given:
-        options = replace(options, confidence=_confidence(given["confidence"]))
+        confidence = _within(given["confidence"], 0.5, 0.9999, "a share", 0.95)
+        options = replace(options, confidence=confidence)
     every = (model.scenario(cell).design for cell in grid.cells if code.is_strict)
     designs = [*{design.features: design for design in every}.values()]
     tests = tuple(x for x in recipe.chosen_tests if not any(map(TESTS[x.name].why_not, designs)))
@@ -263,18 +254,12 @@ def _kept(field: Field) -> int:
     return field.integer(0, MAX_REPLICATES)
 
 
-def _level(field: Field) -> float:
-    level = float(field.number())
-    if not 1e-12 <= level <= 0.999:
-        field.fail(f"{field.text()} is not allowed. Give a level from 1e-12 to 0.999, like 0.05.")
-    return level
-
-
-def _confidence(field: Field) -> float:
-    confidence = float(field.number())
-    if not 0.5 <= confidence <= 0.9999:
-        field.fail(f"{field.text()} is not allowed. Give a share from 0.5 to 0.9999, like 0.95.")
-    return confidence
+def _within(field: Field, low: float, high: float, what: str, usual: float) -> float:
+    number = float(field.number())
+    if not low <= number <= high:
+        mend = f"Give {what} from {low} to {high}, like {usual}."
+        field.fail(f"{field.text()} is not allowed. {mend}")
+    return number
 
 
 def _precision(field: Field, most: int, overridden: bool) -> Precision:
@@ -284,10 +269,8 @@ def _precision(field: Field, most: int, overridden: bool) -> Precision:
         given = field.entries(["target", "min_replicates"], ["target"], maximum)
     target = given["target"].number()
     if not 0 < target < 0.5:
-        given["target"].fail(
-            f"{given['target'].text()} is not allowed. Give a standard error above 0 and under "
-            "0.5, like 0.001."
-        )
+        mend = "Give a standard error above 0 and under 0.5, like 0.001."
+        given["target"].fail(f"{given['target'].text()} is not allowed. {mend}")
     least = 1000
     if "min_replicates" in given:
         least = given["min_replicates"].integer(1, MAX_REPLICATES)

@@ -118,13 +118,10 @@ class Field:
                 found[name] = value
             elif name in mends:
                 key.fail(f"unknown key '{name}'. {mends[name]}")
-            elif getattr(value.value, "anchor", None) and not name.startswith("x-"):
-                key.fail(
-                    f"unknown key '{name}'. If it only holds an anchor, call it 'x-{name}'. "
-                    + suggest(name, known)
-                )
             elif not name.startswith("x-"):
-                key.fail(f"unknown key '{name}'. {suggest(name, known)}")
+                is_anchor = getattr(value.value, "anchor", None)
+                mend = f"If it only holds an anchor, call it 'x-{name}'. " if is_anchor else ""
+                key.fail(f"unknown key '{name}'. {mend}{suggest(name, known)}")
         for name in required:
             if name not in found:
                 self.fail(f"the key '{name}' is missing. Add a line `{name}: ...`.")
@@ -169,9 +166,8 @@ class Field:
     def integer(self, low: int, high: int) -> int:
         number = self.number()
         if number.denominator != 1 or not low <= number <= high:
-            self.fail(
-                f"{self._shown()} is not allowed. Give a whole number from {low} to {high:,}."
-            )
+            mend = f"Give a whole number from {low} to {high:,}."
+            self.fail(f"{self._shown()} is not allowed. {mend}")
         return int(number)
 
 

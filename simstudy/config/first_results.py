@@ -17,9 +17,9 @@ def with_fields(recipe: Recipe, cells: Sequence[Cell]) -> Recipe:
     """The recipe with those functions' fields, so that a batch of failures has them too."""
 
     def tried(choice: Choice, method: UserMethod) -> Choice:
-        return (
-            choice._replace(fields=_fields(method, recipe, cells)) if choice.is_for_one else choice
-        )
+        if not choice.is_for_one:
+            return choice
+        return choice._replace(fields=_fields(method, recipe, cells))
 
     tests = map(tried, recipe.chosen_tests, recipe.tests.values())  # type: ignore[arg-type]
     estimators = map(tried, recipe.chosen_estimators, recipe.estimators.values())  # type: ignore[arg-type]
@@ -38,11 +38,8 @@ def _fields(
             with located(f"the cell {cell}, replicate {row}"):
                 (outcome,) = method.outcomes(studies, slice(row, row + 1))
                 numbers = method.numbers_of(outcome)
-                if any(
-                    x > numbers.get((aim, "estimate"), x)
-                    for (aim, k), x in numbers.items()
-                    if k == "low"
-                ):
+                lows = {aim: x for (aim, field), x in numbers.items() if field == "low"}
+                if any(low > numbers.get((aim, "estimate"), low) for aim, low in lows.items()):
                     if (swapped := swapped + 1) == _LEAST_SWAPPED:
                         raise PluginError(f"{method} {SWAPPED}")
                 elif numbers:

@@ -61,8 +61,7 @@ _Block = dict[Factor, list[_Given]]
 def read_grid(grid: Field, model: Model, is_strict: bool) -> Grid:
     """Cross each block of a grid into cells. Only if `is_strict` must they suit the model."""
     blocks = []
-    count = 0
-    sizes = 0
+    count = sizes = 0
     for field in grid.items(MAX_CELLS):
         block = _read_block(field, model, MAX_CELLS - count)
         for factor, values in block.items() if is_strict else ():
@@ -75,11 +74,8 @@ def read_grid(grid: Field, model: Model, is_strict: bool) -> Grid:
                 f"{MAX_SIZES:,}. Use fewer values of q, or split the study."
             )
         blocks.append(block)
-    further = tuple(
-        factor
-        for factor in _factors(model).values()
-        if factor not in CORE and any(factor in block for block in blocks)
-    )
+    beyond_core = (factor for factor in _factors(model).values() if factor not in CORE)
+    further = tuple(factor for factor in beyond_core if any(factor in block for block in blocks))
 
     def order(cell: Cell) -> tuple[object, ...]:
         others = [factor.sort_key(cell[factor]) for factor in further]
@@ -88,11 +84,6 @@ def read_grid(grid: Field, model: Model, is_strict: bool) -> Grid:
     cells = {cell for block in blocks for cell in _cross(block, model, is_strict)}
     written = [_written_out(block, model) for block in blocks]
     return Grid(written, tuple(sorted(cells, key=order)), further)
-
-
-def keys_of(grid: Field) -> list[set[str]]:
-    """The keys of each of the grid's blocks."""
-    return [{*block.pairs()} for block in grid.items(MAX_CELLS)]
 
 
 def _factors(model: Model) -> dict[str, Factor]:
@@ -201,11 +192,8 @@ def _cross(block: _Block, model: Model, is_strict: bool) -> Iterator[Cell]:
     """A cell for every combination of the block's values."""
     deltas, tau2s = ([float(value) for value, _ in block[factor]] for factor in (DELTA, TAU2))
     rest = list(product(deltas, tau2s, _further_settings(block)))
-    totals = [
-        (tuple(map(int, N if isinstance(N, tuple) else [N])), at) for N, at in block.get(SIZE, ())
-    ]
-    if SIZE not in block:
-        totals = [((0,), block[STUDIES][0].place)]
+    given = block.get(SIZE, [_Given(0, block[STUDIES][0].place)])
+    totals = [(tuple(map(int, N if isinstance(N, tuple) else [N])), at) for N, at in given]
     label = block[LABEL][0].value if LABEL in block else ""
     for (sizes, place), (q, _) in product(totals, block[SHARE]):
         has_q = model.arms == 2 and SHARE.name not in model.idle
@@ -225,20 +213,15 @@ def _cross(block: _Block, model: Model, is_strict: bool) -> Iterator[Cell]:
 
 
 def _check_cell(cell: Cell, model: Model, block: _Block, size_place: Field) -> None:
+    """A refusal names the place where the cell's value of the factor was given."""
     try:
         refusal = model.refusal(cell)
     except InputError as error:  # of a formula
         replace(block[STUDIES][0].place, path="grid").fail(str(error))
     if refusal:
-        _place_of(refusal.factor, cell, block, size_place).fail(refusal.message)
-
-
-def _place_of(factor: Factor, cell: Cell, block: _Block, size_place: Field) -> Field:
-    """Where the cell's value of the factor was given."""
-    if factor is SIZE:
-        return size_place
-    places = (place for value, place in block.get(factor, ()) if _plain(value) == cell[factor])
-    return next(places, size_place)
+        given = [] if refusal.factor is SIZE else block.get(refusal.factor, [])
+        places = (place for value, place in given if _plain(value) == cell[refusal.factor])
+        next(places, size_place).fail(refusal.message)
 
 
 def _further_settings(block: _Block) -> list[tuple[tuple[str, Any], ...]]:

@@ -197,6 +197,12 @@ class Recipe:
     def model_revision(self) -> int:
         return self._revision(self.effect, self.model.revision)
 
+    @property
+    def revisions_by_name(self) -> dict[str, int]:
+        """Those of all the methods, and of the model."""
+        of_methods = {method.name: method.revision for method in self.methods.values()}
+        return of_methods | {self.effect: self.model_revision}
+
     def keeping_ids_of(self, earlier: "Recipe") -> "Recipe":
         """The recipe, with its code known by the earlier digests wherever it is the same code."""
         known = {plugin.reference: plugin for plugin in earlier.plugins}
@@ -218,9 +224,8 @@ class Recipe:
         """Names all that decides the draws. Recipes that share it can share stored work."""
         code = self.effect_plugin and self.effect_plugin.digest
         revised = [self.model_revision] if self.model_revision > 1 else []
-        return short_hash(
-            [self.seed, self.effect, code, self.sampler, self.stream_scheme, *revised]
-        )
+        deciding = [self.seed, self.effect, code, self.sampler, self.stream_scheme]
+        return short_hash(deciding + revised)
 
 
 @lru_cache(maxsize=4)

@@ -13,6 +13,7 @@ from ..simulate.formulas.syntax import parse, plain_spelling
 from ..simulate.stepwise import Stepwise
 from ..studies.data import SUMMARIES
 from .fields import Field
+from .grid import MAX_CELLS
 
 _MOST_FORMULAS = 100
 _OF_SOME_EFFECT = ("n_c", "sd_t", "sd_c", "p_t", "p_c", "mean_t", "mean_c", "events_t", "events_c")
@@ -20,9 +21,10 @@ _AFTER_THE_DRAW = ("y", "v", "published")
 
 
 def read_formulas(
-    given: Mapping[str, Field], model: Stepwise, blocks: list[set[str]], is_strict: bool
+    given: Mapping[str, Field], model: Stepwise, is_strict: bool
 ) -> tuple[Formulas, dict[Formula, Field]]:
-    """The formulas for a built-in model whose grid has blocks with these keys, and their places."""
+    """The formulas for a built-in model, which can read the keys of the grid, and their places."""
+    blocks = [{*block.pairs()} for block in given["grid"].items(MAX_CELLS)]
     keys = set[str]().union(*blocks)
     as_typed = {plain_spelling(key): key for key in keys if plain_spelling(key) not in keys}
     own = {plain: key for plain, key in as_typed.items() if plain not in FACTORS}
@@ -30,10 +32,8 @@ def read_formulas(
     numeric = [factor.name for factor in (*CORE, *model.factors) if factor.takes_numbers]
     known = {"study", RANDOM, *numeric, *model.inputs}
     factors: set[str] = set()
-    for section, settable in (
-        (studies, model.inputs),
-        (reported, (*_AFTER_THE_DRAW, *model.data_names)),
-    ):
+    after = (*_AFTER_THE_DRAW, *model.data_names)
+    for section, settable in ((studies, model.inputs), (reported, after)):
         if section is reported:
             known |= {"y", "v", *model.data_names}
             if is_strict:
@@ -136,16 +136,11 @@ def check_use(model: Any, fields: dict[Formula, Field], by_methods: Callable[[],
     read = model.depends.used | set(after)
     by_methods = cache(by_methods)  # it loads the user's code
     for formula, field in fields.items():
-        settable = model.inputs if formula.section == STUDIES else model.data_names
-        settable += _AFTER_THE_DRAW if formula.section == REPORTED else ()
-        is_stated = formula.name == "tau2" or (
-            formula.section == REPORTED and formula.name in settable
-        )
-        if not (
-            formula.name in read
-            or is_stated
-            or formula.name in sources(model.formulas, by_methods())
-        ):
+        is_after = formula.section == REPORTED
+        settable = model.data_names + _AFTER_THE_DRAW if is_after else model.inputs
+        is_stated = formula.name == "tau2" or (is_after and formula.name in settable)
+        is_used = is_stated or formula.name in read
+        if not (is_used or formula.name in sources(model.formulas, by_methods())):
             field.fail(
                 f"nothing reads '{formula.name}'. Use it in a later formula, or remove it. Under "
                 f"`{formula.section}`, '{model.name}' reads: {listed(settable, 20)}."

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..config.config import Config, stored_config
-from ..config.recipe import Recipe, short_hash
+from ..config.recipe import short_hash
 from ..core.system.errors import InputError, listed
 from ..core.system.files import locked, patiently, write_atomic
 from .formats import DamagedError, decode_header, encode_header, read_table
@@ -48,10 +48,10 @@ def stored_run(folder: Path) -> StoredRun | None:
         if not patiently(path.is_file):
             continue
         try:
-            is_json = path.name == MANIFEST
-            header = (
-                decode_header(patiently(path.read_bytes), path) if is_json else read_table(path)[1]
-            )
+            if path.name == MANIFEST:
+                header = decode_header(patiently(path.read_bytes), path)
+            else:
+                header = read_table(path)[1]
             config = stored_config(header, str(path))
             shards, cap = header.get("shards"), header.get("most_running")
             sharding = Sharding(**shards, most_running=cap) if shards else None
@@ -147,7 +147,7 @@ def why_renewed(old: Config, new: Config) -> str | None:
     before, now = (config.recipe.provenance()["plugins"] for config in (old, new))
     edited = [name for name in now if before.get(name, now[name]) != now[name]]
     sentences = [code_has_changed(edited)] if edited else []
-    had, has = (_revisions(config.recipe) for config in (old, new))
+    had, has = old.recipe.revisions_by_name, new.recipe.revisions_by_name
     revised = [name for name in has if had.get(name, has[name]) != has[name]]
     if old.recipe.stream_scheme != new.recipe.stream_scheme:
         revised = [new.recipe.effect]
@@ -158,12 +158,6 @@ def why_renewed(old: Config, new: Config) -> str | None:
             + (f" Corrected: {reasons}." if reasons else "")
         )
     return " ".join(sentences) or None
-
-
-def _revisions(recipe: Recipe) -> dict[str, int]:
-    return {x.name: x.revision for x in recipe.methods.values()} | {
-        recipe.effect: recipe.model_revision
-    }
 
 
 def code_has_changed(names: list[str]) -> str:
