@@ -10,7 +10,7 @@ from ..config.config import Config
 from ..simulate.cells import Cell
 from ..store.ledger import Ledger, Span
 from ..store.sharding import Sharding
-from ..store.stages import goal
+from ..store.stages import gaps, goal
 from .blocks import Block, whole_cell
 from .costs import cost, replicate_cost, whole_draws
 
@@ -33,13 +33,11 @@ def missing(config: Config, ledger: Ledger, share: Share | None = None) -> list[
 def _missing_of(config: Config, cell: Cell, ledger: Ledger) -> list[Block]:
     """Disjoint blocks, so that methods which lack the same replicates share their draws."""
     count = goal(config, cell, ledger)
-    gaps = {method: ledger.gaps(cell.id, method, count) for method in config.recipe.methods}
-    kept = min(count, config.recipe.keep)
-    gaps |= {method: ledger.gaps(cell.id, method, kept) for method in config.recipe.kept}
-    edges = sorted({edge for spans in gaps.values() for span in spans for edge in span})
+    by_method = gaps(config, cell, ledger, count)
+    edges = sorted({edge for spans in by_method.values() for span in spans for edge in span})
     blocks = []
     for start, stop in pairwise(edges):
-        lacking = [m for m, spans in gaps.items() if any(a <= start < b for a, b in spans)]
+        lacking = [m for m, spans in by_method.items() if any(a <= start < b for a, b in spans)]
         if lacking:
             blocks.append(Block(cell, start, stop, count, tuple(lacking)))
     return blocks
@@ -65,10 +63,8 @@ class _Piece(NamedTuple):
 def deal(config: Config, sharding: Sharding) -> list[Share]:
     """Each shard's share: the dearest piece goes to the lightest shard."""
     recipe, shards = config.recipe, sharding.count
-    blocks = [
-        replace(whole_cell(config, cell), start=sharding.done.get(cell.id, 0))
-        for cell in distinct_cells(config)
-    ]
+    whole = (whole_cell(config, cell) for cell in distinct_cells(config))
+    blocks = [replace(block, start=sharding.done.get(block.cell.id, 0)) for block in whole]
     largest = sum(cost(recipe, block) for block in blocks) // (_PIECES_PER_SHARD * shards)
     pieces = [piece for block in blocks for piece in _cut(config, block, largest, shards)]
     shares: list[Share] = [{} for _ in range(shards)]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ..config.config import Config
-from ..simulate.cells import Cell
 from .ledger import Ledger
+from .stages import gaps
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,8 @@ class Sharding:
     @classmethod
     def afresh(cls, config: Config, ledger: Ledger, count: int) -> "Sharding":
         """The sharding for a run that begins with this ledger."""
-        cells = () if config.precision else config.cells
-        done = {cell.id: _first_missing(config, cell, ledger) for cell in cells}
+        done = {}
+        for cell in () if config.precision else config.cells:
+            lacking = gaps(config, cell, ledger, config.replicates).values()
+            done[cell.id] = min((x[0][0] for x in lacking if x), default=config.replicates)
         return cls(count, {cell_id: n for cell_id, n in done.items() if n})
-
-
-def _first_missing(config: Config, cell: Cell, ledger: Ledger) -> int:
-    recipe, count = config.recipe, config.replicates
-    gaps = [ledger.gaps(cell.id, method, count) for method in recipe.methods]
-    gaps += [ledger.gaps(cell.id, method, min(count, recipe.keep)) for method in recipe.kept]
-    return min((spans[0][0] for spans in gaps if spans), default=config.replicates)

@@ -4,7 +4,7 @@ from ..config.config import Config, Precision
 from ..scoring.measures import has_shares, judged_shares
 from ..scoring.tally import Tally
 from ..simulate.cells import Cell
-from .ledger import Ledger
+from .ledger import Ledger, Span
 
 
 def goal(config: Config, cell: Cell, ledger: Ledger) -> int:
@@ -18,9 +18,8 @@ def goal(config: Config, cell: Cell, ledger: Ledger) -> int:
         if len(whole) < len(config.recipe.methods):
             return count
         # A user's estimator may turn out to have no interval, and leave nothing to judge by.
-        if any(map(has_shares, whole)) and all(
-            _is_precise(tally, config.precision, config.recipe.skips_failures) for tally in whole
-        ):
+        precise = (_is_precise(x, config.precision, config.recipe.skips_failures) for x in whole)
+        if any(map(has_shares, whole)) and all(precise):
             return count
         count += (count + 1) // 2
     return config.replicates
@@ -35,6 +34,13 @@ def _is_precise(tally: Tally, precision: Precision, skips_failures: bool) -> boo
         if rate * (1 - rate) >= n * precision.target * precision.target:
             return False
     return True
+
+
+def gaps(config: Config, cell: Cell, ledger: Ledger, count: int) -> dict[str, list[Span]]:
+    """What each kind of work lacks, by its id, if the cell is to have `count` replicates."""
+    recipe = config.recipe
+    wanted = {key: min(count, recipe.keep) if key in recipe.kept else count for key in recipe.work}
+    return {key: ledger.gaps(cell.id, key, n) for key, n in wanted.items()}
 
 
 def tallies(config: Config, cell: Cell, ledger: Ledger) -> dict[str, Tally | None]:
