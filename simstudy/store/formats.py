@@ -42,11 +42,9 @@ def encode_header(fields: dict[str, Any], indent: int | None = None) -> str:
 
 
 def decode_header(data: bytes, path: Path) -> dict[str, Any]:
-    try:
+    with decoding():
         header = json.loads(data)
         newer = header["format_version"] > FORMAT_VERSION
-    except (ValueError, KeyError, TypeError) as error:
-        raise DamagedError from error
     if newer:
         raise InputError(
             f"{path} has format version {header['format_version']}, which is newer than this "
@@ -138,7 +136,6 @@ def checked_rows(path: Path) -> list[dict[str, Any]]:
     table, header = read_table(path)
     with decoding():
         columns = table.to_pydict()
-        intact = header["sha256"] == _checksum(columns, path.parent.name)
-    if not intact:
-        raise DamagedError
+        if header["sha256"] != _checksum(columns, path.parent.name):
+            raise DamagedError
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

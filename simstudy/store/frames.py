@@ -25,7 +25,8 @@ def results_of(frame: pd.DataFrame) -> Results:
     frame = upgraded_table(frame)
     table = max(_TABLES, key=lambda name: frame.columns.isin(_TABLES[name][0]).sum())
     own, within_cell = _TABLES[table]
-    if lacking := [name for name in (*KEY_COLUMNS, *own) if name not in frame and name != "reason"]:
+    usual = (*KEY_COLUMNS, *own)
+    if lacking := [name for name in usual if name not in frame and name != "reason"]:
         raise InputError(
             f"The data frame has no column {listed(lacking)}. Give rows of a run's .summary, "
             ".estimates or .moments, with all their columns."
@@ -33,12 +34,9 @@ def results_of(frame: pd.DataFrame) -> Results:
     if frame.empty:
         raise InputError("The data frame has no rows. Check its filter.")
     # Further factors stand before `reason`, and columns that the user has added stand after it.
-    stored = (
-        frame.columns[: frame.columns.get_loc("reason")] if "reason" in frame else frame.columns
-    )
-    further = [
-        n for n in stored if n not in (*KEY_COLUMNS, *own) and not str(n).startswith("exact_")
-    ]
+    end = frame.columns.get_loc("reason") if "reason" in frame else None
+    stored = frame.columns[:end]
+    further = [name for name in stored if name not in usual and not str(name).startswith("exact_")]
     if frame.duplicated([*KEY_COLUMNS, *further, *within_cell]).any():
         raise InputError("The data frame has the same cell and method twice. Keep one of each.")
     factors = [*CORE, *(FACTORS.get(name) or own_factor(name, None) for name in further)]
@@ -63,6 +61,5 @@ def _follows_from(frame: pd.DataFrame, name: str, further: list[str]) -> bool:
         return False
     own = [factor for factor in further if factor not in FACTORS and frame[factor].nunique() > 1]
     others = [factor for factor in ("I", "delta", *further) if factor != name]
-    return (
-        bool(own) and frame[name].nunique() > 1 and frame.groupby(others)[name].nunique().max() == 1
-    )
+    varies = bool(own) and frame[name].nunique() > 1
+    return varies and frame.groupby(others)[name].nunique().max() == 1

@@ -70,9 +70,8 @@ class _Part:
             pass
         except (OSError, MemoryError) as error:
             raise unreadable(self.path, error) from None
-        raise SimstudyError(
-            f"{self.path} is damaged or gone. Run the config again to make it anew."
-        )
+        mend = "Run the config again to make it anew."
+        raise SimstudyError(f"{self.path} is damaged or gone. {mend}")
 
     def _read(self, group: int) -> Columns:
         if not self._matches_its_name:

@@ -3,9 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
 from itertools import chain
-from operator import add
 
 from ..scoring.errors import KEPT, KeptRows
 from ..scoring.probes import Probe, agree
@@ -110,8 +108,8 @@ class Ledger:
 
     def total(self, cell_id: str, method_id: str, count: int) -> Tally | None:
         """The method's tally of what is there of the cell's first `count` replicates."""
-        chosen = self.available(cell_id, method_id, count)
-        return reduce(add, (record.tally for record in chosen)) if chosen else None
+        tallies = [record.tally for record in self.available(cell_id, method_id, count)]
+        return sum(tallies[1:], start=tallies[0]) if tallies else None
 
     def available(self, cell_id: str, method_id: str, count: int) -> list[Record]:
         """The `cover`, or until there is any, the unfinished work that cannot grow."""

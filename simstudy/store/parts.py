@@ -39,9 +39,8 @@ def read_ledger(
     for old in {recipe, stored or recipe}:
         if old.draws_id == recipe.draws_id:
             for path in _unmigrated(folder, old):
-                records += _read(
-                    path, partial(upgrade.read_part_of_format_1, recipe=old), set_aside
-                )
+                reader = partial(upgrade.read_part_of_format_1, recipe=old)
+                records += _read(path, reader, set_aside)
     return Ledger(records)
 
 
@@ -92,9 +91,8 @@ def migrate(folder: Path, recipe: Recipe, to_keep: tuple[str, ...]) -> None:
             saved = path.parent / "format-1" / name
             if patiently((folder / name).is_file) and not patiently(saved.exists):
                 write_atomic(saved, patiently((folder / name).read_bytes))
-        if records := _read(
-            path, partial(upgrade.read_part_of_format_1, recipe=recipe), set_aside=True
-        ):
+        reader = partial(upgrade.read_part_of_format_1, recipe=recipe)
+        if records := _read(path, reader, set_aside=True):
             write_atomic(copy, encode_part(records, recipe.draws_id))
 
 
@@ -128,10 +126,8 @@ class Journal:
         """Saves are half a second apart at first, and up to 30 seconds as the run goes on."""
         now = time.monotonic()
         waiting = sum(record.tally.replicates for record in self._kept)
-        if (
-            now - self._saved > min(max((now - self._began) / 20, 0.5), 30)
-            or waiting > self._MOST_KEPT
-        ):
+        pause = min(max((now - self._began) / 20, 0.5), 30)
+        if now - self._saved > pause or waiting > self._MOST_KEPT:
             self.save()
 
     def save(self) -> None:

@@ -53,10 +53,8 @@ def replay(
                 pieces.append({name: x[rows - batch.first] for name, x in data.items()})
     order = np.searchsorted(distinct, numbers)
     columns = {x: np.concatenate([piece[x] for piece in pieces])[order].ravel() for x in pieces[0]}
-    index = pd.MultiIndex.from_product(
-        [numbers, range(1, cell.I + 1)], names=["replicate", "study"]
-    )
-    frame = pd.DataFrame(columns, index)
+    index = pd.MultiIndex.from_product([numbers, range(1, cell.I + 1)])
+    frame = pd.DataFrame(columns, index.set_names(["replicate", "study"]))
     return frame.reset_index() if is_many else frame.droplevel("replicate")
 
 
@@ -65,14 +63,9 @@ def _data_of(studies: Studies, recipe: Recipe, is_many: bool) -> dict[str, Any]:
 
     One replicate has only the data, so that it can be handed to `evaluate` as it is.
     """
-    own = (
-        x
-        for x in recipe.formulas.defined
-        if x not in (*getattr(recipe.model, "inputs", ()), "replicate")
-    )
-    keys = {name: name for name in DATA_NAMES} | {
-        name: OF_FORMULA + name for name in own if is_many and name not in DATA_NAMES
-    }
+    taken = (*getattr(recipe.model, "inputs", ()), "replicate", *DATA_NAMES)
+    own = [name for name in recipe.formulas.defined if is_many and name not in taken]
+    keys = {name: name for name in DATA_NAMES} | {name: OF_FORMULA + name for name in own}
     return {name: studies.copy_of(key) for name, key in keys.items() if studies.has(key)}
 
 

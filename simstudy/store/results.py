@@ -106,11 +106,11 @@ class Results:
             order = [block.get(LABEL.name, [""])[0] for block in config.grid.blocks]
             factors[LABEL.name] = replace(LABEL, sort_key=order.index)
         for name in labels["nominal"]:
-            factors[name] = replace(
-                factors[name], symbol=f"nominal {factors[name].symbol}", quiet=False
-            )
+            symbol = f"nominal {factors[name].symbol}"
+            factors[name] = replace(factors[name], symbol=symbol, quiet=False)
+        of_results = SUMMARY_COLUMNS | ESTIMATE_COLUMNS
         return Keys(
-            {_column_in_reports(name): factor for name, factor in factors.items()},
+            {factor_column(name, of_results): factor for name, factor in factors.items()},
             {text: Pattern.from_text(text) for text in self.moments["arms"].unique() if text},
             frozenset(method.name for method in config.recipe.methods.values() if method.plugin),
             tuple(labels["derived"]),
@@ -134,16 +134,12 @@ class Results:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
-        shown = (
-            f".{name}\n{frame.to_string(**_PREVIEW)}" for name, frame in self._previews().items()
-        )
+        shown = (f".{name}\n{x.to_string(**_PREVIEW)}" for name, x in self._previews().items())
         return "\n\n".join([self._heading(), *shown])
 
     def _repr_html_(self) -> str:
         previews = self._previews().items()
-        shown = (
-            paragraph(f".{name}", "code") + frame.to_html(**_PREVIEW) for name, frame in previews
-        )
+        shown = (paragraph(f".{name}", "code") + x.to_html(**_PREVIEW) for name, x in previews)
         return fragment(paragraph(self._heading()), *shown)
 
     def _heading(self) -> str:
@@ -163,10 +159,6 @@ class Results:
         return {name: frame for name, frame in tables.items() if len(frame)}
 
 
-def _column_in_reports(factor: str) -> str:
-    return factor_column(factor, SUMMARY_COLUMNS | ESTIMATE_COLUMNS)
-
-
 @cache
 def _versions() -> dict[str, str]:
     stack = {name: version(name) for name in ("numpy", "scipy", "numba", "pandas", "pyarrow")}
@@ -175,16 +167,19 @@ def _versions() -> dict[str, str]:
 
 def summarise(config: Config, ledger: Ledger) -> Results:
     """Results from what the ledger holds, which must be something."""
-    finished = []
-    complete = True
+    finished: Finished = []
+    kept, complete = [], True
     for cell in config.cells:
         found = tallies(config, cell, ledger)
         count = goal(config, cell, ledger)
         begun = {method_id: tally for method_id, tally in found.items() if tally}
         complete &= all(tally and tally.replicates == count for tally in found.values())
-        kept = min(count, config.recipe.keep)
-        complete &= not any(ledger.gaps(cell.id, key, kept) for key in config.recipe.kept)
+        count_kept = min(count, config.recipe.keep)
+        complete &= not any(ledger.gaps(cell.id, key, count_kept) for key in config.recipe.kept)
         if config.recipe.q_sums_id in begun:
+            for key, method in config.recipe.kept.items():
+                records = ledger.available(cell.id, key, count_kept)
+                kept += [(len(finished), method.name, x.rows) for x in records if x.rows]
             finished.append((cell, begun))
     metadata = {"format_version": FORMAT_VERSION, **describe(config), "complete": complete}
     labels = labels_of(config, finished)
@@ -196,21 +191,9 @@ def summarise(config: Config, ledger: Ledger) -> Results:
         moments,
         metadata | {"versions": dict(_versions())},
         estimates_frame(config, finished, labels) if has_estimates else no_estimates(moments),
-        _kept_in_parts(config, ledger, finished, labels.columns) if config.recipe.keep else None,
+        KeptInParts(pd.DataFrame(labels.columns), kept) if config.recipe.keep else None,
         config.recipe,
     )
-
-
-def _kept_in_parts(
-    config: Config, ledger: Ledger, finished: Finished, keys: dict[str, Any]
-) -> KeptInParts:
-    pieces = []
-    for row, (cell, _) in enumerate(finished):
-        count = min(goal(config, cell, ledger), config.recipe.keep)
-        for method_id, method in config.recipe.kept.items():
-            records = ledger.available(cell.id, method_id, count)
-            pieces += [(row, method.name, record.rows) for record in records if record.rows]
-    return KeptInParts(pd.DataFrame(keys), pieces)
 
 
 def save(results: Results, folder: Path) -> None:
@@ -261,11 +244,8 @@ def load(directory: str | os.PathLike[str]) -> Results:
     estimates = frames.get(ESTIMATES, no_estimates(moments))
     estimates = upgraded_table(estimates, factors, ("delta", "tau2") if is_plain else ())
     folder = folder.absolute()
-    kept = (
-        KeptInFile(folder / REPLICATES, metadata, factors)
-        if metadata["config"].get("keep")
-        else None
-    )
+    has_kept = metadata["config"].get("keep")
+    kept = KeptInFile(folder / REPLICATES, metadata, factors) if has_kept else None
     return Results(summary, moments, metadata, estimates, kept, None, folder)
 
 

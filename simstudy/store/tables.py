@@ -93,8 +93,7 @@ def _columns(rows: list[tuple[Any, ...]], types: dict[str, Any]) -> dict[str, An
 def summary_frame(config: Config, finished: Finished, labels: Labels) -> pd.DataFrame:
     """A row for each cell, test and level."""
     recipe = config.recipe
-    rows = []
-    cell_of_row = []
+    rows, cell_of_row = [], []
     for index, (cell, tallies) in enumerate(finished):
         for test_id, test in recipe.tests.items():
             if not (tally := tallies.get(test_id)):
@@ -121,9 +120,8 @@ def estimates_frame(config: Config, finished: Finished, labels: Labels) -> pd.Da
         for method_id, method in recipe.estimators.items():
             tally = tallies.get(method_id, Tally(0))
             for target in (name for name in TARGETS if key(name, ESTIMATES) in tally.counts):
-                of = Basis(
-                    tally, target, tail_index, recipe.skips_failures, truths.get(target, np.nan)
-                )
+                truth = truths.get(target, np.nan)
+                of = Basis(tally, target, tail_index, recipe.skips_failures, truth)
                 undefined = tally.replicates - of.count(ESTIMATES)
                 caveat = _caveat(recipe.model, cell, of, facts, is_tau2_derived)
                 reasons = [caveat and f"{CAVEAT} {caveat}", _heavy_tails(of)]
@@ -139,9 +137,8 @@ def estimates_frame(config: Config, finished: Finished, labels: Labels) -> pd.Da
 
 def _troubles(method: Method, tally: Tally, undefined: int, model: Model, cell: Cell) -> list[str]:
     """Why the method had no result in some replicates, and what it warned of."""
-    why = undefined and (
-        in_words(tally, FAILED) or method.why_undefined(model.scenario(cell).design)
-    )
+    design = model.scenario(cell).design
+    why = undefined and (in_words(tally, FAILED) or method.why_undefined(design))
     return [x for x in (why, in_words(tally, WARNED)) if x]
 
 
@@ -165,12 +162,8 @@ def _heavy_tails(of: Basis) -> str | None:
         for column, power in ((mean.name, mean.power), (f"{mean.name}_mcse", 2 * mean.power))
         if of.lacks_moment(power)
     ]
-    if not lacking:
-        return None
-    return (
-        f"a study's effect has moments only below order {of.tail_index:g}, "
-        f"so {', '.join(lacking)} may not exist"
-    )
+    why = f"a study's effect has moments only below order {of.tail_index:g}"
+    return f"{why}, so {', '.join(lacking)} may not exist" if lacking else None
 
 
 def factors_in(moments: pd.DataFrame) -> list[str]:

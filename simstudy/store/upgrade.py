@@ -50,11 +50,8 @@ def read_part_of_format_1(path: Path, recipe: Recipe) -> list[Record]:
     for row in checked_rows(path):
         sums = (int(Fraction(text) * 2**UNIT_BITS) for text in row["sums"])
         formulas = dict(zip(FORMULAS, row["formulas"], strict=False))  # only with replicate 0
-        tallies = {
-            recipe.q_sums_id: Tally(
-                row["replicates"], {}, dict(zip(POWERS, sums, strict=True)), formulas
-            )
-        }
+        of_Q = Tally(row["replicates"], {}, dict(zip(POWERS, sums, strict=True)), formulas)
+        tallies = {recipe.q_sums_id: of_Q}
         rejections = iter(row["rejections"])  # for each test, for each level
         for test_id, undefined in zip(recipe.tests, row["undefined"], strict=True):
             counts = {name: next(rejections) for name in levels} | {UNDEFINED: undefined}
@@ -105,10 +102,8 @@ def upgraded_table(
         roots = np.array([root_of(Result(*pair)) for pair in pairs], float).reshape(-1, 2)
         new["rmse"], new["rmse_mcse"] = roots.T
     if {"bias", "bias_mcse"} <= {*frame} and "relative_bias" not in frame:
-        truths = (
-            row[row["target"]] if row["target"] in true_factors else np.nan
-            for row in frame.to_dict("records")
-        )
+        rows = frame.to_dict("records")
+        truths = (row[row["target"]] if row["target"] in true_factors else np.nan for row in rows)
         biases = map(Result, frame["bias"], frame["bias_mcse"])
         shares = np.array([*map(relative_to, biases, truths)], float).reshape(-1, 2)
         new["relative_bias"], new["relative_bias_mcse"] = shares.T
