@@ -67,9 +67,8 @@ def simulate_block(recipe: Recipe, block: Block) -> Simulated:
                     pieces.append(kept_columns(recipe.kept[key], studies, batch))
         records, warnings = examined or _examined(recipe, block, None)
         for key, tallier in talliers.items():
-            records.append(
-                Record(cell.id, key, block.start, tallier.total() + messages[key], block.goal)
-            )
+            tally = tallier.total() + messages[key]
+            records.append(Record(cell.id, key, block.start, tally, block.goal))
     for key, pieces in kept.items():
         rows = KeptRows({name: np.concatenate([x[name] for x in pieces]) for name in pieces[0]})
         count = Tally(block.stop - block.start)

@@ -1,10 +1,9 @@
 """Handing work to a pool of workers as tasks, and taking back its records."""
 
-import contextlib
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 
 from joblib import delayed
@@ -43,10 +42,7 @@ class Dispatcher:
             self._last, self._crashes = work, 0
         total = estimated_seconds(self._config.recipe, blocks)
         try:
-            with (
-                _open_pool(self._jobs, self._scheduler, self._is_short(total)) as pool,
-                closing(Progress(label, total)) as progress,
-            ):
+            with self._open_pool(total) as pool, closing(Progress(label, total)) as progress:
                 self._hand_out(blocks, pool, keep, progress)
         except BrokenExecutor:
             self._crashes += 1
@@ -94,16 +90,13 @@ class Dispatcher:
             seconds = estimated_seconds(config.recipe, every) * Pace(config.recipe).slowdown
         return seconds < _SHORT
 
-
-@contextlib.contextmanager
-def _open_pool(
-    jobs: int | None, scheduler: str | None, short: bool
-) -> Iterator[LocalPool | DaskPool]:
-    """The pool that the options ask for. By default, a `short` run does not wait for workers."""
-    if scheduler:
-        with connect(scheduler) as client:
+    @contextmanager
+    def _open_pool(self, seconds: float) -> Iterator[LocalPool | DaskPool]:
+        """The pool that the options ask for. By default, a short run does not wait for workers."""
+        if self._scheduler:
+            with connect(self._scheduler) as client:
+                yield DaskPool(client)
+        elif self._jobs is None and (client := active_client()):
             yield DaskPool(client)
-    elif jobs is None and (client := active_client()):
-        yield DaskPool(client)
-    else:
-        yield LocalPool(jobs or (1 if short else available_cpus()))
+        else:
+            yield LocalPool(self._jobs or (1 if self._is_short(seconds) else available_cpus()))

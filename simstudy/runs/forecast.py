@@ -13,7 +13,6 @@ from . import plan
 from .blocks import Block, whole_cell
 from .costs import estimated_seconds, replicate_cost, table_cost, whole_draws
 from .perform import perform
-from .plan import deal, divide
 
 _TRIAL_NANOSECONDS = 20_000_000
 _TRIAL_ARM = 2000
@@ -29,9 +28,7 @@ class Forecast:
         self._ledger = read_ledger(folder, config.recipe, self._found and self._found.config.recipe)
         self.blocks = plan.missing(config, self._ledger)
         if config.precision:  # a cell whose stage is unfinished may need all the later ones too
-            goals = {
-                block.cell: block.goal for block in self.blocks if block.goal < config.replicates
-            }
+            goals = {x.cell: x.goal for x in self.blocks if x.goal < config.replicates}
             self.blocks += [replace(whole_cell(config, cell), start=n) for cell, n in goals.items()]
         self._slowdown = _slowdown(config, self.blocks)
 
@@ -43,7 +40,7 @@ class Forecast:
     def of_shards(self, count: int) -> list[list[Block]]:
         """Each shard's blocks."""
         sharding = sharding_for(self._found, self.config, self._ledger, count)
-        return divide(self.blocks, deal(self.config, sharding))
+        return plan.divide(self.blocks, plan.deal(self.config, sharding))
 
     def seconds(self, blocks: list[Block]) -> float:
         """Their time on one core."""
@@ -88,11 +85,9 @@ def dry_run(config: Config, folder: Path, workers: int, shard: tuple[int, int] |
     """The size of the run, and of what is left of it or of one shard."""
     forecast = Forecast(config, folder)
     blocks = forecast.of_shards(shard[1])[shard[0]] if shard else forecast.blocks
-    each = f"{config.replicates:,}"
-    bound = ""
-    if config.precision:
-        each = f"{config.precision.min_replicates:,} to {each}"
-        bound = "at most "
+    least = f"{config.precision.min_replicates:,} to " if config.precision else ""
+    each = f"{least}{config.replicates:,}"
+    bound = "at most " if config.precision else ""
     draws = config.replicates * sum(cell.I for cell in plan.distinct_cells(config))
     left = sum((block.stop - block.start) * block.cell.I for block in blocks)
     seconds = forecast.seconds(blocks)

@@ -16,7 +16,6 @@ from ..store.parts import Journal
 from ..store.results import Results, save, summarise
 from . import plan
 from .dispatch import Dispatcher
-from .plan import deal
 from .staleness import StalenessCheck, names_of, with_checks, with_probes
 from .workers.cpu_count import checked_jobs
 
@@ -65,13 +64,11 @@ def fill(
     """
     config = as_known_in(folder, config) if folder else config
     dispatcher = Dispatcher(config, checked_jobs(jobs, scheduler), scheduler)
-    ledger = Ledger()
-    journal = None
-    share = None
+    ledger, journal, share = Ledger(), None, None
     if folder:
         ledger, sharding = begin(folder, config, shard[1] if shard else None)
         journal = Journal(folder, config.recipe)
-        share = deal(config, sharding)[shard[0]] if shard and sharding else None
+        share = plan.deal(config, sharding)[shard[0]] if shard and sharding else None
 
     with _saving(journal) as check_signals:
 
@@ -89,9 +86,8 @@ def fill(
             check = StalenessCheck(config, ledger, share, dispatcher.results_of)
             if check.stale:
                 name = short_hash([describe(config), ledger.editions])
-                set_tables_aside(
-                    folder, name, code_has_changed(names_of(config.recipe, check.stale))
-                )
+                why = code_has_changed(names_of(config.recipe, check.stale))
+                set_tables_aside(folder, name, why)
             keep(check.records())
             probed = check.probed
         stage = 1

@@ -66,12 +66,10 @@ def array_script(config: Config, path: Path, folder: Path, shards: int, site: Si
         "--time": str(_START_MINUTES + math.ceil(_SLOWER_NODE * max(seconds) / 60)),
         "--output": "simstudy-%A_%a.log",
     }
-    lines = (
-        f"#SBATCH {name}{'=' if name.startswith('--') else ' '}{value}"
-        if value
-        else f"#SBATCH {name}"
-        for name, value in (ours | theirs).items()
-    )
+    lines = []
+    for name, value in (ours | theirs).items():
+        joint = "=" if name.startswith("--") else " "
+        lines.append(f"#SBATCH {name}{joint}{value}" if value else f"#SBATCH {name}")
     python = [sys.executable, "-P", "-m", "simstudy"]
     return _SCRIPT.format(
         directives="\n".join(lines),

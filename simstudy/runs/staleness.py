@@ -30,11 +30,8 @@ class StalenessCheck:
         self._recipe, self._ledger, self._simulate = config.recipe, ledger, simulate
         self.probed = config.recipe.probed
         every = distinct_cells(config)
-        self._cells = {
-            cell.id: cell
-            for cell in every
-            if (share is None or cell.id in share) and self._has_work(cell)
-        }
+        own = (cell for cell in every if share is None or cell.id in share)
+        self._cells = {cell.id: cell for cell in own if self._has_work(cell)}
         if share is not None:
             self._cells[every[0].id] = every[0]
         self._probes = self._probe(list(self._cells.values()))
@@ -42,11 +39,7 @@ class StalenessCheck:
         first_in_shard = self._probes[: len(self.probed)] if share is not None else []
         self._drop_unrepeatable([*{r.method_id: r for r in first_in_shard + differing}.values()])
         stale = {record.method_id for record in differing} | ledger.mixed()
-        self.stale = [
-            method_id
-            for method_id in self.probed
-            if method_id in stale or not self._is_unprobed_work_sound(method_id)
-        ]
+        self.stale = [x for x in self.probed if x in stale or not self._is_unprobed_work_sound(x)]
 
     def records(self) -> list[Record]:
         """The new probes. Those of a stale method begin its next edition."""
@@ -63,9 +56,7 @@ class StalenessCheck:
 
     def _has_work(self, cell: Cell) -> bool:
         ledger = self._ledger
-        return any(
-            ledger.records(cell.id, key) or ledger.probes(cell.id, key) for key in self.probed
-        )
+        return any(ledger.records(cell.id, x) or ledger.probes(cell.id, x) for x in self.probed)
 
     def _probe(self, cells: list[Cell]) -> list[Record]:
         blocks = [Block(cell, 0, 0, 0, (), self.probed) for cell in cells]
@@ -109,10 +100,8 @@ class StalenessCheck:
         again = sum((record.tally for record in self._simulate([block])), Tally(0))
         old = stored.tally  # which has fewer counts and sums than are kept now
         has_new_truth = any(name.endswith("unknown") and n for name, n in again.counts.items())
-        is_same = (
-            old.counts.items() <= again.counts.items() and old.sums.items() <= again.sums.items()
-        )
-        return is_same and not has_new_truth
+        has_same_counts = old.counts.items() <= again.counts.items()
+        return has_same_counts and old.sums.items() <= again.sums.items() and not has_new_truth
 
 
 def with_probes(blocks: list[Block], ledger: Ledger, probed: tuple[str, ...]) -> list[Block]:

@@ -14,7 +14,6 @@ from ..store.sharding import Sharding
 from ..store.stages import goal, tallies
 from . import plan
 from .blocks import Block
-from .plan import deal, divide
 from .staleness import names_of
 
 
@@ -78,8 +77,7 @@ def _counts(config: Config, ledger: Ledger, blocks: list[Block]) -> str:
     lacking = dict.fromkeys(method for block in blocks for method in block.methods)
     work = config.recipe.work
     if lacking and len(lacking) < len(work):
-        kinds = ((work[key].name, key in config.recipe.kept) for key in lacking)
-        kept = {name for name, is_kept in kinds if is_kept}
+        kept = {work[key].name for key in lacking if key in config.recipe.kept}
         tallied = dict.fromkeys(work[key].name for key in lacking if key not in config.recipe.kept)
         names = [*tallied, *(f"the kept replicates of {x}" for x in sorted(kept - {*tallied}))]
         more += f", for {listed(names)} only"
@@ -95,7 +93,7 @@ def _incomplete(
     counts = _counts(config, ledger, blocks)
     if not shards:
         return f"{counts}\nTo finish, repeat the `simstudy run` command."
-    late = [k for k, own in enumerate(divide(blocks, deal(config, shards))) if own]
+    late = [k for k, own in enumerate(plan.divide(blocks, plan.deal(config, shards))) if own]
     cap = f"%{shards.most_running}" if shards.most_running else ""
     return (
         f"{counts}\nShards to resubmit, of {shards.count}, unless still running: "

@@ -106,8 +106,5 @@ class Progress:
 
         self._logged = time.monotonic()
         elapsed = self._logged - self._began
-        layout = _FORMAT.replace("|{bar}|", ",")
-        line = tqdm.format_meter(
-            self._done, self._total, elapsed, prefix=self._label, bar_format=layout
-        )
-        say(line)
+        style = {"prefix": self._label, "bar_format": _FORMAT.replace("|{bar}|", ",")}
+        say(tqdm.format_meter(self._done, self._total, elapsed, **style))

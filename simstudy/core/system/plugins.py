@@ -80,9 +80,8 @@ def find_plugin(reference: str, folder: Path, occasion: str = "") -> Plugin:
     if reference.startswith(_IN_PYTHON):
         raise PluginError(f"'{name}' was given in Python, and is not stored. Pass it again.")
     if not module or not all(part.isidentifier() for part in name.split(".")):
-        raise PluginError(
-            f"'{reference}' must have the form file.py:name, file.R:name or module:name."
-        )
+        forms = "file.py:name, file.R:name or module:name"
+        raise PluginError(f"'{reference}' must have the form {forms}.")
     importlib.invalidate_caches()
     module = native(module)
     if module.endswith((".R", ".r")):
@@ -100,8 +99,7 @@ def find_plugin(reference: str, folder: Path, occasion: str = "") -> Plugin:
         path = Path(spec.origin or module) if spec else folder / module
         if path.suffix != ".py" or not path.is_file():
             raise PluginError(f"there is no Python file {path}. Put it beside the config.")
-        folder = path.parent
-        files = [path]
+        folder, files = path.parent, [path]
         module = path.stem.replace(".", "_")
     with blame(f"Reading {reference}"):
         sources = _gather(folder, [*files])

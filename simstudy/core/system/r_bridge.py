@@ -62,9 +62,8 @@ class _Process:
         theirs = their_input, their_output
         command = ["sh", "-c", _WATCHED, "sh", program, str(Path(__file__).with_name("bridge.R"))]
         options: Any = {"stdout": self._log, "stderr": self._log, "start_new_session": True}
-        shell = subprocess.Popen(
-            [*command, *map(str, theirs)], stdin=subprocess.PIPE, pass_fds=theirs, **options
-        )
+        command += map(str, theirs)
+        shell = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=theirs, **options)
         for end in theirs:
             os.close(end)
         self.occasion = ""  # on which its script was loaded,
@@ -87,9 +86,8 @@ class _Process:
             last = " ".join(self._log.read()[-600:].decode(errors="replace").split())
             self.end()
             if isinstance(error, OSError):
-                raise RError(
-                    f"R died{f' ({last})' if last else ''}. Finished work is kept"
-                ) from None
+                said = f" ({last})" if last else ""
+                raise RError(f"R died{said}. Finished work is kept") from None
             raise
         reply = [text[a:b].decode(errors="replace") for a, b in pairwise(ends)]
         if reply[0] == "fatal":

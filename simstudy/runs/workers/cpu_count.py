@@ -16,8 +16,7 @@ def available_cpus() -> int:
     cpus = joblib.cpu_count()
     for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "SLURM_JOB_CPUS_PER_NODE"):
         # The last is a list over nodes, such as 24(x2),12.
-        counts = re.findall(r"(?:^|,)\s*(\d+)", os.environ.get(name, ""))
-        if counts:
+        if counts := re.findall(r"(?:^|,)\s*(\d+)", os.environ.get(name, "")):
             return max(min(cpus, *map(int, counts)), 1)
     return cpus
 
@@ -29,8 +28,7 @@ def checked_jobs(jobs: int | None, scheduler: str | None = None) -> int | None:
         from .dask_pool import import_dask
 
         import_dask()
-    if jobs is not None and not (
-        isinstance(jobs, Integral) and (jobs == -1 or 1 <= jobs <= MAX_JOBS)
-    ):
+    is_valid = isinstance(jobs, Integral) and (jobs == -1 or 1 <= jobs <= MAX_JOBS)
+    if jobs is not None and not is_valid:
         raise InputError(f"jobs is {jobs!r}. Give a number from 1 to {MAX_JOBS}, or -1 for all.")
     return available_cpus() if jobs == -1 else jobs and int(jobs)

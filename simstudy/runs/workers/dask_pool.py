@@ -95,9 +95,8 @@ class DaskPool:
             self._count_workers("The Dask cluster has no workers yet. Waiting for the first.")
             while True:
                 for function, arguments, _ in islice(calls, ahead - len(pending)):
-                    future = self._client.submit(
-                        function, *arguments, pure=False, priority=next(ranks)
-                    )
+                    rank = next(ranks)
+                    future = self._client.submit(function, *arguments, pure=False, priority=rank)
                     pending.add(future)
                     future.add_done_callback(finished.put)
                 if not pending:
