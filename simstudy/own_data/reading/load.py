@@ -31,26 +31,20 @@ class Contents:
 
 def read_contents(data: Any, options: ReadOptions) -> Contents:
     """Read a table, and give its warnings. One meta-analysis that is faulty stops no other."""
-    mapping = {role: str(name) for role, name in (options.columns or {}).items()}
-    if "var" in mapping and not mapping.keys() & {"mean", "arm"}:  # then it is the effect's
-        mapping["variance"] = mapping.pop("var")
-    sheets = open_sheets(data, options.sheet, options.encoding)
-    header = find_header(sheets, mapping, options.equal_arms, options.effect)
+    header = find_header(open_sheets(data, options.sheet, options.encoding), options)
     if not header.layouts:
-        raise InputError(f"{header.place}: {what_is_lacking(header, options.effect)}")
+        raise InputError(f"{header.place}: {what_is_lacking(header)}")
     body = read_body(header)
-    header = _without_empty_precisions(header, body.rows, options.effect)
+    header = _without_empty_precisions(header, body.rows)
     review = Review(header.names, options.effect)
     if review.numbering:  # its other columns hold the effects in whatever measure it chose
-        header = replace(header, layouts=[_layout_of_review(header, body.rows, options, review)])
-    return _contents(header, body, options, review)
+        header = replace(header, layouts=[_layout_of_review(header, body.rows, review)])
+    return _contents(header, body, review)
 
 
-def _layout_of_review(
-    header: Header, rows: list[Row], options: ReadOptions, review: Review
-) -> Layout:
+def _layout_of_review(header: Header, rows: list[Row], review: Review) -> Layout:
     """The first layout, or the counts if only they give any of the analyses that are wanted."""
-    first, *others = header.layouts
+    (first, *others), options = header.layouts, header.options
     by = [header.named(name) for name in as_names(options.by)]
     for layout in (first, *(each for each in others if each.has_counts)):
         portions, _ = split(review.sections(rows, layout, by), by)
@@ -62,20 +56,20 @@ def _layout_of_review(
     return first
 
 
-def _without_empty_precisions(header: Header, rows: list[Row], effect: str | None) -> Header:
+def _without_empty_precisions(header: Header, rows: list[Row]) -> Header:
     """An empty column of standard errors must not hide the limits beside it."""
     offered = {k for role in ("variance", "se") for k in header.roles.suggested.get(role, ())}
     offered -= {*header.roles.mapped.values()}
     empty = {k for k in offered if not any(has_value(cells[k]) for _, cells in rows)}
-    rest = header.without(empty, effect) if empty else header
+    rest = header.without(empty) if empty else header
     return rest if rest.layouts else header
 
 
-def _contents(header: Header, body: Body, options: ReadOptions, review: Review) -> Contents:
-    source, rows = header.sheet.name, body.rows
+def _contents(header: Header, body: Body, review: Review) -> Contents:
+    source, options, rows = header.sheet.name, header.options, body.rows
     by = [header.named(name) for name in as_names(options.by)]
-    choice = choose_layout(header, rows, options.decimal)
-    table = StudyRows(header, rows, choice, by, options, review.columns)
+    choice = choose_layout(header, rows)
+    table = StudyRows(header, rows, choice, by, review.columns)
     wholes, shared = tables_in(rows, body.titles)
     if review.numbering:
         wholes, shared = review.sections(rows, table.layout, by), []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...core.system.errors import InputError, suggest
-from ...studies.effect_measures import EFFECT_MEASURES, PAIRED
+from ...studies.effect_measures import EFFECT_MEASURES, PAIRED, EffectMeasure
 
 _EFFECTS = [name for name in EFFECT_MEASURES if name != PAIRED.name]
 
@@ -25,6 +25,11 @@ class ReadOptions:
     analysis: str | None = None
     effect: str | None = None
     reverse: Mapping[str, Any] | None = None
+
+    @property
+    def measure(self) -> EffectMeasure | None:
+        """The one that the user asks for."""
+        return EFFECT_MEASURES.get(self.effect or "")
 
     def __post_init__(self) -> None:
         if self.effect is not None and self.effect not in _EFFECTS:

@@ -8,7 +8,6 @@ from typing import Any
 from ...core.system.errors import InputError, counted, listed, suggest
 from ...core.theory.limits import MAX_I
 from ...studies.effect_measures import (
-    EFFECT_MEASURES,
     GENERIC,
     LOG_RATIO,
     LOG_ROM,
@@ -18,7 +17,7 @@ from ...studies.effect_measures import (
 from .cells.sources import Row
 from .cells.text import as_text, readings
 from .notes import how_read, on_other_columns, on_other_ways
-from .options import ReadOptions, as_names
+from .options import as_names
 from .roles.header import Header
 from .roles.lacking import same_people
 from .roles.layouts import Layout
@@ -59,20 +58,19 @@ class StudyRows:
         rows: list[Row],
         choice: ChosenLayout,
         by: list[int],
-        options: ReadOptions,
         review_columns: list[int],
     ) -> None:
-        is_review = bool(review_columns)
+        options, is_review = header.options, bool(review_columns)
         self._header = header
         self._rows = rows
         self._by = by
         self._options = options
         self._is_review = is_review  # its other columns are of whatever measure it chose
         self._choice = choice
-        self._asked = EFFECT_MEASURES.get(options.effect or "")
+        self._asked = options.measure
         self._measures = None if is_review else measure_column(header, rows)
         self.layout = _with_control(header, choice.layout, as_names(options.control))
-        self._reader = Reader(header, self.layout, rows, by, options.decimal)
+        self._reader = Reader(header, self.layout, rows, by)
         self.warnings = [*choice.warnings, *_about_times(header, self.layout)]
         self._controls = list[str]()
         is_assumed = not self.layout.is_oriented
@@ -154,18 +152,17 @@ class StudyRows:
         self, reader: Reader, measure: EffectMeasure, rows: list[Row], studies: list[Study]
     ) -> list[str]:
         """Warnings from setting the studies against each other, and against the other columns."""
-        header, layout, decimal = self._header, reader.layout, self._options.decimal
+        header, layout = self._header, reader.layout
         warnings = doubts.about_spreads(studies)
         if self._is_review:
             return warnings
         warnings += unused.about_cells(header, layout, measure, rows, self._left_by(reader))
         if not layout.has_sizes:
-            warnings += about_precisions(header, layout, rows, studies, decimal)
+            warnings += about_precisions(header, layout, rows, studies)
         layouts = [layout, self.layout, *self._choice.equals, *self._choice.unused]
-        pooled = measure, studies
         return [
             *warnings,
-            *about_effect_columns(header, layouts, rows, pooled, self._turned, self._options),
+            *about_effect_columns(header, layouts, rows, measure, studies, self._turned),
         ]
 
     def _of_one_measure(self, rows: list[Row]) -> tuple[list[Row], Named | None, list[str]]:
@@ -186,12 +183,12 @@ class StudyRows:
 
     def _reading(self, rows: list[Row], stated: Named | None) -> tuple[Reader, Inferred, bool]:
         """How to read these rows, and whether the file's own variances take the sizes' place."""
-        header, layout, decimal = self._header, self.layout, self._options.decimal
+        header, layout = self._header, self.layout
         if not layout.has_sizes:
             return *self._as_given(layout, rows, stated), False
-        inferred = scale_of(header, layout, [], self._asked, stated)
+        inferred = scale_of(header, layout, [], stated)
         measure = inferred.scale.measure
-        own = None if self._is_review else own_variances(header, layout, measure, rows, decimal)
+        own = None if self._is_review else own_variances(header, layout, measure, rows)
         if layout.kind == "effect" and stated and stated.effect != measure.name:
             if not own:
                 raise InputError(
@@ -215,10 +212,9 @@ class StudyRows:
         self, layout: Layout, rows: list[Row], stated: Named | None
     ) -> tuple[Reader, Inferred]:
         """The reading of effects that come with their own precision."""
-        header, decimal = self._header, self._options.decimal
-        reader = self._reader
+        header, reader = self._header, self._reader
         if layout is not self.layout:
-            reader = Reader(header, layout, rows, self._by, decimal)
+            reader = Reader(header, layout, rows, self._by)
         numbers = [*reader.values.sound(rows).values()]
         if "low" in layout.columns:
             if (
@@ -231,10 +227,10 @@ class StudyRows:
             # Limits beside a standard error can show that the effects are ratios.
             effect = dict([next(iter(layout.columns.items()))])
             for limits in header.roles.limits(*effect.values())[:1]:
-                other = Reader(header, Layout("effect", effect | limits), rows, self._by, decimal)
+                other = Reader(header, Layout("effect", effect | limits), rows, self._by)
                 if limits_symmetry(found := [*other.values.sound(rows).values()]) == "log":
                     reader, numbers = other, found
-        return reader, scale_of(header, reader.layout, numbers, self._asked, stated)
+        return reader, scale_of(header, reader.layout, numbers, stated)
 
     @cached_property
     def _all_numbers(self) -> list[Numbers]:

@@ -66,11 +66,11 @@ VIEWS = {
 
 # Beside a grid's own factors, the rows of its results differ in these.
 ALPHA = Factor(name="alpha", symbol=r"$\alpha$", meaning="Nominal level")
-TEST = Factor(name="test", symbol="Test", meaning="")
-TARGET = Factor(name="target", symbol="Target", meaning="")
-ESTIMATOR = Factor(name="method", symbol="Method", meaning="")
+TEST = Factor(name="test", symbol="Test")
+TARGET = Factor(name="target", symbol="Target")
+ESTIMATOR = Factor(name="method", symbol="Method")
 METHOD = "method"  # what a selection calls the factor that tells tests or estimators apart
 
 # And the rows of several runs differ in these.
-RUN = Factor(name="run", symbol="Run", meaning="")
-EFFECT = Factor(name="effect", symbol="Effect", meaning="")
+RUN = Factor(name="run", symbol="Run")
+EFFECT = Factor(name="effect", symbol="Effect")

@@ -194,7 +194,9 @@ def _layout(chosen: Selection, rows: list[str], columns: list[str]) -> tuple[lis
             columns.insert(-1, TARGET.name)
     if not rows:
         rows = [factor for factor in free if factor not in columns]
-        rows = rows or [next(f for f in ("I", "N", "delta", "tau2", METHOD) if f not in columns)]
+        rows = rows or [f for f in ("I", "N", "delta", "tau2", METHOD) if f not in columns][:1]
+    if not rows:
+        raise InputError("No factor is left for the rows. Move one there from the columns.")
     if unplaced := [chosen.factors[factor].name for factor in free if factor not in rows + columns]:
         raise InputError(
             f"{listed(unplaced)} also varies, and results are never averaged. Add it to the rows "

@@ -10,6 +10,7 @@ from itertools import chain, islice
 from ....core.system.errors import InputError, listed, suggest
 from ..cells.sources import Row, Sheet
 from ..cells.text import as_text, fold, has_numbers
+from ..options import ReadOptions
 from .columns import Names
 from .layouts import Layout, layouts_of
 from .measure_names import CORRELATION, measure_named
@@ -22,6 +23,7 @@ _OF_EFFECT = ("g", "d", "effect", "ratio", "r")
 @dataclass(frozen=True)
 class Header:
     sheet: Sheet
+    options: ReadOptions
     row: int
     names: list[str]
     roles: Names
@@ -74,14 +76,14 @@ class Header:
         """The same as `reference`, ready for a shell."""
         return shlex.quote(self.reference(column))
 
-    def without(self, columns: Container[int], effect: str | None) -> "Header":
+    def without(self, columns: Container[int]) -> "Header":
         """The header as it would be if these columns had no names."""
         names = ["" if k in columns else name for k, name in enumerate(self.names)]
         mapped = {role: [k] for role, k in self.roles.mapped.items()}
         if self.roles.mapped_as:
             mapped[self.roles.mapped_as] = mapped.pop("g")
         roles = Names(names, mapped, self.roles.equal_arms)
-        return replace(self, roles=roles, layouts=layouts_of(roles, effect))
+        return replace(self, roles=roles, layouts=layouts_of(roles, self.options.effect))
 
     def label_columns(self) -> list[int]:
         """The columns that could name a study, the likeliest first."""
@@ -97,15 +99,13 @@ def _matches(name: str, names: list[str]) -> list[int]:
     return exact or [k for k, other in enumerate(names) if fold(name) and fold(other) == fold(name)]
 
 
-def _best_header(
-    sheet: Sheet, mapping: Mapping[str, str], equal_arms: bool, effect: str | None
-) -> Header:
+def _best_header(sheet: Sheet, mapping: Mapping[str, str], options: ReadOptions) -> Header:
     """The first row that names every column needed, or failing that the one that names most.
 
     A row with numbers under the names of an earlier one is data, whatever its other cells say.
     """
     top = list(islice((r for r in sheet.rows if any(map(as_text, r[1]))), _HEADER_WITHIN))
-    best = Header(sheet, 1, [], Names([], {}, equal_arms), [], iter(()))
+    best = Header(sheet, options, 1, [], Names([], {}, options.equal_arms), [], iter(()))
     above: list[str] = []
     for k, (row, cells) in enumerate(top):
         own = [as_text(cell) for cell in cells]
@@ -114,10 +114,10 @@ def _best_header(
             continue
         for names in (own, _under(above, own)):
             mapped = {role: found for role, x in mapping.items() if (found := _matches(x, names))}
-            roles = Names(names, mapped, equal_arms)
+            roles = Names(names, mapped, options.equal_arms)
             body = chain(top[k + 1 :], sheet.rows)
-            layouts = layouts_of(roles, effect) if len(mapped) == len(mapping) else []
-            header = Header(sheet, row, names, roles, layouts, body, above)
+            layouts = layouts_of(roles, options.effect) if len(mapped) == len(mapping) else []
+            header = Header(sheet, options, row, names, roles, layouts, body, above)
             best = max(best, header, key=_score)
             if header.is_standard:
                 break
@@ -148,15 +148,16 @@ def _under(above: list[str], names: list[str]) -> list[str]:
     return joined
 
 
-def find_header(
-    sheets: list[Sheet], mapping: Mapping[str, str], equal_arms: bool, effect: str | None
-) -> Header:
+def find_header(sheets: list[Sheet], options: ReadOptions) -> Header:
     """The header of the one sheet that holds studies; or the likeliest, without any layout."""
+    mapping = {role: str(name) for role, name in (options.columns or {}).items()}
+    if "var" in mapping and not mapping.keys() & {"mean", "arm"}:  # then it is the effect's
+        mapping["variance"] = mapping.pop("var")
     _check_mapping(mapping)
     headers, errors = [], []
     for sheet in sheets:
         try:
-            headers.append(_best_header(sheet, mapping, equal_arms, effect))
+            headers.append(_best_header(sheet, mapping, options))
         except InputError as error:  # the wrong delimiter can make sound quotes look broken
             errors.append(error)
             continue

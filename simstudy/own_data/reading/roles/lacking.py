@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from ....core.system.errors import listed
 from ....studies.effect_measures import (
-    EFFECT_MEASURES,
     FISHER_Z,
     LOGIT,
     OF_COUNTS,
@@ -48,7 +47,7 @@ _NEEDS = (
 )
 
 
-def what_is_lacking(header: Header, effect: str | None) -> str:
+def what_is_lacking(header: Header) -> str:
     """The message of the error, without its place."""
     names = [name for name in header.names if name]
     among = listed((name[:40] for name in names), 40)
@@ -57,10 +56,10 @@ def what_is_lacking(header: Header, effect: str | None) -> str:
             f"the header is missing, as this row holds numbers: {among}. Add a first row that "
             f"names the columns, like {listed(ARM_SUMMARIES)}."
         )
-    if effect and (others := layouts_of(header.roles)):
+    if (effect := header.options.effect) and (others := layouts_of(header.roles)):
         return (
             f"the columns {listed(header.names[k] for k in others[0].columns.values())} cannot "
-            f"give --effect {effect}. Leave it out, or add:" + _nearest(header, effect)[1]
+            f"give --effect {effect}. Leave it out, or add:" + _nearest(header)[1]
         )
     if times := before_and_after(header.roles):
         return same_people(header, times)
@@ -72,7 +71,7 @@ def what_is_lacking(header: Header, effect: str | None) -> str:
     medians = [x for x in names if names_a_median(x) and any(map(is_side_word, words_of(x)))]
     if medians[1:] and not _likeliest(header.roles).keys() - {"study", "arm", "n", *SIZES}:
         return f"the only outcome seems to be in {listed(map(repr, medians), 4)}. {NO_MEANS}"
-    missing, lines = _nearest(header, effect)
+    missing, lines = _nearest(header)
     return (
         f"no column for {listed(missing) or 'the outcome is known'} among: {among}. "
         f"{_hints(header, missing)}Add the line that suits the file, with a column for each NAME "
@@ -104,7 +103,7 @@ def _likeliest(roles: Names) -> Columns:
     return found | ({"g": found["d"]} if "d" in found else {})
 
 
-def _nearest(header: Header, effect: str | None) -> tuple[list[str], str]:
+def _nearest(header: Header) -> tuple[list[str], str]:
     """The roles that the nearest layout lacks, and a line of flags for each that is as near.
 
     If no layout has half of its columns, the hints are too weak, and each layout gets a line.
@@ -113,11 +112,8 @@ def _nearest(header: Header, effect: str | None) -> tuple[list[str], str]:
     may_be_g = not any(map(may_name_measures, header.names))
     may_be_g &= "g" not in found or not roles.is_other_measure(found["g"])
     needs = [x for x in _NEEDS if may_be_g or x.measures != (SMD,)]
-    needs = [
-        x
-        for x in needs
-        if not (effect and x.measures) or EFFECT_MEASURES[effect or ""] in x.measures
-    ]
+    if asked := header.options.measure:
+        needs = [x for x in needs if asked in x.measures or not x.measures]
     have = {need: len(found.keys() & {*need.roles} - {"n", "arm"}) for need in needs}
     nearest = [need for need in needs if have[need] == max(have.values())]
     missing = [role for role in nearest[0].roles if role not in found]

@@ -21,7 +21,7 @@ class ChosenLayout(NamedTuple):
     equals: list[Layout]  # of the same rank, with the chosen one
 
 
-def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> ChosenLayout:
+def choose_layout(header: Header, rows: list[Row]) -> ChosenLayout:
     """The one plausible reading. A standard one needs no question, as its names leave no doubt."""
     every = [each for each in header.layouts if _is_filled(each, rows)]
     filled = _of_best_rank(header, every) or header.layouts[:1]
@@ -40,7 +40,7 @@ def choose_layout(header: Header, rows: list[Row], decimal: str | None) -> Chose
         others = [each for each in plausible if not each.is_standard and each.kind == "arms"]
     if first.kind != "effect":  # an effect that was worked out from the arms is the same reading
         others = [each for each in others if each.kind != "effect" or not standard]
-    rivals = [each for each in others if not agree(header, first, each, rows[:_SAMPLE], decimal)]
+    rivals = [each for each in others if not agree(header, first, each, rows[:_SAMPLE])]
     if rivals and not standard:
         offers = [f"  {header.flags_for(each.columns)}" for each in (first, *rivals)]
         more = len(offers) - _MOST_OFFERED

@@ -9,7 +9,6 @@ from itertools import product
 from ....studies.effect_measures import GENERIC, EffectMeasure
 from ..cells.sources import Row
 from ..cells.text import estimate_and_limits, readings, rounding_of
-from ..options import ReadOptions
 from ..roles.header import Header
 from ..roles.layouts import Layout
 from ..roles.measure_names import is_effect_role
@@ -23,24 +22,24 @@ def about_effect_columns(
     header: Header,
     layouts: list[Layout],
     rows: list[Row],
-    pooled: tuple[EffectMeasure, list[Study]],
+    measure: EffectMeasure,
+    studies: list[Study],
     turned: Collection[int],
-    options: ReadOptions,
 ) -> Iterator[str]:
     """The first layout is the one in use. A row that is `turned` can have either sign.
 
     A column that fits in most rows is the same effect, and the other rows are named. One that does
     not is another effect, which needs no mention if the user has chosen.
     """
-    (used, *others), (measure, studies) = layouts, pooled
+    used, *others = layouts
     data = next((x for x in layouts if x.measures and x.kind != "rows"), None)
-    is_chosen = options.effect or header.roles.mapped.keys() - {"study"}
+    is_chosen = header.options.effect or header.roles.mapped.keys() - {"study"}
     labels = {study.row: study.label for study in studies}
 
     @cache
     def worked_out(measure: EffectMeasure) -> list[Study]:
         assert data
-        found = usable_studies(header, data, rows, options.decimal, Scale(measure))
+        found = usable_studies(header, data, rows, Scale(measure))
         return [replace(found[row], label=labels[row]) for row in labels if row in found]
 
     for k, name in enumerate(header.names):

@@ -57,16 +57,9 @@ class _Entry(NamedTuple):
 class Reader:
     """Reads any of a table's rows by one layout."""
 
-    def __init__(
-        self,
-        header: Header,
-        layout: Layout,
-        rows: list[Row],
-        by: list[int],
-        decimal: str | None,
-    ) -> None:
+    def __init__(self, header: Header, layout: Layout, rows: list[Row], by: list[int]) -> None:
         self._header, self.layout = header, layout
-        self.values = Values(header, layout.columns, rows, decimal)
+        self.values = Values(header, layout.columns, rows)
         used = (*layout.columns.values(), *by, self.values.level_column)
         self.labels = label_columns(header, rows, used)
         self._years = [k for k, name in enumerate(header.names) if fold(name) == "year"]

@@ -47,7 +47,7 @@ def own_layout(header: Header, layout: Layout, measure: EffectMeasure) -> Layout
 
 
 def own_variances(
-    header: Header, layout: Layout, measure: EffectMeasure, rows: list[Row], decimal: str | None
+    header: Header, layout: Layout, measure: EffectMeasure, rows: list[Row]
 ) -> OwnVariances | None:
     """How the file's own variances compare with those from the sizes, if it has any.
 
@@ -57,10 +57,10 @@ def own_variances(
         return None
     named = header.roles.measure(own.effect_column or 0)
     scale = Scale(measure, bool(named and named.is_natural and measure.is_ratio))
-    sized = usable_studies(header, layout, rows, decimal, Scale(measure))
-    given = usable_studies(header, own, rows, decimal, scale)
+    sized = usable_studies(header, layout, rows, Scale(measure))
+    given = usable_studies(header, own, rows, scale)
     pairs = [(sized[row], study) for row, study in given.items() if row in sized]
-    values = Values(header, own.columns, rows, decimal)
+    values = Values(header, own.columns, rows)
     name = "/".join(dict.fromkeys(header.names[k] for k in [*own.columns.values()][1:]))
     plain = [(x, y) for x, y in pairs if not x.has_zero_cell]
     is_chosen = f"{layout.outcome}_t" in header.roles.mapped

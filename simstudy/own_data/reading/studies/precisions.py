@@ -60,7 +60,7 @@ def named_rows(studies: list[Study]) -> str:
 
 
 def about_precisions(
-    header: Header, layout: Layout, rows: list[Row], studies: list[Study], decimal: str | None
+    header: Header, layout: Layout, rows: list[Row], studies: list[Study]
 ) -> list[str]:
     """An effect against the middle of its limits, and its limits, variance and standard error."""
     (role, k), *used = layout.columns.items()
@@ -71,7 +71,7 @@ def about_precisions(
     names = {x: f"'{header.names[k]}'" for x, k in stated.items()}
 
     def check(roles: list[str], fits: Callable[..., bool], problem: str) -> None:
-        values = Values(header, {"g": k} | {x: stated[x] for x in roles}, rows, decimal)
+        values = Values(header, {"g": k} | {x: stated[x] for x in roles}, rows)
         numbers = values.sound(rows)
         pairs = [(study, numbers[study.row]) for study in studies if study.row in numbers]
         odd = min(([s for s, x in pairs if not fits(x, f, s, values)] for f in SCALES), key=len)

@@ -12,7 +12,6 @@ from ....studies.effect_measures import (
     LOG_RATIO,
     LOGIT,
     SMD,
-    EffectMeasure,
 )
 from ..cells.sources import Row
 from ..cells.text import as_text, fold, rounding_of
@@ -60,17 +59,13 @@ def stated_measure(header: Header, column: int, rows: list[Row]) -> Named | None
 
 
 def scale_of(
-    header: Header,
-    layout: Layout,
-    numbers: list[Numbers],
-    asked: EffectMeasure | None,
-    stated: Named | None,
+    header: Header, layout: Layout, numbers: list[Numbers], stated: Named | None
 ) -> Inferred:
     """The user's word comes first, then a column of measures, the effect's name and its limits."""
     in_column = EFFECT_MEASURES[stated.effect] if stated else None
     if not layout.has_sizes:
-        return _of_given_effects(header, layout, numbers, asked, stated)
-    if asked:
+        return _of_given_effects(header, layout, numbers, stated)
+    if asked := header.options.measure:
         return Inferred(Scale(asked), "you asked")
     if layout.has_counts and in_column and in_column in layout.measures:
         return Inferred(Scale(in_column), "the column of measures says")
@@ -86,16 +81,10 @@ def scale_of(
 
 
 def _of_given_effects(
-    header: Header,
-    layout: Layout,
-    numbers: list[Numbers],
-    asked: EffectMeasure | None,
-    stated: Named | None,
+    header: Header, layout: Layout, numbers: list[Numbers], stated: Named | None
 ) -> Inferred:
-    name, own = (
-        header.names[layout.effect_column or 0],
-        header.roles.measure(layout.effect_column or 0),
-    )
+    column, asked = layout.effect_column or 0, header.options.measure
+    name, own = header.names[column], header.roles.measure(column)
     if own == Named(GENERIC.name):  # a coefficient's name says no more than any other
         own = None
     if header.roles.mapped_as == "ratio" and not (own and own.is_natural):
@@ -123,12 +112,11 @@ def _of_given_effects(
         return Inferred(Scale(LOG_RATIO, True), "its limits say", (warning,))
     may_be_ratios = fold(name) not in _ON_THE_POOLED_SCALE and not own
     may_be_ratios &= all(0.2 < x.get("g", 0) < 5 and x.get("low", 1) > 0 for x in numbers)
-    quoted = header.quoted(layout.effect_column or 0)
-    as_ratios = f"If it holds ratios, map it with --column ratio={quoted}."
+    as_ratios = f"If it holds ratios, map it with --column ratio={header.quoted(column)}."
     if may_be_ratios and symmetry == "both" and measure is GENERIC and not asked:
         warnings.append(f"the limits of '{name}' would also fit a ratio. {as_ratios}")
     if measure.is_ratio:
-        is_natural = _are_ratios(header, layout, numbers, symmetry, own, bool(asked))
+        is_natural = _are_ratios(header, layout, numbers, symmetry, own)
         if is_natural and symmetry == "linear":
             warnings.append(
                 f"'{name}' is pooled as ratios, but its limits are not symmetric on the log scale. "
@@ -158,12 +146,7 @@ def _of_given_effects(
 
 
 def _are_ratios(
-    header: Header,
-    layout: Layout,
-    numbers: list[Numbers],
-    symmetry: str | None,
-    own: Named | None,
-    is_asked: bool,
+    header: Header, layout: Layout, numbers: list[Numbers], symmetry: str | None, own: Named | None
 ) -> bool:
     """Whether a ratio measure is given as ratios, and not as logs. It asks if that is unclear."""
     column = layout.effect_column or 0
@@ -182,7 +165,7 @@ def _are_ratios(
         own
         or symmetry == "linear"
         or fold(name) in _ON_THE_POOLED_SCALE
-        or (is_asked and (header.roles.mapped_as or "low" not in layout.columns))
+        or (header.options.effect and (header.roles.mapped_as or "low" not in layout.columns))
     ):
         return False
     others = header.flags_for({r: k for r, k in layout.columns.items() if r != role})

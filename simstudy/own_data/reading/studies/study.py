@@ -205,11 +205,11 @@ def _pooled_as(value: float, role: str, row: int, values: Values, scale: Scale) 
         )
 
 
-def agree(header: Header, a: Layout, b: Layout, rows: list[Row], decimal: str | None) -> bool:
+def agree(header: Header, a: Layout, b: Layout, rows: list[Row]) -> bool:
     """Whether two layouts give the same effects, up to their sign, and nearly the same weights."""
     if "rows" in (a.kind, b.kind):
         return False
-    found = [usable_studies(header, layout, rows, decimal) for layout in (a, b)]
+    found = [usable_studies(header, layout, rows) for layout in (a, b)]
     both = [(x, found[1][row]) for row, x in found[0].items() if row in found[1]]
     if len(both) < len(found[1]) or not both:
         return False
@@ -228,10 +228,10 @@ def have_same_effects(pairs: list[tuple[Study, Study]]) -> bool:
 
 
 def usable_studies(
-    header: Header, layout: Layout, rows: list[Row], decimal: str | None, scale: Scale | None = None
+    header: Header, layout: Layout, rows: list[Row], scale: Scale | None = None
 ) -> dict[int, Study]:
     """The study of each row that has one. Faults are reported if this layout is the one used."""
-    values = Values(header, layout.columns, rows, decimal)
+    values = Values(header, layout.columns, rows)
     scale = scale or Scale(next(iter(layout.measures), SMD))
     studies = {}
     for row, x in values.sound(rows).items():

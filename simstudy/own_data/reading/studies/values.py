@@ -57,10 +57,8 @@ def _level_column(header: Header, used: Columns, rows: list[Row]) -> int | None:
 class Values:
     """One decimal mark holds for the whole table, so every cell helps to read the others."""
 
-    def __init__(
-        self, header: Header, columns: Columns, rows: list[Row], decimal: str | None
-    ) -> None:
-        self._header = header
+    def __init__(self, header: Header, columns: Columns, rows: list[Row]) -> None:
+        self._header, decimal = header, header.options.decimal
         self._cells = dict(rows)
         self._columns = columns
         self._roles = [role for role in columns if role != "arm"]
