@@ -90,7 +90,8 @@ def _check_suits(method: Method, design: Design, is_named: bool) -> None:
     """Counts serve any of their measures, so a method for another than the named one only warns."""
     if reason := method.why_not(replace(design, measure=None)):
         is_of_g = design.measure in (SMD.name, PAIRED.name) and Feature.SIZES in design.features
-        if is_of_g and (method.needs - design.features) & {Feature.EXPANSION, Feature.HEDGES}:
+        lacks = method.needs - design.features
+        if is_of_g and lacks & {Feature.EXPANSION, Feature.HEDGES} and Feature.TRUTH not in lacks:
             reason = (
                 f"it needs studies of at least {SMD.least_total}, and variances that follow from "
                 "their sizes, which must be whole. Leave out the variances, or use another method"

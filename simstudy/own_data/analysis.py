@@ -139,7 +139,7 @@ def _arrays_of(data: MetaAnalysis) -> StudyData:
     """The studies as arrays of shape (I,). The variances of g are left to follow from its sizes."""
     first, studies = data.studies[0], data.studies
     columns: dict[str, Any] = {"effects": [s.effect for s in studies]}
-    if not (data.measure is SMD and first.n_t):
+    if data.measure is not SMD or not first.n_t or any(s.has_fractions for s in studies):
         columns["variances"] = [s.variance for s in studies]
     if first.n_t:
         columns |= {"n_t": [s.n_t for s in studies], "n_c": [s.n_c or 0 for s in studies]}
@@ -156,7 +156,7 @@ def _why_not_g(data: MetaAnalysis) -> str | None:
         return "it needs the arm sizes, from which the file's own variances do not follow"
     if not data.studies[0].n_t:
         return "it needs the arm sizes"
-    if any((study.n_t or 0) % 1 or (study.n_c or 0) % 1 for study in data.studies):
+    if any(study.has_fractions for study in data.studies):
         return "it needs whole arm sizes, and a control arm is divided"
     return None if data.measure is SMD else "it is for standardized mean differences"
 

@@ -26,8 +26,8 @@ class Bootstrap:
         design = observed.design
         if not (design.pattern and design.measure and Feature.HEDGES in design.features):
             raise InputError(
-                "A bootstrap is for standardized mean differences, and needs the arm sizes, with "
-                "variances that follow from them. Give those, or leave out --bootstrap."
+                "A bootstrap is for standardized mean differences, and needs the arm sizes, as "
+                "whole numbers from which the variances follow. Give those, or drop --bootstrap."
             )
         # Sorted and rounded, so that the order of the rows does not change the streams.
         pattern = Pattern(sorted(design.pattern))

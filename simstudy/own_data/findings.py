@@ -66,7 +66,9 @@ class Findings:
     def _why_not(self, method: Method) -> str | None:
         design = self.studies.design
         if reason := method.why_not(design):
-            return reason if method.needs & OF_OTHER_DATA else self.not_g or reason
+            return (
+                reason if method.needs & OF_OTHER_DATA - design.features else self.not_g or reason
+            )
         if design.pattern and design.pattern.distinct > method.most_sizes:
             return f"it would take too long for more than {method.most_sizes:,} distinct sizes"
         return None

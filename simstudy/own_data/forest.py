@@ -48,11 +48,8 @@ def forest_plot(results: list[Analysis], leaves_out: bool = False) -> Figure:
             if own[1]:
                 part, below = part.subfigures(2, height_ratios=own)
                 null_curves(below.subplots(), result)
-            _forest(
-                part.subplots(),
-                result,
-                (influence if leaves_out else studies_and_summaries)(result),
-            )
+            lines = influence(result) if leaves_out else studies_and_summaries(result)
+            _forest(part.subplots(), result, lines)
     return figure
 
 

@@ -65,11 +65,10 @@ def influence(result: Analysis) -> Lines:
     """The overall effect to report and Higgins and Thompson's I², without each study in turn."""
     I, method = result.I, result.recommended["delta"]
     if not 2 < I <= _MOST_LEFT_OUT:
+        which = f"'{result.group}'" if result.group else "this analysis"
         raise InputError(
-            f"--kind influence needs 3 to {_MOST_LEFT_OUT:,} studies, and "
-            f"{repr(result.group) if result.group else 'this analysis'} has {I:,}. Pick "
-            "another with "
-            "--analysis, or leave out --kind."
+            f"--kind influence needs 3 to {_MOST_LEFT_OUT:,} studies, and {which} has {I:,}. Pick "
+            "another with --analysis, or leave out --kind."
         )
     data = {"effects": [study["g"] for study in result.studies], "variances": result.variances}
     if has_corrected_tests(result):
@@ -78,14 +77,10 @@ def influence(result: Analysis) -> Lines:
     others = np.nonzero(~np.eye(I, dtype=bool))[1].reshape(I, I - 1)
     batch: dict[str, Any] = {name: np.take(x, others) for name, x in data.items()}
     found = evaluate([method, "i2_ht"], **batch)
-    studies = [
-        Line(
-            f"Without {short(study['study'])}", [shown(result, x) for x in ends], None, f"{i2:.0%}"
-        )
-        for study, i2, *ends in zip(
-            result.studies, found["i2_ht"]["estimate"], *found[method].values(), strict=True
-        )
-    ]
+    studies = []
+    for k, study in enumerate(result.studies):
+        ends, I2 = [shown(result, x[k]) for x in found[method].values()], found["i2_ht"]["estimate"]
+        studies.append(Line(f"Without {short(study['study'])}", ends, None, f"{I2[k]:.0%}"))
     ends = [shown(result, x or 0) for x in result.estimates[method].values()]
     whole = Line("All studies", ends, 1.0, f"{result.estimates['i2_ht']['estimate']:.0%}", "delta")
     title = (

@@ -117,6 +117,13 @@ def test_every_column_is_named():
         ("statistic", ["mean"] * 4 + ["median"], "some rows hold medians"),
         ("spread", ["SD", "SE", "SD", "SD", "SD"], "only some rows hold SDs"),
         ("included", ["yes"] * 4 + ["no"], "--by included"),
+        ("better", ["lower", "higher"] * 2 + ["lower"], "--reverse better=lower"),
+        ("scale", ["higher is better"] * 4 + ["higher is worse"], "'scale=higher is worse'"),
+        ("reversed", [1, 0, 0, None, 0], "--reverse reversed=1"),
+        ("direction", ["decrease", "Decreased", *["up"] * 3], "=decrease --reverse direction=Decr"),
+        ("reversed", ["no", "No", "no", "no", None], None),
+        ("direction", ["prospective"] * 3 + ["retrospective"] * 2, None),
+        ("inclusion", ["adults"] * 3 + ["children"] * 2, None),
         ("direction", ["up"] * 5, None),
         ("risk of bias", ["low", "high", "low", "low", "high"], None),
         ("subscale", ["Total", "Positive", "Total", "Overall", "Negative"], None),
@@ -164,7 +171,7 @@ def test_reverse_finds_its_mark_in_either_arms_row_and_refuses_a_value_that_no_r
 
 
 @pytest.mark.parametrize(
-    "level", [{"conf.level": 0.9}, {"CI": "90%"}, {"alpha": 0.1}, {"level": [90, 90, 90]}]
+    "level", [{"conf.level": 0.9}, {"CI": "90%"}, {"os_ci_level": [90, 90, 90]}]
 )
 def test_a_level_is_read_however_it_is_given(level):
     y, se = np.array([0.2, -0.5, 0.9]), np.array([0.1, 0.2, 0.3])
@@ -173,7 +180,11 @@ def test_a_level_is_read_however_it_is_given(level):
     cells = [f"{x} (90% CI {a} to {b})" for x, a, b in frame.to_numpy()]
     for data in (frame.assign(**level), {"MD (CI)": cells}):
         assert homogeneity_test(data).variances == pytest.approx(se**2, rel=1e-12)
-    other = homogeneity_test(frame.assign(alpha=[0.8, 0.86, 0.9], level=[1, 2, 3], coverage=90))
+    other = homogeneity_test(frame.assign(alpha=[0.8, 0.8, 0.9], dose_level=90, sig_level=0.1))
+    for name, value in (("alpha", 0.1), ("level", 90)):
+        assert "may not be at 95%" in doubts(frame.assign(**{name: value}))
+    unusual = homogeneity_test(frame.assign(ci_level=[97.5, 98.3, 90])).variances
+    assert unusual[0] == pytest.approx((se[0] * 1.644854 / 2.241403) ** 2, rel=1e-6)
     assert other.variances == pytest.approx((se * 1.644854 / 1.959964) ** 2, rel=1e-6)
 
 
@@ -272,6 +283,7 @@ def test_stacked_tables(write):
     ("row", "I", "warning"),
     [
         ("study,Overall (I² = 45%),0.9,0.5", 4, "of totals"),
+        ("study,Pooled prevalence,0.9,0.5", 4, "of totals"),
         ("study,Fixed,0.9,0.5", 4, "of totals"),
         ("summary,All of them,0.9,0.5", 4, "of totals"),
         ("study,Everything,0.3,0.1", 5, "row 6 is nearly the pooled result"),
@@ -290,7 +302,7 @@ def test_a_summary_is_no_study(write, row, I, warning):
     [
         ("yn_rows_as_header", "row 1: no column for mean_t, mean_c among: id, source, wild"),
         ("long_text_split_at_spaces", "row 1: .* among: study, summary, pairs, strength"),
-        ("medians", "^(?!.*mean_t).*Medians and IQRs are not means and SDs.*$"),
+        ("medians", "(?s)^(?!.*mean_t).*Medians and IQRs are not means and SDs"),
     ],
 )
 def test_refusals(name, message):
@@ -302,6 +314,59 @@ def test_a_row_of_data_is_never_the_header(write):
     rows = "A,OR,1.2,SE,0.3\nB,OR,1.5,SE,0.2\nC,OR,0.8,SE,0.4"
     with pytest.raises(InputError, match=r"row 1: .* among: who, what, how much"):
         homogeneity_test(write(f"who,what,how much,of,doubt\n{rows}", "a.csv"))
+
+
+@pytest.mark.parametrize("note", ["(continued)", "Note: adjusted for age", "Dale 2012,,"])
+def test_a_footnote_above_a_repeated_header_is_no_title(write, note):
+    table = "study,yi,se\n{},0.1,0.2\n{},0.5,0.3\n"
+    assert (
+        quietly(write(f"{table.format(*'AB')}{note}\n{table.format(*'CD').title()}", "a.csv")).I
+        == 4
+    )
+
+
+def test_an_arm_under_its_studys_name_is_no_summary():
+    rows = pd.read_csv(DATA / "inputs" / "row_per_arm.csv")[::-1].replace("treatment", "combined")
+    rows.loc[rows.group == "combined", "study"] = None
+    assert quietly(rows).metafor_Q == pytest.approx(CLEAN_Q, abs=5e-7)
+
+
+@pytest.mark.parametrize(
+    "others", ["Placebo,Placebo N", "ctrl_d,ctrl_n", "controls,x", "SMR,lower", "RR_lo,Rel risk"]
+)
+def test_a_comparison_is_not_taken_for_a_proportion(write, others):
+    with pytest.raises(InputError):
+        homogeneity_test(write(f"study,cases,total,{others}\nA,3,20,4,21\nB,5,30,2,31", "a.csv"))
+
+
+def test_fractions_that_may_be_no_divided_arm(write):
+    thirds = write("events_t,n_t,events_c,n_c\n4,24,2.333,13.333\n4,41,7,39", "a.csv")
+    with pytest.raises(InputError, match=r"'2.333' is ambiguous.*--decimal"):
+        homogeneity_test(thirds)
+    assert "a fraction in the rows 2, as" in doubts(thirds, decimal=".")
+    rows = pd.read_csv(DATA / "inputs" / "row_per_arm.csv").astype({"n": float})
+    rows.loc[0, "n"] = 14.5
+    assert "a fraction in the rows 1, as" in doubts(rows)
+
+
+def test_a_risk_ratio_beside_mean_ages_stays_one():
+    ages = {"mean_age_t": 50, "sd_age_t": 9, "mean_age_c": 51, "sd_age_c": 8}
+    assert (
+        homogeneity_test(pd.DataFrame({"lnRR": [0.1, 0.4], "se": 0.2, **ages})).effect == "log_rr"
+    )
+
+
+def test_checks_beside_sizes():
+    shares = {"cases": [30, 12, 9], "total": [150, 40, 90], "prevalence": [0.5, 0.3, 0.1]}
+    assert "'prevalence' is not what the other columns give in 1 row: row 1" in doubts(shares)
+    limits = {"g": [0.12, 0.5], "lower": [-0.37, 0.01], "upper": [2.61, 0.99], "n_t": 33, "n_c": 33}
+    assert "middle of its limits in 1 row: row 1" in doubts(pd.DataFrame(limits))
+
+
+def test_a_mark_that_is_spelt_otherwise_is_turned_or_named():
+    frame = CLEAN.assign(direction=["decrease", "Decrease.", "decreased", "increase", "increase"])
+    result = quietly(frame, reverse={"direction": "decrease"})
+    assert "turned in the rows 1, 2." in str(result) and "direction=decreased" in result.warnings[0]
 
 
 # Advice is right, and whole.
@@ -326,6 +391,11 @@ def test_other_medians_and_scores_after_treatment_are_not_taken_for_the_outcome(
     with pytest.raises(InputError, match="for counts"):
         homogeneity_test({"median age": [50, 60], "median stay": [3, 4], "ill": [1, 2]})
     assert not homogeneity_test(COUNTS.assign(exp_post=7.1, control_post=7.9)).warnings
+
+
+def test_a_ratio_beside_sizes_is_asked_for_its_precision():
+    with pytest.raises(InputError, match="--column ratio=OR --column low=NAME --column high=NAME"):
+        homogeneity_test({"OR": [1.2, 0.8], "n_t": [20, 30], "n_c": [21, 31]})
 
 
 def test_medians_that_are_mapped_as_means_get_a_warning():
@@ -370,6 +440,8 @@ def test_the_lines_of_r_run_and_have_our_effects(write):
         (lambda text: text.replace("0.04", "NR"), {}),
         (lambda text: text.replace("0.10", "−0.10"), {}),
         (lambda text: f"{text}Total,0.3,0.01,\n", {}),
+        (lambda text: text.replace("12,", "id,yi,vi,source\n12,"), {}),
+        (lambda text: text.replace("author", 'a 5" tall'), {}),
         (str, {"reverse": {"source": "table"}}),
     ],
 )

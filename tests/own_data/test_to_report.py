@@ -149,7 +149,7 @@ def test_a_divided_control_arm(copies):
 def test_divided_counts_go_to_no_method_for_tables():
     halves = COUNTS.assign(events_c=COUNTS.events_c / 2, n_c=COUNTS.n_c / 2)
 
-    result = homogeneity_test(halves, methods="all")
+    result = quietly(halves, methods="all")
     a, n, c, m = halves.loc[0, ["events_t", "n_t", "events_c", "n_c"]]
     assert result.studies[0]["g"] == pytest.approx(np.log(a * (m - c) / (c * (n - a))))
     assert "tarone" not in result.p_values and "need whole numbers" in " ".join(str(result).split())

@@ -54,8 +54,7 @@ def caution(result: Analysis) -> str:
     if "events_t" in result.studies[0]:
         return (
             "A proportion of 0 or 1 gets ½ added to both counts, as in metafor. With few "
-            "events the "
-            "pooled logit is pulled towards one half, and a binomial model is better."
+            "events the pooled logit is pulled towards one half, and a binomial model is better."
         )
     if not has_corrected_tests(result):
         return "The tests and intervals assume normal effects with known variances."

@@ -1,5 +1,6 @@
 """A table whose layout is chosen, from which each meta-analysis is read."""
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,13 +8,7 @@ from typing import Any
 
 from ...core.system.errors import InputError, counted, listed, suggest
 from ...core.theory.limits import MAX_I
-from ...studies.effect_measures import (
-    GENERIC,
-    LOG_RATIO,
-    LOG_ROM,
-    SMD,
-    EffectMeasure,
-)
+from ...studies.effect_measures import GENERIC, LOG_RATIO, LOG_ROM, SMD, EffectMeasure
 from .cells.sources import Row
 from .cells.text import as_text, readings
 from .notes import how_read, on_other_columns, on_other_ways
@@ -25,7 +20,7 @@ from .roles.measure_names import Named, measure_named
 from .roles.names import are_two_times, parts_of, words_of
 from .studies import doubts, unused
 from .studies.choice import ChosenLayout
-from .studies.dependence import about_dependence, cluster_column
+from .studies.dependence import about_dependence
 from .studies.effects import about_effect_columns
 from .studies.groups import Reader
 from .studies.in_r import WITHOUT_LINES, multilevel_note
@@ -64,7 +59,6 @@ class StudyRows:
         self._header = header
         self._rows = rows
         self._by = by
-        self._options = options
         self._is_review = is_review  # its other columns are of whatever measure it chose
         self._choice = choice
         self._asked = options.measure
@@ -83,8 +77,8 @@ class StudyRows:
                 "only the sign of the effects; to turn it, add --control "
                 f"{1 if has_one_name else 'NAME'}."
             )
-        self._turned, directions = _marked_rows(header, rows, options.reverse or {})
-        self._also_read = [*self._reader.labels[:1], *by, *directions, *review_columns]
+        self._turned, self._directions = _marked_rows(header, rows, options.reverse or {})
+        self._also_read = [*self._reader.labels[:1], *by, *self._directions, *review_columns]
         self._also_read += [] if self._measures is None else [self._measures]
         self.warnings += doubts.about_names(header, self.layout)
         if not is_review:
@@ -97,46 +91,38 @@ class StudyRows:
 
     def read(self, portion: Portion) -> MetaAnalysis:
         """One meta-analysis. An error if it cannot be tested."""
-        header, options = self._header, self._options
+        header = self._header
         if portion.skipped:
             raise InputError(f"{header.sheet.name}: {portion.skipped}.")
         rows, stated, warnings = self._of_one_measure(portion.rows)
         reader, inferred, has_own = self._reading(rows, stated)
         layout, measure = reader.layout, inferred.scale.measure
-        group = reader.read(
-            rows, inferred.scale, self._controls, options.drop_small, self._is_review
-        )
+        group = reader.read(rows, inferred.scale, self._controls, self._is_review)
         studies = group.studies
         warnings += group.warnings()
         self._check_number(studies, portion, warnings)
         if portion.subgroup_rows:
             left = counted(portion.subgroup_rows, "row")
             warnings.append(f"left out {left} meant for subgroups only.")
-        is_named = header.roles.measure(layout.effect_column or 0)
-        may_be_g = measure is SMD or (
-            measure is GENERIC and not (self._asked or has_own or is_named)
-        )
+        is_named = self._asked or has_own or header.roles.measure(layout.effect_column or 0)
+        may_be_g = measure is SMD or (measure is GENERIC and not is_named)
         warnings += [*inferred.warnings, *doubts.about_effects(studies, layout, may_be_g)]
         warnings += self._doubts(reader, measure, rows, studies)
 
         said = how_read(header, layout, inferred, self._controls)
-        said += (
-            [] if self._is_review else on_other_ways(header, layout, measure, self._choice, has_own)
-        )
+        if (k := reader.values.level_column) is not None:
+            said.append(f"Each row's limits are taken at its level in '{header.names[k]}'.")
+        if not self._is_review:
+            said += on_other_ways(header, layout, measure, self._choice, has_own)
         said += [on_other_columns(header, layout, self._left_by(reader), rows)]
         if measure is SMD and not any(doubts.STANDARDIZE in warning for warning in warnings):
             said += doubts.about_negative_means(studies)
         turned = [s.row for s in studies if self._turned & {s.row, s.control_row}]
         said += [f"The sign is turned in the rows {listed(turned, 20)}."] if turned else []
         if dependent := about_dependence(header, rows, studies):
-            clusters = [k for k in (cluster_column(header), *reader.labels) if k is not None]
-            is_as_it_stands = len(studies) == len(self._rows) and not (
-                turned or inferred.scale.is_natural
-            )
+            is_changed = turned or inferred.scale.is_natural or len(studies) < len(self._rows)
             said.append(
-                multilevel_note(header, layout, measure, rows, clusters[0])
-                if clusters and is_as_it_stands
-                else WITHOUT_LINES
+                WITHOUT_LINES if is_changed else multilevel_note(header, reader, measure, rows)
             )
         return MetaAnalysis(
             group=portion.title or None,
@@ -157,17 +143,17 @@ class StudyRows:
         if self._is_review:
             return warnings
         warnings += unused.about_cells(header, layout, measure, rows, self._left_by(reader))
-        if not layout.has_sizes:
+        plain = [row for row in rows if row[0] not in self._turned]  # a mark may be spelt otherwise
+        warnings += unused.about_cells(header, layout, measure, plain, self._directions)
+        if not layout.measures:
             warnings += about_precisions(header, layout, rows, studies)
         layouts = [layout, self.layout, *self._choice.equals, *self._choice.unused]
-        return [
-            *warnings,
-            *about_effect_columns(header, layouts, rows, measure, studies, self._turned),
-        ]
+        warnings += about_effect_columns(header, layouts, rows, measure, studies, self._turned)
+        return warnings
 
     def _of_one_measure(self, rows: list[Row]) -> tuple[list[Row], Named | None, list[str]]:
         """The rows to pool, the measure that a column gives them, and any warning."""
-        k, asked = self._measures, self._options.effect
+        k, asked = self._measures, self._header.options.effect
         if k is None or (asked and self.layout.kind != "effect"):
             return rows, None, []
         named = {row: measure_named(as_text(cells[k])) for row, cells in rows}
@@ -217,11 +203,8 @@ class StudyRows:
             reader = Reader(header, layout, rows, self._by)
         numbers = [*reader.values.sound(rows).values()]
         if "low" in layout.columns:
-            if (
-                limits_symmetry(numbers) == "both"
-                and self._measures is None
-                and not self._is_review
-            ):
+            is_one_measure = self._measures is None and not self._is_review
+            if is_one_measure and limits_symmetry(numbers) == "both":
                 numbers = self._all_numbers or numbers
         elif not header.roles.mapped.keys() & {"se", "variance"}:
             # Limits beside a standard error can show that the effects are ratios.
@@ -254,7 +237,8 @@ def _marked_rows(
     """The rows that have any of these values in these columns, and the columns."""
 
     def key(cell: Any) -> Any:
-        return min(x.values()) if (x := readings(cell)) else as_text(cell).casefold()
+        text = unicodedata.normalize("NFKC", as_text(cell)).casefold().rstrip(".,;")
+        return min(x.values()) if (x := readings(cell)) else text
 
     found, columns = set[int](), [header.named(str(name)) for name in marks]
     for k, values in zip(columns, marks.values(), strict=True):

@@ -25,11 +25,16 @@ def read_body(header: Header) -> Body:
     for row, cells in header.body:
         texts = [as_text(cell) for cell in cells]
         if _is_a_header(header, row, texts):
-            titles[row] = _title(header, rows[-1][1]) if rows and rows[-1][0] > max(titles) else ""
-            if titles[row]:
-                rows.pop()
-            elif fold(texts[0]) != fold(header.names[0]):  # each corner names an outcome
+            # Under a table with no title, a lone text is more likely its footnote.
+            may_have_one = titles[header.row] and rows and rows[-1][0] > next(reversed(titles))
+            title = _title(header, rows[-1][1]) if may_have_one else ""
+            if fold(texts[0]) != fold(header.names[0]):  # each corner names an outcome
                 titles |= {header.row: titles[header.row] or header.names[0], row: texts[0]}
+            elif title and title != titles[header.row] and "continued" not in title.lower():
+                titles[row] = title
+                rows.pop()
+            else:
+                titles[row] = ""
         elif any(texts):
             rows.append((row, cells))
     last = rows[-1][0] if rows else header.row + 1

@@ -197,7 +197,8 @@ class Names:
     def measure(self, column: int) -> Named | None:
         """What a column is named for. Beside the means of two arms, lnRR is their ratio's log."""
         named = measure_named(self.names[column])
-        is_of_means = named == Named("log_rr") and len(self.arms()) > 1 and not self.events()
+        is_of_means = named == Named("log_rr") and not self.events()
+        is_of_means = is_of_means and sum(len(label) == 1 for label in self.arms()) > 1
         return Named("log_rom") if is_of_means else named
 
     def events(self) -> list[int]:

@@ -7,13 +7,7 @@ never what the file contradicts.
 from typing import NamedTuple
 
 from ....core.system.errors import listed
-from ....studies.effect_measures import (
-    FISHER_Z,
-    LOGIT,
-    OF_COUNTS,
-    SMD,
-    EffectMeasure,
-)
+from ....studies.effect_measures import FISHER_Z, LOGIT, OF_COUNTS, SMD, EffectMeasure
 from ..cells.text import fold, mean_and_spread, readings
 from .columns import SIZES, Names
 from .counts import before_and_after
@@ -68,10 +62,11 @@ def what_is_lacking(header: Header) -> str:
             "O − E is no effect. Work out the log ratio (O − E)/V and its variance 1/V, and name "
             "them like logHR and variance."
         )
-    medians = [x for x in names if names_a_median(x) and any(map(is_side_word, words_of(x)))]
-    if medians[1:] and not _likeliest(header.roles).keys() - {"study", "arm", "n", *SIZES}:
-        return f"the only outcome seems to be in {listed(map(repr, medians), 4)}. {NO_MEANS}"
     missing, lines = _nearest(header)
+    if medians := _medians_of_arms(header):
+        return (
+            f"it has {listed(map(repr, medians), 4)}. {NO_MEANS} For another outcome, add:{lines}"
+        )
     return (
         f"no column for {listed(missing) or 'the outcome is known'} among: {among}. "
         f"{_hints(header, missing)}Add the line that suits the file, with a column for each NAME "
@@ -86,6 +81,12 @@ def same_people(header: Header, columns: list[int]) -> str:
         "Their effect depends on how the two are correlated. Work it out first, as metafor's "
         "measure SMCR does, and give it with its variance."
     )
+
+
+def _medians_of_arms(header: Header) -> list[str]:
+    """The names that tell of the arms' medians, in a file without means."""
+    medians = [x for x in header.names if names_a_median(x) and any(map(is_side_word, words_of(x)))]
+    return medians if medians[1:] and not header.roles.summaries() else []
 
 
 def _likeliest(roles: Names) -> Columns:
@@ -114,15 +115,18 @@ def _nearest(header: Header) -> tuple[list[str], str]:
     needs = [x for x in _NEEDS if may_be_g or x.measures != (SMD,)]
     if asked := header.options.measure:
         needs = [x for x in needs if asked in x.measures or not x.measures]
-    have = {need: len(found.keys() & {*need.roles} - {"n", "arm"}) for need in needs}
-    nearest = [need for need in needs if have[need] == max(have.values())]
+    if _medians_of_arms(header):
+        needs = [x for x in needs if x.measures != OF_SUMMARIES]
+    have = {need: found.keys() & {*need.roles} - {"n", "arm"} for need in needs}
+    nearness = {need: (len(x - {*SIZES}), len(x)) for need, x in have.items()}  # sizes tell least
+    nearest = [need for need in needs if nearness[need] == max(nearness.values())]
     missing = [role for role in nearest[0].roles if role not in found]
-    if not any(2 * have[need] >= len(need.roles) for need in nearest):
+    if not any(2 * len(have[need]) >= len(need.roles) for need in nearest):
         nearest, found, missing = needs, {}, []
-    flags = (
-        header.flags_for({x: found.get(x) for x in need.roles}, roles.standard) for need in nearest
-    )
-    lines = "".join(f"\n  {x}    for {need.what}" for x, need in zip(flags, nearest, strict=True))
+    flags = {
+        x: header.flags_for({y: found.get(y) for y in x.roles}, roles.standard) for x in nearest
+    }
+    lines = "".join(f"\n  {line}    for {need.what}" for need, line in flags.items())
     return ["effect" if role == "g" else role for role in missing], lines
 
 

@@ -25,8 +25,8 @@ from .counts import (
     patterned_counts,
     standard_counts,
 )
-from .measure_names import CORRELATION, PRECISIONS, Columns
-from .names import SPREADS, count_named, is_side_word
+from .measure_names import CORRELATION, PRECISIONS, Columns, measure_named
+from .names import SPREADS, count_named, is_side_word, words_of
 
 _MOST_LAYOUTS = 200
 _OF_PRECISION = frozenset(chain(*PRECISIONS))
@@ -141,15 +141,23 @@ def _counts_per_arm(names: Names) -> Iterator[Layout]:
 def _proportion(names: Names) -> Iterator[Layout]:
     """The events of one group, like `cases, total`."""
     for k in [names.mapped["events"]] if "events" in names.mapped else names.events():
-        yield from (Layout("group", {"events": k} | n) for n in choices(names.suggested, ("n",)))
+        own = None if "n" in names.mapped else names.size_of(count_named(names.names[k])[1], [k])
+        for n in names.suggested.get("n", ()) if own is None else [own]:
+            yield Layout("group", {"events": k, "n": n})
 
 
 def _is_one_group(layout: Layout, names: Names) -> bool:
-    """Whether the user has mapped the events, or no name tells of a comparison."""
-    others = {*names.events(), *names.other_effects()} - {layout.columns["events"]}
-    _, words = count_named(names.names[layout.columns["events"]])
-    has_arms = "arm" in names.suggested or any(map(is_side_word, words))
-    is_compared = has_arms or others or names.effects() or names.summaries()
+    """Whether the user has mapped the events, or no other name tells of arms, effects or limits."""
+    k, others = layout.columns["events"], {*range(len(names.names))} - {*layout.columns.values()}
+    words = {word for j in others for word in words_of(names.names[j]) if len(word) > 1}
+    is_compared = (
+        any(
+            map(is_side_word, count_named(names.names[k])[1] | (words - {"no", "ref", "reference"}))
+        )
+        or any(map(measure_named, words))
+        or others & {*names.events(), *names.summaries(), *chain(*names.suggested.values())}
+        or names.effects()
+    )
     return "events" in names.mapped or not is_compared
 
 

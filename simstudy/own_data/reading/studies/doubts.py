@@ -1,6 +1,7 @@
 """Warnings about a reading that may be wrong."""
 
 import math
+from collections import Counter
 from statistics import median
 
 import numpy as np
@@ -48,17 +49,22 @@ def about_names(header: Header, layout: Layout) -> list[str]:
 
 
 def about_effects(studies: list[Study], layout: Layout, may_be_g: bool) -> list[str]:
-    """Effects that are unlikely for standardized mean differences, and a total among them."""
+    """Unlikely effects and fractions, and a total among the studies."""
     effects = [study.effect for study in studies]
     notes = []
     if len(effects) > 2 and set(effects) == {0, 1} and layout.kind == "effect":
         notes.append("every effect is 0 or 1. Is that column a grouping, and not the effect?")
     elif may_be_g and len(effects) > 1 and (typical := median(map(abs, effects))) > _HUGE:
-        cause = (
-            "a mean or a raw difference" if layout.kind == "effect" else "standard errors for SDs"
-        )
+        cause = "standard errors for SDs" if layout.measures else "a mean or a raw difference"
+        size = f"the typical effect is {typical:.3g}"
+        notes.append(f"{size}, which is huge. Does the file hold {cause}?")
+    controls = Counter((s.n_c, s.events[1:], s.arms and s.arms[1]) for s in studies)
+    divided = [s for s in studies if s.has_fractions]
+    if lone := [s.row for s in divided if controls[s.n_c, s.events[1:], s.arms and s.arms[1]] == 1]:
         notes.append(
-            f"the typical effect is {typical:.3g}, which is huge. Does the file hold {cause}?"
+            f"a size or count is a fraction in the rows {listed(lone, FEW)}, as in a divided "
+            "control "
+            "arm, but no other row shares that arm. Is it a percentage, or in the wrong column?"
         )
     for k in range(max(2, len(studies) - 2), len(studies)):
         if what := _as_a_summary(studies[k], studies[:k]):
@@ -82,11 +88,8 @@ def _as_a_summary(last: Study, rest: list[Study]) -> str | None:
     Q = w @ (y - w @ y / w.sum()) ** 2
     for tau2 in (0, max(Q - len(y) + 1, 0) / max(w.sum() - w @ w / w.sum(), 1e-300)):
         mean, W = np.average(y, weights=1 / (v + tau2), returned=True)
-        if (
-            len(rest) > 2
-            and W * (last.effect - mean) ** 2 < 0.0025
-            and 0.9 < W * last.variance < 1.1
-        ):
+        is_near = W * (last.effect - mean) ** 2 < 0.0025 and 0.9 < W * last.variance < 1.1
+        if is_near and len(rest) > 2:
             return "row {} is nearly the pooled result"
     return None
 

@@ -1,6 +1,7 @@
 """Checks of each column of effects against those that are pooled, or against the arms' data."""
 
 import math
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cache
@@ -8,11 +9,11 @@ from itertools import product
 
 from ....studies.effect_measures import GENERIC, EffectMeasure
 from ..cells.sources import Row
-from ..cells.text import estimate_and_limits, readings, rounding_of
+from ..cells.text import estimate_and_limits, fold, readings, rounding_of
 from ..roles.header import Header
 from ..roles.layouts import Layout
 from ..roles.measure_names import is_effect_role
-from .precisions import SCALES, Transform, named_rows, on_scale
+from .precisions import SCALES, Transform, fewest, named_rows, on_scale
 from .study import Scale, Study, usable_studies
 
 Column = dict[int, dict[str, float]]  # by row, what its cell can mean
@@ -44,7 +45,10 @@ def about_effect_columns(
 
     for k, name in enumerate(header.names):
         named, is_used = header.roles.measure(k), k == used.effect_column
-        if not (named or is_effect_role(name)) or (data and k in data.columns.values()):
+        is_a_share = used.kind == "group" and re.match("prevalence|proportion", fold(name))
+        if not (named or is_effect_role(name) or is_a_share) or (
+            data and k in data.columns.values()
+        ):
             continue
         if not (column := _effects_in(rows, k)):
             continue
@@ -59,18 +63,14 @@ def about_effect_columns(
         odd, alike, fitting = max(found, key=lambda x: x[1], default=([], 0, GENERIC))
         rival = next((x for x in others if x.effect_column == k and not is_used), None)
         if alike > len(odd) and fitting is not measure and not (is_used or is_chosen):
-            yield (
-                f"'{name}' holds the {fitting.label}, but goes unused. To pool that, add --effect "
-                f"{fitting.name}"
-            )
+            mend = f"To pool that, add --effect {fitting.name}"
+            yield f"'{name}' holds the {fitting.label}, but goes unused. {mend}"
         if rival and alike <= len(odd) and not is_chosen:
             flags = header.flags_for(rival.columns)
             yield f"'{name}' holds other effects, and is not used. To pool those instead: {flags}"
         elif odd and (alike > len(odd) or (data and named and named.effect == measure.name)):
-            yield (
-                f"'{name}' is not what the other columns give in {named_rows(odd)}. It is "
-                f"{'' if is_used else 'not '}used. Check which is right."
-            )
+            mend = f"It is {'' if is_used else 'not '}used. Check which is right."
+            yield f"'{name}' is not what the other columns give in {named_rows(odd)}. {mend}"
 
 
 def _effects_in(rows: list[Row], k: int) -> Column:
@@ -89,19 +89,14 @@ def _compared(
     up to about 8% of an effect and a quarter of its standard error.
     """
 
-    def fits(study: Study, value: float, scale: Transform, sign: int) -> bool:
-        y, error = on_scale(scale, value, rounding_of([value]))
-        gap = abs(y) - abs(study.effect) if study.row in turned else sign * y - study.effect
-        return abs(gap) <= error + 0.08 * abs(study.effect) + math.sqrt(study.variance) / 4
+    def fits(study: Study, scale: Transform, sign: int) -> bool:
+        found = (on_scale(scale, x, rounding_of([x])) for x in {*column[study.row].values()})
+        signs = (1, -1) if study.row in turned else (sign,)
+        allowed = 0.08 * abs(study.effect) + math.sqrt(study.variance) / 4
+        return any(
+            abs(s * y - study.effect) <= allowed + error for y, error in found for s in signs
+        )
 
     studies = [study for study in studies if study.row in column and not study.has_zero_cell]
-    misfits = (
-        [
-            study
-            for study in studies
-            if not any(fits(study, y, *way) for y in column[study.row].values())
-        ]
-        for way in product(SCALES, (1, -1))
-    )
-    odd = min(misfits, key=len)
+    odd = fewest([s for s in studies if not fits(s, *way)] for way in product(SCALES, (1, -1)))
     return odd, len(studies) - len(odd)

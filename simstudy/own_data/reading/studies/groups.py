@@ -86,23 +86,18 @@ class Reader:
         else:
             found = {name for name in words if control_weight(words[name]) >= SURE}
         if not found or not found <= words.keys():
+            otherwise = " For a proportion in each row, add --effect logit."
             flags = listed(f"--control {shlex.quote(name)}" for name in names)
             raise InputError(
                 f"{self._header.place}: which arm in the column '{self.values.name('arm')}' is the "
-                f"control? Add one or more of: {flags}."
-                + (
-                    " For a proportion in each row, add --effect logit."
-                    if self.layout.has_counts
-                    else ""
-                )
+                "control? Add one or more of: "
+                f"{flags}.{otherwise if self.layout.has_counts else ''}"
             )
         return [name for name in names if fold(name) in found], is_assumed
 
-    def read(
-        self, rows: list[Row], scale: Scale, controls: list[str], drop_small: bool, lenient: bool
-    ) -> Group:
+    def read(self, rows: list[Row], scale: Scale, controls: list[str], lenient: bool) -> Group:
         """The group of these rows. If `lenient`, a row without any spread is only left out."""
-        group = Group()
+        group, drop_small = Group(), self._header.options.drop_small
         entries = self._entries(rows, group)
         for entry in self._paired(entries, controls, group) if controls else entries:
             x = entry.numbers

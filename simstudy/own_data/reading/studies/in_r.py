@@ -7,7 +7,8 @@ from ....studies.effect_measures import EffectMeasure
 from ..cells.sources import Row
 from ..cells.text import as_text, has_value
 from ..roles.header import Header
-from ..roles.layouts import Layout
+from .dependence import cluster_column
+from .groups import Reader
 
 _MEASURES = {"smd": "SMD", "md": "MD", "log_rom": "ROM", "log_or": "OR", "log_rr": "RR", "rd": "RD"}
 _MEASURES |= {"fisher_z": "ZCOR", "logit": "PLO"}
@@ -20,16 +21,21 @@ OPENING = "Multilevel models and moderators are not simstudy's job."
 WITHOUT_LINES = f"{OPENING} --json has each study's effect and variance, for metafor's rma.mv."
 
 
-def multilevel_note(
-    header: Header, layout: Layout, measure: EffectMeasure, rows: list[Row], cluster: int
-) -> str:
-    """For a whole table whose effects are pooled as they stand. `cluster` names the studies."""
-    sheet, in_R = header.sheet, [*map(_in_R, header.names)]
+def multilevel_note(header: Header, reader: Reader, measure: EffectMeasure, rows: list[Row]) -> str:
+    """For a whole table whose effects are pooled as they stand."""
+    sheet, layout, in_R = header.sheet, reader.layout, [*map(_in_R, header.names)]
+    cluster = next((k for k in (cluster_column(header), *reader.labels) if k is not None), None)
+    if cluster is None or in_R[cluster] in ("row", "yi", "vi"):
+        return WITHOUT_LINES
     columns = [*layout.columns.values(), cluster]
     is_readable = (
         (sheet.delimiter is None or (sheet.is_plain_csv and header.row == 1))
+        and rows[-1][0] == header.row + len(rows)  # with no other header among them
         and len({*columns}) == len(columns)
-        and all(len(cells) == len(in_R) and has_value(cells[cluster]) for _, cells in rows)
+        and all(
+            len(x) == len(in_R) and has_value(x[cluster]) and '"' not in "".join(map(str, x))
+            for _, x in rows
+        )
         and all(in_R[k] and in_R.count(in_R[k]) == 1 for k in columns)
         and all(_PLAIN_NUMBER.fullmatch(as_text(x[k])) for _, x in rows for k in columns[:-1])
     )

@@ -16,6 +16,7 @@ _OTHER_WORDS = r"effects?|estimates?|model|results?|size|for|subgroup|\d\dci|[or
 _SUMMARY = re.compile(f"(dl|iv|mh)?({_SURE})({_SURE}|{_OF_MODELS}|{_OTHER_WORDS})*")
 _A_MODEL = re.compile(f"({_OF_MODELS})({_OTHER_WORDS})*")
 _REMARK = re.compile(r"\((?!.*\b(19|20)\d\d\b).*")  # like (I² = 45%), but not (Lee 2004)
+_OPENING = re.compile(r"(?i)(sub-?total|overall|pooled|summary)\b(?!.*\b(19|20)\d\d\b).*")
 _SAMPLE = 100  # rows
 
 
@@ -44,10 +45,10 @@ def label_columns(header: Header, rows: list[Row], used: Container[int | None]) 
 def summary_rows(header: Header, rows: list[Row], labels: list[int]) -> set[int]:
     """The rows that a cell calls a total, or the result of a model.
 
-    Outside the studies' names such a word can be an outcome or a design. There it counts only if
-    the column calls other rows a study, or if no row that has the word has a name.
+    Outside the studies' names such a word can be an outcome or an arm. There it counts only if the
+    column calls other rows a study, or if it marks just rows without a name.
     """
-    named = {row for row, cells in rows if any(as_text(cells[k]) for k in labels)}
+    nameless = {row for row, cells in rows if not any(as_text(cells[k]) for k in labels)}
     found = set[int]()
     for k in {*range(len(header.names)), *labels}:
         rows_of: dict[str, set[int]] = {}
@@ -55,11 +56,12 @@ def summary_rows(header: Header, rows: list[Row], labels: list[int]) -> set[int]
             if isinstance(cells[k], str) and cells[k].lstrip(" *(")[:1].isalpha():
                 rows_of.setdefault(cells[k][:80], set()).add(row)
         words = {text: fold(_REMARK.sub("", text)) for text in rows_of}
+        sure = {row for x in words if _SUMMARY.fullmatch(words[x]) for row in rows_of[x]}
+        marked = sure.union(*(rows_of[x] for x in words if _A_MODEL.fullmatch(words[x])))
+        has_nothing_else = marked == set().union(*rows_of.values()) and len(marked) < len(rows)
+        if k in labels:
+            found |= sure.union(*(rows_of[x] for x in words if _OPENING.fullmatch(x.strip())))
         tells_kinds = k in header.label_columns()[:1] or "study" in words.values()
-        stands_out = named or 2 * sum(map(len, rows_of.values())) < len(rows)
-        for text, own in rows_of.items():
-            if _SUMMARY.fullmatch(words[text]) and k in labels:
-                found |= own
-            elif _SUMMARY.fullmatch(words[text]) or _A_MODEL.fullmatch(words[text]):
-                found |= own if tells_kinds or (stands_out and not named & own) else set()
+        if tells_kinds or (marked <= nameless and (has_nothing_else or sure == nameless)):
+            found |= marked
     return found

@@ -5,7 +5,7 @@ one scale on which the fewest rows disagree.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from ....core.system.errors import counted, listed
@@ -54,6 +54,16 @@ class _Limits(NamedTuple):
         return cls((low + high) / 2, high - low, a + b)
 
 
+def fewest(misfits: Iterable[list[Study]]) -> list[Study]:
+    """The shortest of the lists, of which none after an empty one is worked out."""
+    found = []
+    for odd in misfits:
+        if not odd:
+            return []
+        found.append(odd)
+    return min(found, key=len)
+
+
 def named_rows(studies: list[Study]) -> str:
     rows = listed((f"row {study.row} ({study.label})" for study in studies), FEW)
     return f"{counted(len(studies), 'row')}: {rows}"
@@ -74,7 +84,7 @@ def about_precisions(
         values = Values(header, {"g": k} | {x: stated[x] for x in roles}, rows)
         numbers = values.sound(rows)
         pairs = [(study, numbers[study.row]) for study in studies if study.row in numbers]
-        odd = min(([s for s, x in pairs if not fits(x, f, s, values)] for f in SCALES), key=len)
+        odd = fewest([s for s, x in pairs if not fits(x, f, s, values)] for f in SCALES)
         if odd:
             pooled = " and ".join(dict.fromkeys(names[role] for role, _ in used))
             notes.append(
@@ -84,16 +94,11 @@ def about_precisions(
 
     spreads: list[str] = [x for x in ("se", "variance") if x in stated]
     if "low" in stated:
-        limits = " and ".join(dict.fromkeys((names["low"], names["high"])))
-        check(
-            ["low", "high"],
-            _is_central,
-            f"'{header.names[k]}' is far from the middle of its limits",
-        )
+        ends = ["low", "high"]
+        limits = " and ".join(dict.fromkeys(names[x] for x in ends))
+        check(ends, _is_central, f"'{header.names[k]}' is far from the middle of its limits")
         for x in spreads[:1]:
-            check(
-                [x, "low", "high"], _has_the_width, f"{names[x]} does not fit the limits {limits}"
-            )
+            check([x, *ends], _has_the_width, f"{names[x]} does not fit the limits {limits}")
     if spreads[1:]:
         check(spreads, _is_the_square, f"{names['variance']} is not the square of {names['se']}")
     return notes

@@ -96,7 +96,7 @@ def _of_given_effects(
     )
     symmetry = limits_symmetry(numbers)
     warnings = []
-    if asked and named and not named.can_be(asked.name):
+    if asked and named and not (stated or measure_named(name) or named).can_be(asked.name):
         warnings.append(f"the file names the measure {named.effect}, but --effect is {asked.name}.")
     are_logits = own or "logit" in fold(name) or fold(name) in _ON_THE_POOLED_SCALE
     if measure is LOGIT and not are_logits and all(x.get("g", 0) >= 0 for x in numbers):

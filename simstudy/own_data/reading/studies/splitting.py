@@ -33,15 +33,17 @@ class Portion:
 def tables_in(rows: list[Row], titles: dict[int, str]) -> tuple[list[Portion], list[str]]:
     """The tables of a file, and a warning if it has several.
 
-    A header that is repeated with no title above it is how files are joined, or pages printed.
+    A header that is repeated without titles is how files are joined, or pages printed.
     """
     starts = [*titles]
     if not starts[1:]:
         return [Portion(rows=rows)], []
     found = f"a second table starts at row {starts[1]}"
     if not any(titles[row] for row in starts[1:]):
-        mend = "To test each by itself, put a title in the row above its header."
-        return [Portion(rows=rows)], [f"{found}. As it has no title, all are pooled. {mend}"]
+        mend = "To test each by itself, put a title in the row above each header."
+        return [Portion(rows=rows)], [
+            f"{found}. As the tables have no titles of their own, all are pooled. {mend}"
+        ]
     tables = [Portion(str(k), title) for k, title in enumerate(titles.values(), 1)]
     for row in rows:
         tables[bisect(starts, row[0]) - 1].rows.append(row)

@@ -48,6 +48,10 @@ class Study:
         """Programs treat such a table in different ways."""
         return any(x in (0, n) for x, n in zip(self.events, (self.n_t, self.n_c), strict=False))
 
+    @property
+    def has_fractions(self) -> bool:
+        return any(x and x % 1 for x in (self.n_t, self.n_c, *self.events))
+
     def turned(self) -> "Study":
         """With the other sign: its means negated, its counts' arms swapped, or its other events."""
         study = replace(self, effect=-self.effect)

@@ -5,12 +5,13 @@ A column is of such a kind by its name, or because its cells say that the rows d
 
 import re
 import shlex
+from collections.abc import Set
 from typing import NamedTuple
 
 from ....core.system.errors import listed
 from ....studies.effect_measures import SMD, EffectMeasure
 from ..cells.sources import Row
-from ..cells.text import as_text, fold, readings
+from ..cells.text import as_text, fold, has_value, readings
 from ..roles.header import Header
 from ..roles.lacking import NO_MEANS
 from ..roles.layouts import Layout
@@ -23,13 +24,17 @@ _FINAL = words_in("final post posttest endpoint end follow followup")
 _PERSON_TIME = re.compile(r"^t[12]i$|(person|patient|pt)(year|yr|month|day|time)|pyears")
 _OF_TIME = words_in("time times py pys pyr pyrs pyar exposure years")
 _DIRECTION = re.compile(
-    r"direction|^dir$|revers|invert|flip|polarity|^sign$|multiplier"
-    r"|(high|low).*(better|worse|good|bad)"
+    "direction|^dir$|revers|invert|flip|polarity|^sign$|multiplier|better$|worse$|^favou?rs$"
 )
-_INCLUSION = re.compile(r"(in|ex)clu(ded?|sion)($|in|from|for|flag|ma$|meta)")
-_DOWNWARDS = re.compile(r"^-|decreas|low|down|neg|less|revers|^(y|yes|true)$", re.IGNORECASE)
+_DOWNWARDS = re.compile("^-|decreas|low|down|neg|less|revers")
+_INCLUSION = re.compile("(in|ex)clu(ded?|sion)($|in|from|for|flag|ma$|meta)")
+_YES, _NO = words_in("1 y yes true x"), words_in("0 n no false") | {""}
+_USUAL = {"", "95", "0.95", "0.05"}
+_LEVELS = dict.fromkeys(("level", "coverage"), _USUAL | words_in("80 90 99 0.8 0.9 0.99"))
+_LEVELS["alpha"] = _USUAL | words_in("0.1 0.10 0.01 0.2")
+_ON_LEVELS = "the limits may not be at 95%. If so, give their levels in a column named ci_level."
 _SAMPLE = 1000  # rows
-_MAP_THEM = "If those are meant, map them: --column {0}_t=NAME --column {0}_c=NAME"
+_MAP_THEM = "If those are meant, map them: --column events_t=NAME --column events_c=NAME"
 
 
 class _Kind(NamedTuple):
@@ -50,14 +55,13 @@ def about_names(
     kinds = []
     if layout.has_counts:
         times = [k for k in numeric if _PERSON_TIME.search(fold(header.names[k]))]
-        of_arms = [
-            k for k in numeric if words[k] & _OF_TIME and control_weight(words[k] - _OF_TIME)
-        ]
+        of_arms = [k for k in numeric if words[k] & _OF_TIME]
+        of_arms = [k for k in of_arms if control_weight(words[k] - _OF_TIME)]
         rates = "Each event is taken for one person. For rates, work out logs and variances first."
-        kinds.append(_Kind("person-time", times or of_arms, rates))
+        kinds.append(_Kind("person-time", times or (of_arms if of_arms[1:] else []), rates))
     if layout.has_counts and not roles.mapped:
         events = [k for k in roles.events() if k in numeric]
-        kinds.append(_Kind("other events", events, _MAP_THEM.format("events")))
+        kinds.append(_Kind("other events", events, _MAP_THEM))
     elif not roles.mapped:
         changes = [k for k in numeric if words[k] & _CHANGE]
         if changes[1:] and not any(words[k] & _CHANGE for k in layout.columns.values()):
@@ -93,45 +97,56 @@ def about_cells(
 ) -> list[str]:
     """Columns which say that the rows' numbers are not all of one kind."""
     notes = []
+    has_means = layout.kind != "effect" and not layout.has_counts
     for k in unused:
-        name, flag = header.names[k], header.quoted(k)
-        texts = sorted({as_text(cells[k])[:40] for _, cells in rows[:_SAMPLE]})
-        cells = [words for text in texts[:50] if len(words := {*words_of(text)}) <= 5]
+        name, flag = fold(header.names[k]), header.quoted(k)
+        found = (as_text(cells[k]) for _, cells in rows[:_SAMPLE])
+        texts = {x.casefold() if has_value(x) or x == "-" else "": x for x in found}
+        cells = [words for text in sorted(texts)[:50] if len(words := {*words_of(text[:60])}) <= 5]
         says = None
-        if _is_a_direction(name, texts, cells):
-            down = next(filter(_DOWNWARDS.search, texts), texts[-1])
+        if _is_a_direction(name, [*texts], cells):
+            says = f"the rows differ in direction. {_to_reverse(header.reference(k), texts)}"
+        elif _INCLUSION.match(name) and len(texts) > 1 and texts.keys() <= _YES | _NO:
             says = (
-                f"the rows differ in direction ({listed(map(repr, texts), 4)}). Unless their signs "
-                "allow for that already, add --reverse "
-                f"{shlex.quote(f'{header.reference(k)}={down}')}"
+                f"only some rows are included. Remove the others, or fill it in and add --by {flag}"
             )
-        elif _INCLUSION.match(fold(name)) and 1 < len(texts) <= 3:
-            says = f"only some rows are included. Add --by {flag}"
-        elif layout.outcome != "mean" or layout.kind == "effect":
-            continue
-        elif measure is SMD and _has_both(cells, _CHANGE, _FINAL):
+        elif "low" in layout.columns and texts.keys() <= _LEVELS.get(name, set()):
+            says = _ON_LEVELS if texts.keys() - _USUAL else None
+        elif has_means and measure is SMD and _has_both(cells, _CHANGE, _FINAL):
             says = (
                 f"some rows are change scores and others final scores. {STANDARDIZE} Add --by "
                 f"{flag}, or pool the mean differences with --effect md."
             )
-        elif _has_both(cells, words_in("median medians iqr"), words_in("mean means sd")):
+        elif has_means and _has_both(cells, {"median", "medians", "iqr"}, {"mean", "means", "sd"}):
             says = f"some rows hold medians. {NO_MEANS}"
-        elif _has_both(cells, words_in("se sem ci"), words_in("sd")):
+        elif has_means and _has_both(cells, {"se", "sem", "ci"}, {"sd"}):
             says = "only some rows hold SDs. Convert the others first: an SD is √n standard errors."
-        notes += [f"the column '{name}' goes unused, but says that {says}"] if says else []
+        if says:
+            notes.append(f"the column '{header.names[k]}' says that {says}")
     return notes
 
 
-def _has_both(cells: list[set[str]], one: frozenset[str], other: frozenset[str]) -> bool:
+def _has_both(cells: list[set[str]], one: Set[str], other: Set[str]) -> bool:
     """Whether some cell has one of these words, and some cell only one of the others."""
     return any(x & one for x in cells) and any(x & other and not x & one for x in cells)
 
 
 def _is_a_direction(name: str, texts: list[str], cells: list[set[str]]) -> bool:
-    if _DIRECTION.search(fold(name)):
-        return 1 < len(texts) <= 4
-    judged = [x for x in cells if x & {"better", "worse"}]
-    return _has_both(judged, words_in("lower low"), words_in("higher high")) or (
-        len(texts) <= 3
-        and _has_both(cells, words_in("decrease decreases"), words_in("increase increases"))
+    """By its name if it has a few values, or a mark on some rows. Or else by its cells alone."""
+    filled = {*texts} - {""}
+    if _DIRECTION.search(name) and not any("spective" in text for text in texts):
+        return 1 < len(filled) <= 4 or (len(texts) == 2 and filled <= _YES)
+    judged = [x for x in cells if x & {"better", "worse"} or len(x) == 1]
+    return len(filled) <= 4 and (
+        _has_both(judged, {"lower"}, {"higher"})
+        or _has_both([x for x in judged if x & {"higher", "lower"}], {"worse"}, {"better"})
+        or _has_both(cells, {"decrease", "decreases"}, {"increase", "increases"})
     )
+
+
+def _to_reverse(column: str, texts: dict[str, str]) -> str:
+    """The flags for the rows in which less is better, or that are marked. `texts` are by key."""
+    down = [x for x in texts if bool(_DOWNWARDS.search(x)) != ("worse" in x)]
+    values = [texts[x] for x in down or sorted(texts.keys() & _YES)] or ["VALUE"]
+    flags = " ".join(f"--reverse {shlex.quote(f'{column}={value}')}" for value in values)
+    return f"Unless their signs allow for that already, add {flags}"

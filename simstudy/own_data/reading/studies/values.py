@@ -22,13 +22,13 @@ from ..cells.text import (
 )
 from ..roles.header import Header
 from ..roles.measure_names import Columns
-from ..roles.names import SPREADS, suggested_role, words_in, words_of
+from ..roles.names import SPREADS
 
 _SIZES = ("n_t", "n_c", "n")
 _COUNTS = ("events_t", "events_c", "events", "nonevents_t", "nonevents_c", "nonevents")
 _DIVISIBLE = ("n_c", "events_c", "nonevents_c")  # among the comparisons that share a control arm
 _ROWS_FOR_THE_MARK = 1000
-_OF_LEVELS = words_in("ci cl conf confidence cilevel conflevel")
+_OF_LEVELS = re.compile("(ci|conf|confidence|interval)(level|percent|pct)|levelof(ci|conf)")
 
 
 def _only_marks(found: Iterable[dict[str, float] | None]) -> set[str]:
@@ -36,20 +36,20 @@ def _only_marks(found: Iterable[dict[str, float] | None]) -> set[str]:
     return {next(iter(each)) for each in found if each and len(each) == 1}
 
 
-def _percent(cell: Any, is_alpha: bool) -> float:
-    """A confidence level from a cell like 95, 95% CI or 0.95, or from α; or 0, if it is none."""
+def level_in(cell: Any) -> float:
+    """A confidence level in percent, from a cell like 95, 95% CI or 0.95; or 0, if it is none."""
     x = min((readings(re.sub(r"(?i)%|ci", "", as_text(cell))) or {".": 0}).values())
-    level = round(100 * (1 - x) if is_alpha else 100 * x if x < 1 else x, 9)
+    level = round(100 * x if x < 1 else x, 9)
     return level if 50 <= level < 100 else 0
 
 
 def _level_column(header: Header, used: Columns, rows: list[Row]) -> int | None:
-    """The column that is named like `ci_level`, if most of its cells are usual levels."""
+    """The column named like `ci_level` that holds any level, or like `CI` that holds any 95."""
     for k, name in enumerate(header.names):
-        is_named = _OF_LEVELS & {*words_of(name)} or fold(name) in ("level", "alpha")
-        if is_named and k not in used.values() and not suggested_role(name):
-            levels = [_percent(x[k], fold(name) == "alpha") for _, x in rows if has_value(x[k])]
-            if 2 * sum(x in (80, 90, 95, 99) for x in levels) > len(levels):
+        is_sure = _OF_LEVELS.search(fold(name))
+        if (is_sure or fold(name) in ("ci", "conf", "confidence")) and k not in used.values():
+            levels = {level_in(cells[k]) for _, cells in rows} - {0}
+            if levels and (is_sure or 95 in levels or levels <= {80, 90, 99}):
                 return k
     return None
 
@@ -86,9 +86,8 @@ class Values:
         stated = in_cell or re.search(r"(9[059])", self.name("low"))
         level = float(stated[1]) if stated else 95
         if k is not None and has_value(cells[k]) and not in_cell:
-            level = _percent(cells[k], fold(self._header.names[k]) == "alpha")
-            if not level:
-                self._fail(k, row, "is no confidence level. Write it like 95, or leave it empty.")
+            mend = "is no confidence level. Write it like 95, or leave it empty."
+            level = level_in(cells[k]) or self._fail(k, row, mend)
         return NormalDist().inv_cdf(0.5 + level / 200)
 
     def _column(self, role: str) -> int:
@@ -158,7 +157,7 @@ class Values:
                     f"is probably {likely}, whose decimal mark a spreadsheet took for a thousands "
                     "separator. Check it against the source, and mend it.",
                 )
-        value, *others = self._candidates(role, found)
+        value, *others = self._candidates(role, row, found)
         if others:
             self.fail(
                 role,
@@ -179,7 +178,7 @@ class Values:
             self.fail(role, row, "is negative. Give its value, or NA if it is missing.")
         return value
 
-    def _candidates(self, role: str, found: dict[str, float]) -> set[float]:
+    def _candidates(self, role: str, row: int, found: dict[str, float]) -> set[float]:
         """What the cell can mean. Only a cell like 1,250 or 1.250 can mean two things."""
         options = set(found.values())
         if len(options) == 1:
@@ -193,7 +192,10 @@ class Values:
         if self._decimal:
             return {found[self._decimal]}
         if role in (*_SIZES, *_COUNTS) and not small.is_integer():
-            return {large}
+            # But 13.333 beside a small treatment arm can be a third of a control arm.
+            treated = role in _DIVISIBLE and self._readings[row].get(f"{role[:-2]}_t")
+            is_a_third = abs(large) % 1000 in (167, 333, 667, 833)
+            return options if treated and is_a_third and max(treated.values()) < 300 else {large}
         if role in ("g", "d", "r", "low", "high") and abs(large) > MAX_DELTA:
             return {small}
         if self._header.sheet.delimiter == "," and found["."] == small:
