@@ -1,6 +1,6 @@
 """Two-sided tests of whether small studies have other effects than large ones."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -143,34 +143,30 @@ def _why_undefined(design: Design) -> str:
     return "it needs three studies that count, and they must differ in precision or size"
 
 
-EGGER = Test(
+_test_of_selection = partial(Test, hypothesis=NO_SELECTION, why_undefined=_why_undefined)
+
+EGGER = _test_of_selection(
     name="egger",
     label="Egger",
     remark="regression on the standard error",
     source="Egger et al. 1997",
     result=lambda studies: egger(studies).test(),
-    hypothesis=NO_SELECTION,
-    why_undefined=_why_undefined,
     reads=("variance",),
 )
-BEGG = Test(
+BEGG = _test_of_selection(
     name="begg",
     label="Begg",
     remark="rank correlation with the variance",
     source="Begg and Mazumdar 1994",
     result=begg,
-    hypothesis=NO_SELECTION,
-    why_undefined=_why_undefined,
     reads=("variance",),
     cost=Cost(per_replicate=200, per_study=100),
 )
-PETERS = Test(
+PETERS = _test_of_selection(
     name="peters",
     label="Peters",
     remark="regression on the inverse size",
     source="Peters et al. 2006",
     result=lambda studies: peters(studies).test(),
-    hypothesis=NO_SELECTION,
-    why_undefined=_why_undefined,
     needs=NEEDS_COUNTS,
 )

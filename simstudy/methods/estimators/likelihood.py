@@ -19,7 +19,6 @@ from ..method import Cost, Estimate, Estimator
 from ..random_effects import Tau2Method
 from ..solvers.profile import deviance, likeliest, profile_limits
 
-_COST = Cost(per_replicate=40, per_study=6)
 _GRID = 20  # steps, which tell two maxima apart
 _SECTIONS = 20  # golden ones, after which a limit is right to about ten digits
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -44,28 +43,25 @@ def profile_interval(studies: Studies) -> tuple[Array, Array]:
     return low, high
 
 
-ML = Tau2Method(
+_by_likelihood = partial(Tau2Method, is_usual=True, cost=Cost(per_replicate=40, per_study=6))
+
+ML = _by_likelihood(
     suffix="ml",
-    is_usual=True,
     label="ML",
     remark="maximum likelihood",
     source="Hardy and Thompson 1996",
     estimate=maximum_likelihood,
-    cost=_COST,
 )
-REML = Tau2Method(
+REML = _by_likelihood(
     suffix="reml",
-    is_usual=True,
     label="REML",
     remark="restricted ML",
     source="Viechtbauer 2005",
     estimate=restricted_ml,
     printed=("delta_reml_hksj",),
-    cost=_COST,
 )
-PL = Tau2Method(
+PL = _by_likelihood(
     suffix="pl",
-    is_usual=True,
     label="PL",
     remark="restricted ML, profile interval",
     source="Viechtbauer 2007",

@@ -1,6 +1,7 @@
 """Estimators of the overall effect, beside those of random_effects.py."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from .generalised_q import paule_mandel
 from .likelihood import restricted_ml
 from .moments import dersimonian_laird, size_shares, size_weighted_mean, size_weighted_moments
 
-_COST = Cost(per_replicate=10, per_study=3)
 _MOST_STEPS = 100
 
 
@@ -83,53 +83,46 @@ def kenward_roger(studies: Studies) -> Estimate:
     return symmetric(studies.weighted(tau2).mean, half_width)._replace(se=np.sqrt(V), df=df)
 
 
-FIXED = Estimator(
+_of_delta = partial(Estimator, target="delta", cost=Cost(per_replicate=10, per_study=3))
+
+FIXED = _of_delta(
     name="delta_fixed",
     label="Fixed effect",
     remark="inverse variances, normal interval",
     source="Cochran 1954",
-    target="delta",
     estimate=common_effect,
     is_usual=True,
     is_printed=True,
-    cost=_COST,
 )
-SSW = Estimator(
+SSW = _of_delta(
     name="delta_ssw",
     label="SSW",
     remark="weights by size, t on I - 1",
     source="Bakbergenuly, Hoaglin and Kulinskaya 2020",
-    target="delta",
     estimate=size_weighted_effect,
     weights=size_shares,
     is_usual=True,
     needs=frozenset({Feature.SIZES}),
-    cost=_COST,
 )
-IVHET = Estimator(
+IVHET = _of_delta(
     name="delta_ivhet",
     label="IVhet",
     remark="inverse variances, with DL's τ² in the variance",
     source="Doi et al. 2015",
-    target="delta",
     estimate=inverse_variance_heterogeneity,
-    cost=_COST,
 )
-UWLS = Estimator(
+UWLS = _of_delta(
     name="delta_uwls",
     label="UWLS",
     remark="unrestricted weighted least squares",
     source="Stanley and Doucouliagos 2015",
-    target="delta",
     estimate=unrestricted_least_squares,
-    cost=_COST,
 )
-KENWARD_ROGER = Estimator(
+KENWARD_ROGER = _of_delta(
     name="delta_reml_kr",
     label="KR, REML",
     remark="REML weights, Kenward-Roger",
     source="Partlett and Riley 2017",
-    target="delta",
     estimate=kenward_roger,
     cost=Cost(per_replicate=400, per_study=10),
 )
@@ -174,12 +167,11 @@ def _weights_for_g(studies: Studies) -> Array:
     return np.where(is_done, w, np.nan)
 
 
-EFFECTIVE = Estimator(
+EFFECTIVE = _of_delta(
     name="delta_effective",
     label="Effective df",
     remark="t on effective df; not peer reviewed",
     source=OURS,
-    target="delta",
     estimate=effective,
     weights=lambda studies: studies.once(_weights),
     is_usual=True,

@@ -1,5 +1,7 @@
 """Q = Σw(y − ȳ_w)² against χ² with I − 1 degrees of freedom (Cochran 1954)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.system.arrays import Array
@@ -34,15 +36,12 @@ CHI2 = CurveTest(
     null_effect=_any_effect,
     curve=_curve,
 )
-LARGE_SAMPLE = CurveTest(
+LARGE_SAMPLE = replace(
+    CHI2,
     name="chi2_large_sample",
-    is_usual=True,
     label=r"Large-sample $\chi^2$",
     remark="the test in metafor and most software",
-    source="Cochran 1954",
     reads_only_Q=False,
     cost=Cost(per_replicate=5, per_study=3),
     statistic=_large_sample_Q,
-    null_effect=_any_effect,
-    curve=_curve,
 )

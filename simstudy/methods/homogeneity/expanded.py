@@ -3,6 +3,7 @@
 They refer Q to a curve with the moments of theory/expansion.py, taken at an estimate of δ.
 """
 
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -60,44 +61,34 @@ def _why_undefined(order: int, moment: str, design: Design) -> str:
     )
 
 
-_SOURCE = "Kulinskaya, Dollinger and Bjørkestøl 2009"
-_COST = Cost(per_size=150_000, per_replicate=3, per_drawn_size=300)
-_why_no_gamma = partial(_why_undefined, ORDER_FOR_SECOND, "variance (or mean)")
-
 FRACTIONAL = CurveTest(
     name="chi2_fractional",
     is_usual=True,
     label=r"Fractional $\chi^2$",
     remark="the paper's recommendation",
-    source=_SOURCE,
+    source="Kulinskaya, Dollinger and Bjørkestøl 2009",
     needs=frozenset({Feature.EXPANSION}),
     reads=("null_estimate", "expansion"),
-    cost=_COST,
+    cost=Cost(per_size=150_000, per_replicate=3, per_drawn_size=300),
     null_effect=_pooled_effect,
     curve=_fractional_chi2,
     why_undefined=partial(_why_undefined, ORDER_FOR_MEAN, "mean"),
 )
-GAMMA = CurveTest(
+GAMMA = replace(
+    FRACTIONAL,
     name="gamma",
-    is_usual=True,
     label="Gamma",
     remark="the paper's two-moment test",
-    source=_SOURCE,
-    needs=frozenset({Feature.EXPANSION}),
-    reads=("null_estimate", "expansion"),
-    cost=_COST,
-    null_effect=_pooled_effect,
     curve=_gamma,
-    why_undefined=_why_no_gamma,
+    why_undefined=partial(_why_undefined, ORDER_FOR_SECOND, "variance (or mean)"),
 )
-GAMMA_KNOWN = CurveTest(
+GAMMA_KNOWN = replace(
+    GAMMA,
     name="gamma_known",
+    is_usual=False,
     label=r"Gamma, known $\delta$",
-    source=_SOURCE,
+    remark="",
     needs=frozenset({Feature.EXPANSION, Feature.TRUTH}),
     reads=("expansion",),
-    cost=_COST,
     null_effect=_true_effect,
-    curve=_gamma,
-    why_undefined=_why_no_gamma,
 )

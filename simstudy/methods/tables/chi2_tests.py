@@ -1,5 +1,7 @@
 """Tests that the odds ratios are equal, against χ² on K − 1 for K informative tables."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
@@ -64,23 +66,19 @@ BRESLOW_DAY = Test(
     is_usual=True,
     why_undefined=_why_undefined,
 )
-TARONE = Test(
+TARONE = replace(
+    BRESLOW_DAY,
     name="tarone",
     label="Tarone",
     remark="Breslow-Day with Tarone's correction",
     source="Tarone 1985",
     result=tarone,
-    needs=NEEDS_ODDS_RATIOS,
-    is_usual=True,
-    why_undefined=_why_undefined,
 )
-PETO = Test(
+PETO = replace(
+    BRESLOW_DAY,
     name="peto",
     label="Peto",
     remark="for equal odds ratios near 1",
     source="Yusuf et al. 1985",
     result=peto,
-    needs=NEEDS_ODDS_RATIOS,
-    is_usual=True,
-    why_undefined=_why_undefined,
 )

@@ -3,6 +3,7 @@
 The weights use ñ = n_T n_C/N, and intervals the normal quantile.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -128,30 +129,22 @@ MH = Estimator(
     is_printed=True,
     why_undefined=lambda design: "the pooled odds ratio is 0 or infinite",
 )
-MH_RR = Estimator(
+MH_RR = replace(
+    MH,
     name="delta_mh_rr",
-    label="Mantel-Haenszel",
     remark="Mantel-Haenszel risk ratio",
     source="Greenland and Robins 1985",
-    target="delta",
     estimate=risk_ratio,
     effect="log_rr",
-    needs=NEEDS_COUNTS,
-    is_usual=True,
-    is_printed=True,
     why_undefined=lambda design: "one kind of arm has no event in any study",
 )
-MH_RD = Estimator(
+MH_RD = replace(
+    MH,
     name="delta_mh_rd",
-    label="Mantel-Haenszel",
     remark="Mantel-Haenszel risk difference",
     source="Sato, Greenland and Robins 1989",
-    target="delta",
     estimate=risk_difference,
     effect="rd",
-    needs=NEEDS_COUNTS,
-    is_usual=True,
-    is_printed=True,
     why_undefined=lambda design: "a table has an empty arm",
 )
 PETO = Estimator(
