@@ -49,6 +49,7 @@ class Studies:
     options: Options = Options()
     factor: Callable[[str], Any] = _no_factor  # the value that a simulation used, by its name
     seeds: Callable[[str], list[Any]] = _no_factor  # one for each replicate, by a method's name
+    _remembered: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, design: Design, tiles: StudyData, count: int) -> "Studies":
@@ -174,10 +175,6 @@ class Studies:
             seeds=lambda method: self.seeds(method)[:count],
             _later_tiles=lambda: StudyData({k: x[:1] for k, x in self._all_tiles.items()}),
         )
-
-    @cached_property
-    def _remembered(self) -> dict[Any, Any]:
-        return {}
 
     @cached_property
     def _all_tiles(self) -> StudyData:

@@ -176,7 +176,8 @@ class Workspace:
     y: Array
     _variances: Callable[[], Array]
     centre: Array
-    fits: dict[str, Any] = field(default_factory=dict)  # of the likelihoods, by profile.py
+    _work: Array = field(default_factory=lambda: aligned(WORK_SIZE))
+    _remembered: dict[Any, Array] = field(default_factory=dict)
 
     @cached_property
     def v(self) -> Array:
@@ -190,14 +191,11 @@ class Workspace:
     @property
     def least_variance(self) -> Array:
         """Each replicate's smallest v, which sets the scale on which τ² is resolved."""
-        return self._variance_range[0]
-
-    @property
-    def greatest_variance(self) -> Array:
-        return self._variance_range[1]
+        return self.variance_range[0]
 
     @cached_property
-    def _variance_range(self) -> Array:
+    def variance_range(self) -> Array:
+        """Each replicate's smallest and greatest v, down the first axis."""
         extremes = np.empty((2, *self.centre.shape))
         _extremes.for_size(self.v.size)(self.v, *extremes)
         return extremes
@@ -212,6 +210,9 @@ class Workspace:
         """Call a kernel whose first arguments are a work array and these studies."""
         solver.for_size(self.y.size)(self._work, self.y, self.v, self.centre, *arguments)
 
-    @cached_property
-    def _work(self) -> Array:
-        return aligned(WORK_SIZE)
+    def once(self, function: Callable[..., Array], *arguments: Any) -> Array:
+        """`function(workspace, *arguments)`, worked out once however many solvers ask for it."""
+        key = function, arguments
+        if key not in self._remembered:
+            self._remembered[key] = function(self, *arguments)
+        return self._remembered[key]

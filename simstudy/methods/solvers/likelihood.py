@@ -121,8 +121,8 @@ def local_maxima(data: Workspace, restricted: bool) -> Array:
 
     0 counts as one if the likelihood falls from there. One that did not converge is NaN.
     """
-    scale = data.least_variance
-    zone = np.minimum(data.greatest_variance, 1e100) - 2 * scale
+    scale, greatest = data.variance_range
+    zone = np.minimum(greatest, 1e100) - 2 * scale
     a = data.at_zero.fall
     b = data.at_zero.trace if restricted else data.at_zero.W
     start = np.zeros_like(scale)

@@ -1,9 +1,5 @@
 """The height of the likelihood of τ²: its highest maximum, and the limits of its profile."""
 
-import weakref
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from ...core.engine.elementary import log
@@ -87,70 +83,45 @@ def _limit(
 
 
 def likeliest(data: Workspace, kind: str) -> Array:
-    """The estimate of τ² of the kind "ml" or "reml"."""
-    return _fit(data, kind).estimate
+    """The estimate of τ² of the kind "ml" or "reml".
+
+    It is the τ² of the highest maximum, or NaN if the search for any did not converge.
+    """
+    restricted = kind == "reml"
+    maxima = data.once(local_maxima, restricted)
+    if len(maxima) == 1:
+        return maxima[0]
+    highest = data.once(_at_maxima, restricted).argmin(axis=0)  # the first NaN, if there is one
+    return np.take_along_axis(maxima, highest[None], axis=0)[0]
 
 
 def profile_limits(data: Workspace, kind: str, z: float) -> Array:
-    """The lower and the upper limit of τ² from the likelihood of that kind, down the first axis."""
-    return np.array(_fit(data, kind).profile_limits(z))
+    """The lower and the upper limit of τ² from the likelihood of that kind, down the first axis.
+
+    They are the least and greatest τ² whose deviance is within z² of the lowest.
+    """
+    restricted, scale = kind == "reml", data.least_variance
+    maxima, deviances = data.once(local_maxima, restricted), data.once(_at_maxima, restricted)
+    least = deviances.min(axis=0)
+    inside = np.where(deviances <= least + z * z, maxima, np.nan)
+    first, last = np.fmin.reduce(inside), np.fmax.reduce(inside)
+    zero, infinity = np.zeros_like(least), np.full_like(least, np.inf)
+    reaches_zero = deviance(data, zero, restricted) <= least + z * z
+    lower, upper = np.empty((2, *least.shape))
+    start = np.where(reaches_zero, np.nan, first)
+    data.run(_limit, restricted, -1.0, z, scale, least, start, zero, first, lower)
+    data.run(_limit, restricted, 1.0, z, scale, least, last, last, infinity, upper)
+    return np.array([np.where(reaches_zero, 0.0, lower), upper])
 
 
-def deviance(data: Workspace, tau2: Array) -> Array:
+def deviance(data: Workspace, tau2: Array, restricted: bool = False) -> Array:
     """−2 log likelihood at each τ², with δ at its best value and up to a constant."""
-    return _fit(data, "ml")._deviance(tau2)
+    results = np.empty_like(tau2)
+    data.run(_deviance, restricted, tau2, results)
+    return results
 
 
-def _fit(data: Workspace, kind: str) -> "Fit":
-    if kind not in data.fits:
-        # Through a proxy, or the two would keep each other's arrays alive after their batch.
-        data.fits[kind] = Fit(weakref.proxy(data), restricted=kind == "reml")
-    return data.fits[kind]
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The likelihood of τ² in each replicate."""
-
-    data: Workspace
-    restricted: bool
-
-    @cached_property
-    def estimate(self) -> Array:
-        """The τ² of the highest maximum, or NaN if the search for any did not converge."""
-        if len(self._maxima) == 1:
-            return self._maxima[0]
-        highest = self._deviances.argmin(axis=0)  # the first NaN, if there is one
-        return np.take_along_axis(self._maxima, highest[None], axis=0)[0]
-
-    def profile_limits(self, z: float) -> tuple[Array, Array]:
-        """The least and greatest τ² whose deviance is within z² of the lowest."""
-        data = self.data
-        least = self._deviances.min(axis=0)
-        inside = np.where(self._deviances <= least + z * z, self._maxima, np.nan)
-        first, last = np.fmin.reduce(inside), np.fmax.reduce(inside)
-        zero = np.zeros_like(least)
-        infinity = np.full_like(least, np.inf)
-        reaches_zero = self._deviance(zero) <= least + z * z
-        lower, upper = np.empty((2, *least.shape))
-        start = np.where(reaches_zero, np.nan, first)
-        data.run(
-            _limit, self.restricted, -1.0, z, data.least_variance, least, start, zero, first, lower
-        )
-        data.run(
-            _limit, self.restricted, 1.0, z, data.least_variance, least, last, last, infinity, upper
-        )
-        return np.where(reaches_zero, 0.0, lower), upper
-
-    @cached_property
-    def _maxima(self) -> Array:
-        return local_maxima(self.data, self.restricted)
-
-    @cached_property
-    def _deviances(self) -> Array:
-        return np.where(np.isinf(self._maxima), np.inf, [*map(self._deviance, self._maxima)])
-
-    def _deviance(self, tau2: Array) -> Array:
-        results = np.empty_like(tau2)
-        self.data.run(_deviance, self.restricted, tau2, results)
-        return results
+def _at_maxima(data: Workspace, restricted: bool) -> Array:
+    """The deviance at each local maximum of each replicate's likelihood."""
+    maxima = data.once(local_maxima, restricted)
+    return np.where(np.isinf(maxima), np.inf, [deviance(data, x, restricted) for x in maxima])
