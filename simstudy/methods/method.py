@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.system.arrays import Array
 from ..core.system.plugins import Plugin
+from ..core.theory.curves import two_sided
 from ..core.theory.limits import MAX_I
 from ..studies.container import Options, Studies
 from ..studies.design import Design, Feature
@@ -144,6 +145,12 @@ def symmetric(centre: Array, half_width: Array, t: Any = None, df: Any = np.inf)
     if t is None:
         return Estimate(centre, *limits)
     return Estimate(centre, *limits, half_width / t, np.full(len(centre), df, float))
+
+
+def from_variance(studies: Studies, centre: Array, var: Array, df: int | None = None) -> Estimate:
+    """centre ± t √var, with t on `df` degrees of freedom, or without them the normal quantile."""
+    t = np.nan if df == 0 else two_sided(studies.options.confidence, df)
+    return symmetric(centre, t * np.sqrt(var), t, np.inf if df is None else df)
 
 
 def _why_no_estimate(design: Design) -> str:

@@ -14,7 +14,7 @@ from ..core.theory.curves import two_sided
 from ..studies.container import Studies
 from ..studies.design import Design, Feature
 from ..studies.weighted import WeightedSums
-from .method import Cost, Estimate, Estimator, symmetric
+from .method import Cost, Estimate, Estimator, from_variance, symmetric
 
 _OF_PREDICTION = "Higgins, Thompson and Spiegelhalter 2009"
 
@@ -105,27 +105,21 @@ class Tau2Method:
 
         The variance has no floor (Hartung and Knapp 2001; Sidik and Jonkman 2002).
         """
-        sums = studies.once(_sums_at, self.estimate)
-        df = studies.I - 1
-        t = two_sided(studies.options.confidence, df)
-        return symmetric(sums.mean, t * np.sqrt(sums.Q / (df * sums.W)), t, df)
+        sums, df = studies.once(_sums_at, self.estimate), studies.I - 1
+        return from_variance(studies, sums.mean, sums.Q / (df * sums.W), df)
 
     def _modified(self, studies: Studies) -> Estimate:
         """The same with the variance max(1, Q_w/(I − 1))/Σw (Knapp and Hartung 2003)."""
-        sums = studies.once(_sums_at, self.estimate)
-        df = studies.I - 1
-        t = two_sided(studies.options.confidence, df)
-        return symmetric(sums.mean, t * np.sqrt(np.maximum(sums.Q / df, 1) / sums.W), t, df)
+        sums, df = studies.once(_sums_at, self.estimate), studies.I - 1
+        return from_variance(studies, sums.mean, np.maximum(sums.Q / df, 1) / sums.W, df)
 
     def _prediction(self, studies: Studies) -> Estimate:
         """The weighted mean ± t √(τ² + 1/Σw), with t on I − 2 degrees of freedom.
 
         It is for a new study's true effect (Higgins, Thompson and Spiegelhalter 2009).
         """
-        sums = studies.once(_sums_at, self.estimate)
-        df = studies.I - 2
-        t = two_sided(studies.options.confidence, df) if df else np.nan
-        return symmetric(sums.mean, t * np.sqrt(studies.once(self.estimate) + 1 / sums.W), t, df)
+        sums, tau2 = studies.once(_sums_at, self.estimate), studies.once(self.estimate)
+        return from_variance(studies, sums.mean, tau2 + 1 / sums.W, studies.I - 2)
 
 
 def _sums_at(studies: Studies, estimate: Callable[[Studies], Array]) -> WeightedSums:

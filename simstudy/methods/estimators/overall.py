@@ -11,7 +11,7 @@ from ...core.theory.hedges import constants_by_nu
 from ...studies.container import Studies
 from ...studies.design import Feature
 from ..dominance import dominated, weight_moments
-from ..method import OURS, Cost, Estimate, Estimator, symmetric
+from ..method import OURS, Cost, Estimate, Estimator, from_variance, symmetric
 from ..random_effects import why_no_prediction
 from .exact import EXACT
 from .generalised_q import paule_mandel
@@ -38,8 +38,7 @@ def size_weighted_effect(studies: Studies) -> Estimate:
     p = studies.once(size_shares)
     tau2 = studies.once(size_weighted_moments)
     variance = (p * p * (studies.variances + tau2[:, None])).sum(axis=1)
-    t = two_sided(studies.options.confidence, studies.I - 1)
-    return symmetric(studies.once(size_weighted_mean), t * np.sqrt(variance), t, studies.I - 1)
+    return from_variance(studies, studies.once(size_weighted_mean), variance, studies.I - 1)
 
 
 def inverse_variance_heterogeneity(studies: Studies) -> Estimate:
@@ -49,15 +48,13 @@ def inverse_variance_heterogeneity(studies: Studies) -> Estimate:
     """
     sums = studies.weighted()
     variance = (1 + studies.once(dersimonian_laird) * (sums.W - sums.trace)) / sums.W
-    z = two_sided(studies.options.confidence)
-    return symmetric(sums.mean, z * np.sqrt(variance), z)
+    return from_variance(studies, sums.mean, variance)
 
 
 def unrestricted_least_squares(studies: Studies) -> Estimate:
     """The common-effect mean ± t √(Q/((I − 1)Σw)), with w = 1/v (Stanley and Doucouliagos 2015)."""
     sums, df = studies.weighted(), studies.I - 1
-    t = two_sided(studies.options.confidence, df)
-    return symmetric(sums.mean, t * np.sqrt(sums.Q / (df * sums.W)), t, df)
+    return from_variance(studies, sums.mean, sums.Q / (df * sums.W), df)
 
 
 def kenward_roger(studies: Studies) -> Estimate:

@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 
 from ...core.engine.arrays import log
 from ...core.system.arrays import Array
-from ...core.theory.curves import two_sided
 from ...studies.container import Studies
 from ...studies.design import Feature
-from ..method import Estimate, Estimator, symmetric
+from ..method import Estimate, Estimator, from_variance
 
 NEEDS_COUNTS = frozenset({Feature.COUNTS})
 NEEDS_ODDS_RATIOS = NEEDS_COUNTS | {Feature.ODDS_RATIOS}
@@ -58,9 +57,7 @@ def _tables(studies: Studies) -> Tables:
 
 
 def _normal(studies: Studies, estimate: Array, variance: Array) -> Estimate:
-    estimate = np.where(np.isfinite(estimate), estimate, np.nan)
-    z = two_sided(studies.options.confidence)
-    return symmetric(estimate, z * np.sqrt(variance), z)
+    return from_variance(studies, np.where(np.isfinite(estimate), estimate, np.nan), variance)
 
 
 def odds_ratio(studies: Studies) -> Estimate:
