@@ -17,6 +17,7 @@ from ..studies.weighted import WeightedSums
 from .method import Cost, Estimate, Estimator, from_variance, symmetric
 
 _OF_PREDICTION = "Higgins, Thompson and Spiegelhalter 2009"
+_Estimating = Callable[[Studies], Estimate]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,24 +43,17 @@ class Tau2Method:
 
     def estimators(self) -> list[Estimator]:
         """All that rest on this estimate of τ²."""
-        name, label = self.suffix, self.label
-        weights = f"{label} weights"
-        own = self._estimator(f"tau2_{name}", label, self.remark, self._tau2)
-        normal = self._estimator(
-            f"delta_{name}", f"IV, {label}", f"{weights}, normal interval", self._normal
-        )
-        hksj = self._estimator(
-            f"delta_{name}_hksj", f"HKSJ, {label}", f"{weights}, Hartung-Knapp", self._hartung_knapp
-        )
-        modified = self._estimator(
-            f"delta_{name}_mkh",
-            f"mKH, {label}",
-            f"{weights}, Hartung-Knapp with a floor",
-            self._modified,
-        )
-        new = self._estimator(
-            f"prediction_{name}", f"Prediction, {label}", f"{weights}, t on I - 2", self._prediction
-        )
+        name = self.suffix
+
+        def pooling(full_name: str, kind: str, interval: str, estimate: _Estimating) -> Estimator:
+            label, remark = f"{kind}, {self.label}", f"{self.label} weights, {interval}"
+            return self._estimator(full_name, label, remark, estimate)
+
+        own = self._estimator(f"tau2_{name}", self.label, self.remark, self._tau2)
+        normal = pooling(f"delta_{name}", "IV", "normal interval", self._normal)
+        hksj = pooling(f"delta_{name}_hksj", "HKSJ", "Hartung-Knapp", self._hartung_knapp)
+        modified = pooling(f"delta_{name}_mkh", "mKH", "Hartung-Knapp with a floor", self._modified)
+        new = pooling(f"prediction_{name}", "Prediction", "t on I - 2", self._prediction)
         return [
             replace(own, has_interval=self.limits is not None, cost=self.limits_cost or self.cost),
             normal,
@@ -68,9 +62,7 @@ class Tau2Method:
             replace(new, source=_OF_PREDICTION, why_undefined=why_no_prediction),
         ]
 
-    def _estimator(
-        self, name: str, label: str, remark: str, estimate: Callable[[Studies], Estimate]
-    ) -> Estimator:
+    def _estimator(self, name: str, label: str, remark: str, estimate: _Estimating) -> Estimator:
         return Estimator(
             name=name,
             label=label,

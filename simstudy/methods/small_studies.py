@@ -90,9 +90,7 @@ def _ranked(values: Array) -> tuple[Any, Any]:
     """Each value's lowest rank in its row, from 1, and the size of its tied group."""
     from scipy.stats import rankdata  # only now, as it is slow to import
 
-    lowest, highest = (
-        rankdata(values, method, axis=1).astype(np.int64) for method in ("min", "max")
-    )
+    lowest, highest = (rankdata(values, end, axis=1).astype(np.int64) for end in ("min", "max"))
     return np.ascontiguousarray(lowest), highest - lowest + 1
 
 

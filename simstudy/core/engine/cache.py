@@ -40,9 +40,8 @@ def entry_for(function: Callable[..., Any]) -> Path | None:
 
 
 def _checksum(entry: Path) -> str:
-    return hashlib.sha256(
-        b"".join(f.read_bytes() for f in sorted(entry.rglob("*.nb?")))
-    ).hexdigest()
+    contents = b"".join(f.read_bytes() for f in sorted(entry.rglob("*.nb?")))
+    return hashlib.sha256(contents).hexdigest()
 
 
 def is_intact(entry: Path) -> bool:

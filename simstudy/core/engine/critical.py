@@ -111,9 +111,7 @@ class CriticalTable:
 
         # An infinite margin leaves every replicate of a bin in doubt.
         shape = (len(nodes) + 1, critical.shape[1])
-        starts = np.zeros(shape)
-        rises = np.zeros(shape)
-        margins = np.full(shape, np.inf)
+        starts, rises, margins = np.zeros(shape), np.zeros(shape), np.full(shape, np.inf)
         bins = slice(1, -1)
         starts[bins][defined] = critical[:-1][defined]
         rises[bins][defined] = rise[defined]

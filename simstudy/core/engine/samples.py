@@ -107,10 +107,8 @@ def draw_raw_samples(
     """The same for data of any shape. `longest` is the most that each study's size can be."""
     tiles = len(lanes), sizes.shape[1], LANES
     means, squares = aligned(tiles), aligned(tiles)
-    sizes = filled(sizes, tiles)
-    _raw_samples(
-        key, lanes, *scratch(), shape.kind, shape.parameter, longest, sizes, means, squares
-    )
+    streams, sizes = (key, lanes, *scratch()), filled(sizes, tiles)
+    _raw_samples(*streams, shape.kind, shape.parameter, longest, sizes, means, squares)
     return -means if shape.is_mirrored else means, squares
 
 

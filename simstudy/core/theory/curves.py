@@ -104,10 +104,8 @@ class BetaCurve(Curve):
         """e and h, and the two shapes. Central moments lose fewer digits here than raw ones."""
         mean, variance = self.mean, self.variance
         second = mean * mean + variance
-        e = (
-            variance * second / (2 * (self.third * mean + variance * (mean * mean - variance)))
-            - 0.5
-        )
+        denominator = 2 * (self.third * mean + variance * (mean * mean - variance))
+        e = variance * second / denominator - 0.5
         e = np.where(np.abs(e) < _GAMMA_LIKE, _GAMMA_LIKE, e)
         h = (variance + e * second) / mean
         a = mean / h

@@ -11,7 +11,6 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
-from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +39,7 @@ class PowerSeries:
     def _recurrence(self, a: int, b: int) -> tuple[Array, list[int], list[int]]:
         """m_ab = κ_ab + Σ weight × κ × m over lower terms: the weights, and where each pair is."""
         lower = [(c, d) for c in range(a + 1) for d in range(b + 1)][1:-1]
-        weights = [comb(a, c) * comb(b, d) * (c + d) / (a + b) for c, d in lower]
+        weights = [math.comb(a, c) * math.comb(b, d) * (c + d) / (a + b) for c, d in lower]
         place = self.powers.index
         return np.array(weights), [*map(place, lower)], [place((a - c, b - d)) for c, d in lower]
 
@@ -92,8 +91,7 @@ def quadrature(study: Hedges, delta: float, tau2: float) -> tuple[Array, Array]:
         for z in (-_LARGEST_Z, _LARGEST_Z)
         for V in _spread_limits(study.nu)
     ]
-    low = min(corners)
-    high = max(corners)
+    low, high = min(corners), max(corners)
     # The density's width in x is monotone in |g|, so it is least at an end or at zero.
     width = min(
         math.sqrt((sigma * sigma + g * g / (2 * study.nu)) / (scale * scale + g * g))

@@ -45,14 +45,11 @@ def q_moments(
     """
     if method not in _METHODS:
         raise InputError(f"Unknown method {method!r}. {suggest(str(method), _METHODS)}")
-    for name, value, low, high in (
-        ("delta", delta, -MAX_DELTA, MAX_DELTA),
-        ("tau2", tau2, 0, MAX_TAU2),
-    ):
+    ranges = ("delta", delta, -MAX_DELTA, MAX_DELTA), ("tau2", tau2, 0, MAX_TAU2)
+    for name, value, low, high in ranges:
         if not (isinstance(value, Real) and low <= float(value) <= high):
-            raise InputError(
-                f"{name} is {reprlib.repr(value)}. Give one number from {low} to {high:,}."
-            )
+            shown = reprlib.repr(value)
+            raise InputError(f"{name} is {shown}. Give one number from {low} to {high:,}.")
     studies = StudySizes.of(_arms(n_t, n_c))
     if method == "exact":
         mean, second, third = exact_moments(studies, float(delta), float(tau2), order=3)

@@ -58,21 +58,18 @@ class Scores:
         """E[Σu]. With λ = δ/s, E[u/c] = λ √(2/π) ∫ cos^(ν+1) θ exp(−λ² sin²θ/2) dθ to π/2."""
         shift = delta * self._per_sd[:, None]
         nu = self._nu[:, None]
-        upper_limit = np.arcsin(
-            np.minimum(8.5 / np.sqrt(nu + shift * shift), 1)
-        )  # the rest is < 1e-15
+        last_sine = np.minimum(8.5 / np.sqrt(nu + shift * shift), 1)  # the rest is < 1e-15
+        upper_limit = np.arcsin(last_sine)
         nodes, weights = _legendre()
         sine2 = np.sin(upper_limit * nodes) ** 2
         heights = np.exp(((nu + 1) * np.log1p(-sine2) - shift * shift * sine2) / 2)
-        return math.sqrt(2 / math.pi) * float(
-            self._bounds @ ((shift * upper_limit * heights) @ weights)
-        )
+        integrals = (shift * upper_limit * heights) @ weights
+        return math.sqrt(2 / math.pi) * float(self._bounds @ integrals)
 
     def effect(self, observed_odds: float) -> float:
         """The δ at which the expected mean score has these odds, by the secant method."""
         total = self._bounds.sum()
-        last = 0.0
-        last_gap = -observed_odds
+        last, last_gap = 0.0, -observed_odds
         delta = observed_odds * total / float(self._bounds @ (self._per_sd / np.sqrt(self._nu)))
         if abs(observed_odds) < 1e-100:  # as good as 0, where the steps would underflow
             return delta
@@ -82,8 +79,7 @@ class Scores:
             if abs(gap) <= abs(observed_odds) * (1e-12 + 1e-14 * observed_odds**2):
                 return delta
             step = gap * (delta - last) / (gap - last_gap)
-            last = delta
-            last_gap = gap
+            last, last_gap = delta, gap
             delta = delta - step
         raise ArithmeticError(f"no effect has a mean score with the odds {observed_odds}")
 

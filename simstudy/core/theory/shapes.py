@@ -9,15 +9,8 @@ from ..system.errors import suggest
 
 # Their order is that of the results, and gives the numbers by which the kernels know them.
 KINDS = ("normal", "uniform", "t", "exponential", "lognormal", "skewnormal")
-_FORMS = (
-    "normal",
-    "uniform",
-    "t(5)",
-    "exponential",
-    "-exponential",
-    "lognormal(0.5)",
-    "skewnormal(4)",
-)
+_SKEWED_FORMS = ("exponential", "-exponential", "lognormal(0.5)", "skewnormal(4)")
+_FORMS = ("normal", "uniform", "t(5)", *_SKEWED_FORMS)
 _WRITTEN = re.compile(r"(-?) *([a-z]+) *(?:\( *([-+]?(?:\d+\.?\d*|\.\d+)) *\))?", re.ASCII)
 
 
@@ -57,9 +50,8 @@ def read_shape(text: str) -> Shape:
     if name == "skewnormal":
         if not match[3] or abs(parameter) > 1000:
             raise ValueError(f"'{text}' needs a slant from -1000 to 1000, like skewnormal(4).")
-        return (
-            Shape(KINDS.index(name), -parameter if match[1] else parameter) if parameter else NORMAL
-        )
+        slant = -parameter if match[1] else parameter
+        return Shape(KINDS.index(name), slant) if slant else NORMAL
     if name not in ("t", "lognormal") and match[3]:
         raise ValueError(f"'{text}' takes no parameter. Write {name}.")
     is_skewed = name in ("exponential", "lognormal")

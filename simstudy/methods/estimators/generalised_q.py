@@ -95,9 +95,8 @@ def exact_interval(weights: Weights, studies: Studies) -> tuple[Array, Array]:
     def limit(target: float) -> Array:
         def excess(tau2: Array, rows: Any) -> Array:  # on the normal scale, where it is straighter
             tail = quadratic_form_tail(Q[rows], a[rows], v[rows] + tau2[:, None])
-            return scipy.special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16)) - scipy.special.ndtri(
-                target
-            )
+            z = scipy.special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
+            return z - scipy.special.ndtri(target)
 
         q_profile = studies.solve(q_root, chi2_exceeded_with(target, studies.I - 1))
         return tau2_root(excess, studies.typical_variance, guess=q_profile)

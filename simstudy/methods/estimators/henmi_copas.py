@@ -57,7 +57,7 @@ def henmi_copas(studies: Studies) -> Estimate:
     half_alpha = (1 - studies.options.confidence) / 2
 
     def shortfall(log_x: Array, rows: Any) -> Array:
-        tail = _tail(np.exp(log_x)[:, None], df, *lines[:, rows, None])
+        tail = _tail(np.exp(log_x)[:, None], df, lines[:, rows, None])
         return np.log(half_alpha / np.maximum(tail, 1e-300))
 
     guess = np.log(two_sided(studies.options.confidence) / np.sqrt(s))
@@ -65,19 +65,12 @@ def henmi_copas(studies: Studies) -> Estimate:
     return symmetric(sums.mean, x * s / np.sqrt(sums.W))
 
 
-def _tail(
-    x: Array,
-    df: int,
-    ratio: Array,
-    mean: Array,
-    mean_slope: Array,
-    variance: Array,
-    variance_slope: Array,
-) -> Array:
-    """The integral, by Gauss–Legendre rules on four panels. All arrays have the shape (rows, 1).
+def _tail(x: Array, df: int, lines: Array) -> Array:
+    """The integral, by Gauss–Legendre rules on four panels. x and each line have shape (rows, 1).
 
     G_r rises steeply where its argument passes its mean, so panels end there and on both sides.
     """
+    ratio, mean, mean_slope, variance, variance_slope = lines
     slope = ratio / (x * x)
     closing = np.maximum(slope - mean_slope, 0.01 * slope)
     crossing = np.clip((mean - df + ratio) / closing, x * x, _LAST**2)  # as r²
@@ -90,9 +83,8 @@ def _tail(
     m, v = mean + mean_slope * r * r, variance + variance_slope * r * r
     G = np.zeros_like(r)
     is_used = weights > 0
-    G[is_used] = scipy.special.gammainc(
-        (m * m / v)[is_used], ((df - ratio + slope * r * r) * m / v)[is_used]
-    )
+    shape, scaled_Q = m * m / v, (df - ratio + slope * r * r) * m / v
+    G[is_used] = scipy.special.gammainc(shape[is_used], scaled_Q[is_used])
     return (weights * G).sum(axis=1)
 
 

@@ -84,9 +84,8 @@ class DesignTable(NamedTuple):
 
 def targets(studies: StudySizes, tau2: float, odds: Array, confidence: float) -> Array:
     """The exact mean and quantiles of Q(τ²) down the first axis, at each of the odds."""
-    scores = Scores(studies, tau2)
     tail = (1 - confidence) / 2
-    curve = BetaCurve(*scores.moments_of_Q(odds))
+    curve = BetaCurve(*Scores(studies, tau2).moments_of_Q(odds))
     return np.array([curve.mean, curve.critical(tail), curve.critical(1 - tail)])
 
 
@@ -100,10 +99,8 @@ def table_of(studies: StudySizes, confidence: float) -> DesignTable:
     for _ in range(_MOST_TRIES):
         series = _series(studies, confidence, across, down, counts)
         size = np.abs(series / series[:, :1, :1])
-        too_few = [
-            size[:, :, -1].max() > _TOLERANCE,
-            counts[1] > 1 and size[:, -1].max() > _TOLERANCE,
-        ]
+        last_across, last_down = size[:, :, -1].max(), size[:, -1].max()
+        too_few = [last_across > _TOLERANCE, counts[1] > 1 and last_down > _TOLERANCE]
         if not any(too_few):
             break
         counts = [n + n // 2 * int(more) for n, more in zip(counts, too_few, strict=True)]

@@ -99,10 +99,8 @@ def null_scores(data: Workspace, design: Design) -> Array:
     """Each replicate's mean score at τ² = 0, with less work than `statistics_at`."""
     g, pattern = data.y, constants_of(design)
     bounds = pattern["root_nu"] / np.sqrt(pattern["per_size"])
-    shares, offsets = (
-        bounds / (bounds.sum() * (design.I // len(pattern))),
-        pattern["nu_JJ"] * pattern["per_size"],
-    )
+    shares = bounds / (bounds.sum() * (design.I // len(pattern)))
+    offsets = pattern["nu_JJ"] * pattern["per_size"]
     scores = np.zeros((len(g), g.shape[2]))
     _null_scores.for_size(g.size)(g, shares, offsets, scores)
     return scores

@@ -38,9 +38,8 @@ def _error_moments(sizes: Array, logits: Array, moments: Array) -> None:
 
 def _moments(sizes: Array, logits: Array) -> Array:
     moments = np.empty((5, sizes.size))
-    _error_moments.for_size(sizes.size * int(sizes.max()) // 50)(
-        sizes.flatten(), logits.flatten(), moments
-    )
+    fill = _error_moments.for_size(sizes.size * int(sizes.max()) // 50)
+    fill(sizes.flatten(), logits.flatten(), moments)
     return moments.reshape(5, *sizes.shape)
 
 
@@ -78,10 +77,9 @@ def expanded_mean(t: Tables, l_t: Array, l_c: Array) -> Array:
         return a_t * mean(1, 0, power) + a_c * mean(0, 1, power)
 
     def of_C(power: int) -> Array:
-        squares = (k * a_t * a_t - b_t) * mean(2, 0, power) + (k * a_c * a_c - b_c) * mean(
-            0, 2, power
-        )
-        return squares + 2 * k * a_t * a_c * mean(1, 1, power)
+        treated = (k * a_t * a_t - b_t) * mean(2, 0, power)
+        control = (k * a_c * a_c - b_c) * mean(0, 2, power)
+        return treated + control + 2 * k * a_t * a_c * mean(1, 1, power)
 
     def pairs(x: Array, y: Array) -> Array:
         return x.sum(axis=1) * y.sum(axis=1) - (x * y).sum(axis=1)
@@ -106,9 +104,8 @@ def gamma_kd(studies: Studies) -> TestResult:
     df = np.where(t.K >= 2, t.K - 1, np.nan)
     Q = np.where(t.K >= 2, (w * (l_t - l_c - pooled) ** 2).sum(axis=1), np.nan)
     mean = 0.687 * expanded_mean(t, l_c + pooled, l_c) + 0.313 * df
-    return TestResult(
-        Q, Curve(mean, 4.7414 * df - 12.174 * mean + 9.4236 * mean * mean / df).tail(Q)
-    )
+    variance = 4.7414 * df - 12.174 * mean + 9.4236 * mean * mean / df
+    return TestResult(Q, Curve(mean, variance).tail(Q))
 
 
 GAMMA_KD = Test(
