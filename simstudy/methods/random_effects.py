@@ -14,9 +14,10 @@ from ..core.theory.curves import two_sided
 from ..studies.container import Studies
 from ..studies.design import Design, Feature
 from ..studies.weighted import WeightedSums
-from .method import Cost, Estimate, Estimator, symmetric
+from .method import Cost, Estimate, Estimator, from_variance, symmetric
 
 _OF_PREDICTION = "Higgins, Thompson and Spiegelhalter 2009"
+_Estimating = Callable[[Studies], Estimate]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,24 +43,17 @@ class Tau2Method:
 
     def estimators(self) -> list[Estimator]:
         """All that rest on this estimate of τ²."""
-        name, label = self.suffix, self.label
-        weights = f"{label} weights"
-        own = self._estimator(f"tau2_{name}", label, self.remark, self._tau2)
-        normal = self._estimator(
-            f"delta_{name}", f"IV, {label}", f"{weights}, normal interval", self._normal
-        )
-        hksj = self._estimator(
-            f"delta_{name}_hksj", f"HKSJ, {label}", f"{weights}, Hartung-Knapp", self._hartung_knapp
-        )
-        modified = self._estimator(
-            f"delta_{name}_mkh",
-            f"mKH, {label}",
-            f"{weights}, Hartung-Knapp with a floor",
-            self._modified,
-        )
-        new = self._estimator(
-            f"prediction_{name}", f"Prediction, {label}", f"{weights}, t on I - 2", self._prediction
-        )
+        name = self.suffix
+
+        def pooling(full_name: str, kind: str, interval: str, estimate: _Estimating) -> Estimator:
+            label, remark = f"{kind}, {self.label}", f"{self.label} weights, {interval}"
+            return self._estimator(full_name, label, remark, estimate)
+
+        own = self._estimator(f"tau2_{name}", self.label, self.remark, self._tau2)
+        normal = pooling(f"delta_{name}", "IV", "normal interval", self._normal)
+        hksj = pooling(f"delta_{name}_hksj", "HKSJ", "Hartung-Knapp", self._hartung_knapp)
+        modified = pooling(f"delta_{name}_mkh", "mKH", "Hartung-Knapp with a floor", self._modified)
+        new = pooling(f"prediction_{name}", "Prediction", "t on I - 2", self._prediction)
         return [
             replace(own, has_interval=self.limits is not None, cost=self.limits_cost or self.cost),
             normal,
@@ -68,9 +62,7 @@ class Tau2Method:
             replace(new, source=_OF_PREDICTION, why_undefined=why_no_prediction),
         ]
 
-    def _estimator(
-        self, name: str, label: str, remark: str, estimate: Callable[[Studies], Estimate]
-    ) -> Estimator:
+    def _estimator(self, name: str, label: str, remark: str, estimate: _Estimating) -> Estimator:
         return Estimator(
             name=name,
             label=label,
@@ -105,27 +97,21 @@ class Tau2Method:
 
         The variance has no floor (Hartung and Knapp 2001; Sidik and Jonkman 2002).
         """
-        sums = studies.once(_sums_at, self.estimate)
-        df = studies.I - 1
-        t = two_sided(studies.options.confidence, df)
-        return symmetric(sums.mean, t * np.sqrt(sums.Q / (df * sums.W)), t, df)
+        sums, df = studies.once(_sums_at, self.estimate), studies.I - 1
+        return from_variance(studies, sums.mean, sums.Q / (df * sums.W), df)
 
     def _modified(self, studies: Studies) -> Estimate:
         """The same with the variance max(1, Q_w/(I − 1))/Σw (Knapp and Hartung 2003)."""
-        sums = studies.once(_sums_at, self.estimate)
-        df = studies.I - 1
-        t = two_sided(studies.options.confidence, df)
-        return symmetric(sums.mean, t * np.sqrt(np.maximum(sums.Q / df, 1) / sums.W), t, df)
+        sums, df = studies.once(_sums_at, self.estimate), studies.I - 1
+        return from_variance(studies, sums.mean, np.maximum(sums.Q / df, 1) / sums.W, df)
 
     def _prediction(self, studies: Studies) -> Estimate:
         """The weighted mean ± t √(τ² + 1/Σw), with t on I − 2 degrees of freedom.
 
         It is for a new study's true effect (Higgins, Thompson and Spiegelhalter 2009).
         """
-        sums = studies.once(_sums_at, self.estimate)
-        df = studies.I - 2
-        t = two_sided(studies.options.confidence, df) if df else np.nan
-        return symmetric(sums.mean, t * np.sqrt(studies.once(self.estimate) + 1 / sums.W), t, df)
+        sums, tau2 = studies.once(_sums_at, self.estimate), studies.once(self.estimate)
+        return from_variance(studies, sums.mean, tau2 + 1 / sums.W, studies.I - 2)
 
 
 def _sums_at(studies: Studies, estimate: Callable[[Studies], Array]) -> WeightedSums:
