@@ -160,9 +160,8 @@ def test(arguments: Namespace) -> None:
     elif arguments.kind:
         raise InputError("--kind is for a plot. Add --plot FILE.")
     reading = ("by", "sheet", "decimal", "encoding", "drop_small", "equal_arms", "control")
-    options = _options(
-        arguments, *reading, "analysis", "effect", "methods", "bootstrap", "seed", "distribution"
-    )
+    options = _options(arguments, *reading, "analysis", "effect", "methods")
+    options |= _options(arguments, "bootstrap", "seed", "distribution")
     marks = arguments.reverse
     options["reverse"] = {name: [x for column, x in marks if column == name] for name, _ in marks}
     found = homogeneity_test(arguments.file, columns=dict(arguments.column), **options)

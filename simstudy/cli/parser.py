@@ -103,9 +103,8 @@ def _simulating(command: Any) -> None:
     add("--shards", type=_shards, required=True, metavar="N")
     add("--max-running", type=_count, metavar="N", help="the most shards that run at once")
     repeated = {"action": "append", "default": []}
-    add(
-        "--directive", **repeated, metavar="OPTION", help="for sbatch, like mem=2G; may be repeated"
-    )
+    directive = "for sbatch, like mem=2G; may be repeated"
+    add("--directive", **repeated, metavar="OPTION", help=directive)
     add("--setup", **repeated, metavar="LINE", help="of shell, like 'module load python'; likewise")
 
 
@@ -134,12 +133,8 @@ def _reporting(command: Any) -> None:
     add("--dpi", type=float, metavar="N", help="of a PNG or TIFF (default: 300)")
     add("--style", metavar="grey|FILE", help="a Matplotlib style sheet: fonts, sizes and colours")
     add("--letters", action="store_true", help="mark the panels (a), (b) and so on")
-    add(
-        "--no-misses",
-        action="store_false",
-        dest="misses",
-        help="coverage without its row of misses",
-    )
+    misses = "coverage without its row of misses"
+    add("--no-misses", action="store_false", dest="misses", help=misses)
     add("--title", help="default: the settings that are fixed")
     for axis in "xy":
         add(f"--{axis}lim", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the axis's limits")
@@ -156,21 +151,13 @@ def _reporting(command: Any) -> None:
 
 def _showing(add: Any) -> Any:
     """The arguments that tables and figures share."""
-    add(
-        "folder",
-        type=Path,
-        nargs="+",
-        metavar="DIR",
-        help="several give the factors run and effect",
-    )
+    several = "several give the factors run and effect"
+    add("folder", type=Path, nargs="+", metavar="DIR", help=several)
     add("--where", **_PAIRS, metavar="FACTOR=A,B", help="keep only these values; may be repeated")
     add("--versus", metavar="METHOD", help="show each method less this one; needs `keep`")
     add("--name", **_PAIRS, metavar="METHOD=TEXT", help="the name to show; may be repeated")
-    add(
-        "--math",
-        action="store_true",
-        help="set what your texts have between $ signs as mathematics",
-    )
+    math = "set what your texts have between $ signs as mathematics"
+    add("--math", action="store_true", help=math)
     return add
 
 

@@ -41,9 +41,8 @@ def evaluate(
     for one meta-analysis and arrays for a batch, with NaN where there is no result. In a batch,
     the methods that need exact moments interpolate them, and are right to about six digits.
     """
-    names = (
-        [methods] if isinstance(methods, str) or not isinstance(methods, Iterable) else [*methods]
-    )
+    are_several = isinstance(methods, Iterable) and not isinstance(methods, str)
+    names: list[Any] = [*methods] if are_several else [methods]
     for name in names:
         if not isinstance(name, str) or name not in METHODS:
             raise InputError(f"Unknown method {name!r}. {suggest(str(name), METHODS)}")
@@ -51,9 +50,8 @@ def evaluate(
     if effect is not None and effect not in [*EFFECT_MEASURES]:
         raise InputError(f"Unknown effect {effect!r}. {suggest(str(effect), EFFECT_MEASURES)}")
     if not (isinstance(confidence, Real) and 0.5 <= float(confidence) <= 0.9999):
-        raise InputError(
-            f"confidence is {confidence!r}. Give a share from 0.5 to 0.9999, like 0.95."
-        )
+        mend = "Give a share from 0.5 to 0.9999, like 0.95."
+        raise InputError(f"confidence is {confidence!r}. {mend}")
     given = _as_arrays(data)
     is_one = all(x.ndim == 1 for x in given.values())
     measure = EFFECT_MEASURES[effect] if effect else measure_for(given)
@@ -113,9 +111,8 @@ def _as_arrays(data: dict[str, Any]) -> StudyData:
             if values is not None:
                 arrays[name] = np.ma.filled(np.ma.asarray(values, float), np.nan)
         except (TypeError, ValueError):
-            raise InputError(
-                f"{name} is not an array of numbers. Give one for each study."
-            ) from None
+            mend = "Give one for each study."
+            raise InputError(f"{name} is not an array of numbers. {mend}") from None
     shapes = listed(f"{name} {x.shape}" for name, x in arrays.items()) or "no data"
     try:
         shape = np.broadcast_shapes(*(x.shape for x in arrays.values()))

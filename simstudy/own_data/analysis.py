@@ -70,9 +70,8 @@ def checked_methods(methods: str | Sequence[str] | None) -> list[str]:
     for name in names:
         if name not in (*usable, ALL):
             hint = suggest(name, [ALL, *usable]).partition("Choose from")[0]
-            raise InputError(
-                f"No method '{name}' serves data. {hint}`simstudy methods` lists them."
-            )
+            mend = f"{hint}`simstudy methods` lists them."
+            raise InputError(f"No method '{name}' serves data. {mend}")
         warn_if_misleading(name)
     return names
 
@@ -83,13 +82,10 @@ def analyse(
     """Test the studies for homogeneity, and estimate their heterogeneity and overall effect."""
     (studies,) = given_studies(_arrays_of(data), data.measure)
     found = Findings(studies, _why_not_g(data))
-    further = [
-        name
-        for name, method in METHODS.items()
-        if name in asked or (ALL in asked and _suits(method, studies.design))
-    ]
+    suited = {name for name, method in METHODS.items() if _suits(method, studies.design)}
+    further = [name for name in METHODS if name in asked or (ALL in asked and name in suited)]
     for name, method in METHODS.items():
-        if name in further or (method.is_usual and _suits(method, studies.design)):
+        if name in further or (method.is_usual and name in suited):
             if isinstance(method, Test):
                 found.add_test(method)
             elif method.effect in (None, data.measure.name):

@@ -33,9 +33,8 @@ class Bootstrap:
         pattern = Pattern(sorted(design.pattern))
         delta = round(float(observed.pooled_effect[0]), 10) + 0.0
         model = MODELS[design.measure](self.seed, "pooled")
-        shape = (
-            () if self.distribution == str(NORMAL) else ((DISTRIBUTION.name, self.distribution),)
-        )
+        is_normal = self.distribution == str(NORMAL)
+        shape = () if is_normal else ((DISTRIBUTION.name, self.distribution),)
         cell = Cell(len(pattern), pattern, None, delta, 0.0, shape)
         if refusal := model.refusal(cell):
             raise InputError(f"No bootstrap: {refusal.message}")
@@ -45,9 +44,7 @@ class Bootstrap:
                 f"{_MOST_OBSERVATIONS:g}. Ask for fewer replicates."
             )
         batches = model.draw(cell, 0, self.replicates)
-        reached = sum(
-            int((batch.studies.Q[: batch.count] >= observed.Q[0]).sum()) for batch in batches
-        )
+        reached = sum(int((x.studies.Q[: x.count] >= observed.Q[0]).sum()) for x in batches)
         return (1 + reached) / (1 + self.replicates)
 
 
@@ -55,9 +52,8 @@ def checked_bootstrap(
     replicates: int | None, seed: int, distribution: str | None
 ) -> Bootstrap | None:
     """The bootstrap that the options ask for, if any."""
-    if replicates is not None and not (
-        isinstance(replicates, Real) and 1 <= replicates <= _MOST_REPLICATES and replicates % 1 == 0
-    ):
+    is_whole = isinstance(replicates, Real) and replicates % 1 == 0
+    if replicates is not None and not (is_whole and 1 <= replicates <= _MOST_REPLICATES):
         raise InputError(f"bootstrap is {replicates!r}. Give 1 to {_MOST_REPLICATES:,} replicates.")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed is {seed!r}. Give a whole number that is not negative.")

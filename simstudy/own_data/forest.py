@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..core.system.errors import InputError
 from ..report.figures.style import TARGET, WIDTHS, journal_style, new_figure
-from ..studies.effect_measures import LOGIT
+from ..studies.effect_measures import LOGIT, SMD
 from .analysis import Analysis
 from .forest_lines import Line, Lines, influence, short, studies_and_summaries
 from .null_curves import null_curves
@@ -35,9 +35,8 @@ def forest_plot(results: list[Analysis], leaves_out: bool = False) -> Figure:
     If it `leaves_out`, each row is the overall effect of the other studies.
     """
     if len(results) > _MOST_GROUPS:
-        raise InputError(
-            f"{len(results)} analyses, and a plot holds {_MOST_GROUPS}. Pick one with --analysis."
-        )
+        problem = f"{len(results)} analyses, and a plot holds {_MOST_GROUPS}"
+        raise InputError(f"{problem}. Pick one with --analysis.")
     forests = [_ROW * (r.I + 6) + 0.6 if r.I <= _MOST_LABELS else 5 for r in results]
     curves = [_CURVES if has_corrected_tests(r) and not leaves_out else 0 for r in results]
     heights = np.add(forests, curves)
@@ -65,9 +64,8 @@ def _forest(ax: Axes, result: Analysis, lines: Lines) -> None:
     shares = np.array([x.share or 1.0 for x in studies])
     if result.effect != LOGIT.name:
         ax.axvline(shown(result, 0), **TARGET)
-    ax.hlines(
-        y, low.clip(min=ends[0]), high.clip(max=ends[1]), "k", linewidth=0.7 if is_labelled else 0.1
-    )
+    width = 0.7 if is_labelled else 0.1
+    ax.hlines(y, low.clip(min=ends[0]), high.clip(max=ends[1]), "k", linewidth=width)
     area = 3 + (40 if studies[0].share else 10) * shares / shares.max() if is_labelled else 1
     ax.scatter(centre, y, s=area, c="k", marker="s", linewidths=0)
     rows: dict[float, Line] = dict(zip(y.tolist(), studies, strict=True)) if is_labelled else {}
@@ -112,9 +110,7 @@ def _set_axis(
         ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
         ends = np.exp(ends)
-    name = {"smd": "Standardized mean difference"}.get(
-        measure.name, measure.shown_as or measure.label
-    )
+    name = "Standardized mean difference" if measure is SMD else measure.shown_as or measure.label
     ax.set_xlabel(name.capitalize() + (" (log scale)" if measure.is_ratio else ""))
     ax.set_xlim(*ends)
     return ends.tolist()

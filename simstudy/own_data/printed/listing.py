@@ -42,9 +42,7 @@ def key_to(results: Sequence[Analysis]) -> str:
         for what in ("test", "tau2", "delta")
     )
     used = {name for result in results for name in result.recommended.values()}
-    ours = sorted(
-        name for name in used if METHODS[name].source == OURS and "prediction" not in name
-    )
+    ours = sorted(x for x in used if METHODS[x].source == OURS and "prediction" not in x)
     doubt = f" Ours, and not peer reviewed: {', '.join(ours)}." if ours else ""
     measures = dict.fromkeys(x.shown_as or x.label for x in map(measure_of, results))
     shape = " The methods assume normal data; s marks an analysis where that may matter."

@@ -54,9 +54,8 @@ def format_estimate(result: Analysis, name: str, decimals: int = 3) -> str:
     if target == "i2":
         return format_share(interval)
     if target == "tau2":
-        return _of_heterogeneity(
-            interval, format_for([interval["estimate"] or interval["high"]], decimals)
-        )
+        form = format_for([interval["estimate"] or interval["high"]], decimals)
+        return _of_heterogeneity(interval, form)
     values = [x if x is None else shown(result, x) for x in interval.values()]
     if measure_of(result).is_ratio or result.effect == LOGIT.name:  # limits far apart in size
         return _with_limits(values, lambda x: format_for([x], decimals)(x))

@@ -93,7 +93,7 @@ def _contents(header: Header, body: Body, review: Review) -> Contents:
     if not analyses:
         why = listed((f"'{title}': {reason}" for title, reason in skipped.items()), 3)
         raise InputError(f"{source}: nothing can be tested. {why or 'It has no studies'}.")
-    shared += [*table.warnings, *_about_file(header, analyses, skipped, stray, by)]
+    shared += [*table.warnings, *_about_file(header, analyses, skipped, stray)]
     _warn(source, shared, analyses)
     analyses = [replace(each, warnings=shared + each.warnings) for each in analyses]
     return Contents(analyses, skipped, is_split)
@@ -104,15 +104,13 @@ def _about_file(
     analyses: list[MetaAnalysis],
     skipped: dict[str, str],
     stray: list[int],
-    by: list[int],
 ) -> list[str]:
     """The warnings that concern every meta-analysis in the table."""
     notes = []
     if stray:
-        lacking = "/".join(header.names[k] for k in by)
-        notes.append(
-            f"left out {counted(len(stray), 'row')} with no {lacking}: {listed(stray, FEW)}."
-        )
+        lacking = "/".join(header.names[header.named(x)] for x in as_names(header.options.by))
+        count = counted(len(stray), "row")
+        notes.append(f"left out {count} with no {lacking}: {listed(stray, FEW)}.")
     texts = (text for a in analyses for text in (a.group or "", *(s.label for s in a.studies)))
     if header.sheet.guessed_encoding and not all(map(str.isascii, texts)):
         notes.append("not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.")

@@ -33,9 +33,8 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.effect is not None and self.effect not in _EFFECTS:
-            raise InputError(
-                f"Unknown effect {self.effect!r}. {suggest(str(self.effect), _EFFECTS)}"
-            )
+            mend = suggest(str(self.effect), _EFFECTS)
+            raise InputError(f"Unknown effect {self.effect!r}. {mend}")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal is {self.decimal!r}. Give '.' or ','.")
         if not isinstance(self.columns, Mapping | None):
@@ -46,6 +45,5 @@ class ReadOptions:
 
 def as_names(given: Any) -> list[str]:
     """An option that takes none, one or several names, as a list."""
-    return [
-        str(x) for x in (given if isinstance(given, list | tuple) else [given]) if x is not None
-    ]
+    names = given if isinstance(given, list | tuple) else [given]
+    return [str(name) for name in names if name is not None]

@@ -209,7 +209,7 @@ class StudyRows:
         elif not header.roles.mapped.keys() & {"se", "variance"}:
             # Limits beside a standard error can show that the effects are ratios.
             effect = dict([next(iter(layout.columns.items()))])
-            for limits in header.roles.limits(*effect.values())[:1]:
+            for limits in header.roles.precisions(effect, but=("se", "variance"))[:1]:
                 other = Reader(header, Layout("effect", effect | limits), rows, self._by)
                 if limits_symmetry(found := [*other.values.sound(rows).values()]) == "log":
                     reader, numbers = other, found
@@ -242,12 +242,12 @@ def _marked_rows(
 
     found, columns = set[int](), [header.named(str(name)) for name in marks]
     for k, values in zip(columns, marks.values(), strict=True):
-        for value in values if isinstance(values, list | tuple) else [values]:
+        for value in as_names(values):
             if not (own := {row for row, cells in rows if key(cells[k]) == key(value)}):
                 texts = dict.fromkeys(filter(None, (as_text(cells[k]) for _, cells in rows)))
                 raise InputError(
                     f"{header.sheet.name}: no row has '{value}' in the column '{header.names[k]}', "
-                    f"so --reverse would turn none. {suggest(str(value), texts)}"
+                    f"so --reverse would turn none. {suggest(value, texts)}"
                 )
             found |= own
     return found, columns

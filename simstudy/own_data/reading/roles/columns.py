@@ -65,16 +65,14 @@ class Names:
         for k, name in enumerate(names):
             seen[name] += 1
             self.turns.append({f"#{seen[name]}"} if uses[name] > 1 else set())
-            for role, options in (
-                (standard_role(name), self.standard),
-                (suggested_role(name), self.suggested),
-            ):
+            roles = (standard_role(name), self.standard), (suggested_role(name), self.suggested)
+            for role, options in roles:
                 if role and role not in mapped and k not in taken:
                     options.setdefault(role, []).append(k)
         self.standard |= mapped
         self.suggested |= mapped
         self._parts: dict[str, dict[Label, int]] = {name: {} for name in ("n", "mean", *SPREADS)}
-        self._whole = set[tuple[str, int]]()
+        self._whole = set[tuple[str, int | None]]()
         for k, name in enumerate(names):
             for part in parts_of(name[:80]):
                 self._add(part, k)
@@ -91,9 +89,8 @@ class Names:
         columns, label = self._parts[part.statistic], part.label | self.turns[column]
         if part.is_whole:
             self._whole.add((part.statistic, column))
-        if label not in columns or (
-            part.is_whole and (part.statistic, columns[label]) not in self._whole
-        ):
+        is_plainer = part.is_whole and (part.statistic, columns.get(label)) not in self._whole
+        if label not in columns or is_plainer:
             columns[label] = column
 
     def sizes(self) -> Iterator[Columns]:
@@ -123,11 +120,8 @@ class Names:
 
     def summaries(self) -> list[int]:
         """Every column that is plainly named as a mean or a spread of something."""
-        return [
-            k
-            for k, name in enumerate(self.names)
-            if {"mean", "sd"} & self._words(k) and not suggested_role(name)
-        ]
+        free = (k for k, name in enumerate(self.names) if not suggested_role(name))
+        return [k for k in free if {"mean", "sd"} & self._words(k)]
 
     def pairs(self, statistic: str = "n") -> list[tuple[Columns, bool]]:
         """The arms' columns for a statistic, if just two fit, and if their names say so."""
@@ -153,12 +147,10 @@ class Names:
     def precisions(self, effect: Columns, but: Container[str] = ()) -> list[Columns]:
         """The columns of an effect's variance, standard error or limits, `but` for some roles."""
         (column,) = effect.values()
-        options = self.suggested | (
-            {"variance": self.standard["vi"]} if "vi" in self.mapped else {}
-        )
+        options = {role: [*found] for role, found in self.suggested.items()}
+        options |= {"variance": [*self.standard["vi"]]} if "vi" in self.mapped else {}
         others = self.other_effects()
         if column in others:  # whose limits can bear its name, as in or.lb
-            options = {role: [*found] for role, found in options.items()}
             for k, name in enumerate(self.names):
                 for role in _OF_PRECISION.intersection(map(suggested_role, without_measure(name))):
                     if role not in self.mapped and k not in options.setdefault(role, []):
@@ -170,11 +162,6 @@ class Names:
         own = [column] if holds_limits(self.names[column]) else []
         beside = [k for k in range(column + 1, len(self.names)) if is_only_limits(self.names[k])]
         return [{"low": k, "high": k} for k in own or beside[:1]]
-
-    def limits(self, effect: int) -> list[Columns]:
-        """The columns of an effect's limits, even if it has a standard error too."""
-        options = {role: self.suggested.get(role, []) for role in ("low", "high")}
-        return precisions_of(effect, self.names, options, self.mapped, [])
 
     def correlations(self) -> list[int]:
         return [k for k, name in enumerate(self.names) if measure_named(name) == CORRELATION]

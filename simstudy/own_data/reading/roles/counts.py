@@ -26,7 +26,8 @@ _FRACTION = re.compile(r"\b(?:n|events?|cases) ?/ ?(?:n|total)\b", re.IGNORECASE
 def arm_pairs(names: Names) -> Iterator[tuple[Columns, bool]]:
     """The columns of each likely pair, and whether it is known which arm is the control."""
     arms = [(label, arm) for label, arm in names.arms().items() if label][:_MOST_ARMS]
-    pairs = [pair for pair in combinations(arms, 2) if _are_partners(*pair)]
+    with_spread = [(label, arm) for label, arm in arms if arm.keys() & {*SPREADS}]
+    pairs = [(a, b) for a, b in combinations(with_spread, 2) if _are_alike(a[1], b[1])]
     pairs = [(a, b) for a, b in pairs if not _is_one_arm(a[0], b[0])] or pairs
     closest = min((len(a ^ b) for (a, _), (b, _) in pairs), default=0)
     for (a, first), (b, second) in pairs:
@@ -67,11 +68,9 @@ def other_way_round(columns: Columns) -> Columns:
     return {role: turned[role] for role in columns if role in turned} | turned
 
 
-def _are_partners(first: tuple[Label, Columns], second: tuple[Label, Columns]) -> bool:
-    """Two arms have the same statistics, one of them a spread, each in columns of its own."""
-    (_, a), (_, b) = first, second
-    has_spread = any(spread in a for spread in SPREADS)
-    return has_spread and a.keys() == b.keys() and not set(a.values()) & set(b.values())
+def _are_alike(a: Columns, b: Columns) -> bool:
+    """Whether two arms have the same statistics, each in columns of its own."""
+    return a.keys() == b.keys() and not {*a.values()} & {*b.values()}
 
 
 def _is_one_arm(a: Label, b: Label) -> bool:
@@ -103,11 +102,7 @@ def patterned_counts(names: Names) -> Iterator[tuple[Columns, bool]]:
     arms = [(label, arm) for label, arm in counted_arms(names).items() if label][:_MOST_ARMS]
     for (a, first), (b, second) in combinations(arms, 2):
         is_one_outcome = len(a ^ b) <= 2 or len(arms) == 2
-        if (
-            is_one_outcome
-            and first.keys() == second.keys()
-            and not {*first.values()} & {*second.values()}
-        ):
+        if is_one_outcome and _are_alike(first, second):
             columns, is_turned = as_arms(first, second), first_is_control(a, b)
             yield other_way_round(columns) if is_turned else columns, is_turned is not None
 
@@ -116,11 +111,8 @@ def standard_counts(names: Names) -> Iterator[Columns]:
     """The cells a, b, c and d of metafor and the textbooks, or those that the user has mapped."""
     place = {fold(name): k for k, name in reversed([*enumerate(names.names)])}
     suffix = "i" if {"ai", "ci"} <= place.keys() else ""
-    cells = {
-        role: place[x + suffix]
-        for role, x in zip(_CELLS, "abcd", strict=True)
-        if x + suffix in place
-    }
+    usual = zip(_CELLS, (letter + suffix for letter in "abcd"), strict=True)
+    cells = {role: place[name] for role, name in usual if name in place}
     cells |= {role: k for role, k in names.mapped.items() if role in _CELLS}
     events = {role: cells[role] for role in _CELLS[::2] if role in cells}
     if len(cells) == 4 and not names.mapped.keys() & {"n_t", "n_c"}:

@@ -117,11 +117,7 @@ def precisions_of(
     are further columns that hold effects.
     """
     taken = {k for roles in PRECISIONS for role in roles for k in options.get(role, ())}
-    effects = [
-        k
-        for k, name in enumerate(names)
-        if k == effect or (k not in taken and (k in rivals or is_effect(name)))
-    ]
+    effects = {effect} | ({*rivals, *(k for k, x in enumerate(names) if is_effect(x))} - taken)
 
     def claim(k: int) -> int:
         if k in mapped.values():

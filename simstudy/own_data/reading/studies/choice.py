@@ -50,12 +50,10 @@ def choose_layout(header: Header, rows: list[Row]) -> ChosenLayout:
             + "\n".join(offers[:_MOST_OFFERED])
             + (f"\n  ... and {more} more" if more > 0 else "")
         )
-    warnings = [
-        f"other columns give other effects, and are not used. To use them: "
-        f"{header.flags_for(each.columns)}"
-        for each in rivals[:1]
-        if not header.roles.mapped
-    ]
+    warnings = []
+    if rivals and not header.roles.mapped:
+        flags = header.flags_for(rivals[0].columns)
+        warnings.append(f"other columns give other effects, and are not used. To use them: {flags}")
     unused = [each for each in every if each.rank > first.rank and each.kind != "group"]
     return ChosenLayout(first, warnings, unused, filled)
 
@@ -63,17 +61,10 @@ def choose_layout(header: Header, rows: list[Row]) -> ChosenLayout:
 def _of_best_rank(header: Header, layouts: list[Layout]) -> list[Layout]:
     """Beside counts, an effect that only has sizes is no g, unless the user has mapped it."""
     if any(each.has_counts for each in layouts) and not header.roles.mapped:
-        layouts = [
-            each
-            for each in layouts
-            if not (each.kind == "effect" and each.has_sizes and is_unnamed(header, each))
-        ]
+        sized = [each for each in layouts if each.kind == "effect" and each.has_sizes]
+        unnamed = [each for each in sized if not header.roles.measure(each.effect_column or 0)]
+        layouts = [each for each in layouts if each not in unnamed]
     return [each for each in layouts if each.rank == layouts[0].rank]
-
-
-def is_unnamed(header: Header, layout: Layout) -> bool:
-    """Whether the name of the layout's effect leaves its measure open, as `yi` does."""
-    return not header.roles.measure(layout.effect_column or 0)
 
 
 def _is_filled(layout: Layout, rows: list[Row]) -> bool:
@@ -82,30 +73,21 @@ def _is_filled(layout: Layout, rows: list[Row]) -> bool:
     A column named r can hold correlations or counts, and only its values tell which.
     """
     if "r" in layout.columns:
-        found = [
-            min(map(abs, x.values())) for _, c in rows if (x := readings(c[layout.columns["r"]]))
-        ]
-        if all(value.is_integer() for value in found):
+        found = filter(None, (readings(cells[layout.columns["r"]]) for _, cells in rows))
+        if all(min(map(abs, x.values())).is_integer() for x in found):
             return False
-    whole = (
-        row for row, cells in rows if all(has_value(cells[k]) for k in layout.columns.values())
-    )
+    whole = (row for row, x in rows if all(has_value(x[k]) for k in layout.columns.values()))
     return len([*islice(whole, 2)]) == 2
-
-
-def _effect_columns(layout: Layout) -> list[int]:
-    return [k for role, k in layout.columns.items() if role in ("g", "d")]
 
 
 def _is_a_code(header: Header, layout: Layout, rows: list[Row]) -> bool:
     """Whether an effect that nobody mapped holds the codes of groups."""
-    for column in set(_effect_columns(layout)) - set(header.roles.mapped.values()):
-        found = [min(x.values()) for _, cells in rows if (x := readings(cells[column]))]
-        has_rival = any(each.kind != "effect" and not each.rank for each in header.layouts)
-        if has_rival and all(value.is_integer() for value in found):
-            return True
-        return len(found) > 3 and set(found) == {0, 1}
-    return False
+    column = layout.effect_column
+    if column is None or layout.measures or column in header.roles.mapped.values():
+        return False
+    found = [min(x.values()) for _, cells in rows if (x := readings(cells[column]))]
+    has_rival = any(each.kind != "effect" and not each.rank for each in header.layouts)
+    return (has_rival and not any(x % 1 for x in found)) or (len(found) > 3 and {*found} == {0, 1})
 
 
 def _refuse_twins(header: Header, first: Layout, others: list[Layout]) -> None:

@@ -66,12 +66,11 @@ def about_effects(studies: list[Study], layout: Layout, may_be_g: bool) -> list[
             "control "
             "arm, but no other row shares that arm. Is it a percentage, or in the wrong column?"
         )
-    for k in range(max(2, len(studies) - 2), len(studies)):
-        if what := _as_a_summary(studies[k], studies[:k]):
-            notes.append(
-                f"{what.format(studies[k].row)} of those above. It is counted as a study; remove "
-                "it if it is a total."
-            )
+    # A random-effects total often follows a common-effect one.
+    found = (_as_a_summary(studies[-1], rest) for rest in (studies[:-1], studies[:-2]) if rest[1:])
+    if what := next(filter(None, found), None):
+        mend = "It is counted as a study; remove it if it is a total."
+        notes.append(f"{what.format(studies[-1].row)} of those above. {mend}")
     return notes
 
 

@@ -16,7 +16,7 @@ from ..roles.header import Header
 from ..roles.layouts import Layout
 from ..roles.names import SURE, control_weight, first_is_control, words_of
 from .labels import label_columns, summary_rows
-from .study import Numbers, Scale, Study, arms_in, sizes_in, study_of
+from .study import Arm, Numbers, Scale, Study, arms_in, sizes_in, study_of
 from .values import Values
 
 FEW = 5  # rows that a warning names
@@ -67,9 +67,7 @@ class Reader:
     def controls(self, rows: list[Row], wanted: list[str]) -> tuple[list[str], bool]:
         """With a row per arm, the names that mean a control, and whether that is only assumed."""
         column = self.layout.columns["arm"]
-        names = [
-            name for name in dict.fromkeys(as_text(cells[column]) for _, cells in rows) if name
-        ]
+        names = [*filter(None, dict.fromkeys(as_text(cells[column]) for _, cells in rows))]
         words = {fold(name): set(words_of(name)) for name in names}
         is_assumed = False
         if not names:
@@ -113,7 +111,7 @@ class Reader:
                 group.leave_out("with an empty arm", entry.named)
             elif drop_small and "r" in x and x["n"] < MIN_N:
                 group.leave_out(f"with N < {MIN_N}", entry.named)
-            elif (arms := arms_in(x)) and not _has_spread(arms) and (lenient or _is_blank(arms)):
+            elif (arms := arms_in(x)) and _is_blank(arms, lenient):
                 group.leave_out("with SDs of zero", entry.named)
             else:
                 study = study_of(x, entry.row, self.values, scale)
@@ -136,9 +134,8 @@ class Reader:
                 group.leave_out("of totals or pooled results", entry.named)
                 continue
             x = self.values.of(row)
-            if lacking := dict.fromkeys(
-                self.values.name(role) for role in x if math.isnan(x[role])
-            ):
+            lacking = dict.fromkeys(self.values.name(role) for role in x if math.isnan(x[role]))
+            if lacking:
                 group.leave_out("with missing values", f"{entry.named}: no {'/'.join(lacking)}")
             else:
                 yield entry._replace(numbers=x)
@@ -161,22 +158,15 @@ class Reader:
                     "study=NAME, or choose with --control NAME."
                 )
             if len(own) == 1 or not any(is_control):
-                for arm in own:
-                    group.leave_out(
-                        "without both a treatment and a control arm (see --control)", arm.named
-                    )
+                cause = "without both a treatment and a control arm (see --control)"
+                group.left_out.setdefault(cause, []).extend(arm.named for arm in own)
                 continue
             control = own.pop(is_control.index(True))
             for arm in own:
-                yield arm._replace(
-                    numbers=as_arms(arm.numbers, control.numbers), control_row=control.row
-                )
+                numbers = as_arms(arm.numbers, control.numbers)
+                yield arm._replace(numbers=numbers, control_row=control.row)
 
 
-def _has_spread(arms: Any) -> bool:
-    return any(sd and n > 1 for n, _, sd in arms)
-
-
-def _is_blank(arms: Any) -> bool:
-    """Zeros for both means too are how a binary outcome is written."""
-    return not any(mean for _, mean, _ in arms)
+def _is_blank(arms: tuple[Arm, Arm], lenient: bool) -> bool:
+    """Whether the arms have no spread. With means of 0 too, that is how a binary outcome looks."""
+    return not any((sd and n > 1) or (mean and not lenient) for n, mean, sd in arms)

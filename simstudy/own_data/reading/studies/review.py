@@ -36,15 +36,12 @@ class Review:
 
     def sections(self, rows: list[Row], layout: Layout, by: list[int]) -> list[Portion]:
         """The analyses in the file's order. Splitting `by` subgroup changes which rows count."""
-        by_subgroup = any(
-            name.startswith("subgroup") and k in by for name, k in self._column.items()
-        )
+        by_subgroup = any(x.startswith("subgroup") for x, k in self._column.items() if k in by)
         unwanted = "overallonly" if by_subgroup else "subgrouponly"
         sections: dict[str, Portion] = {}
         for number, is_heading, (row, cells) in self._numbered(rows, layout):
-            section = sections.setdefault(
-                number, Portion(number, self._text(cells, "analysisname"))
-            )
+            name = self._text(cells, "analysisname")
+            section = sections.setdefault(number, Portion(number, name))
             if is_heading:
                 section.name = section.name or self._text(cells, "name")
                 kind = _KINDS.get(fold(self._text(cells, "datatype")))

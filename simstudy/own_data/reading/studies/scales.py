@@ -91,9 +91,8 @@ def _of_given_effects(
         own = Named(LOG_RATIO.name, True)
     named = stated or own
     measure = asked or (EFFECT_MEASURES[named.effect] if named else GENERIC)
-    because = (
-        "you asked" if asked else "the column of measures says" if stated else f"'{name}' says"
-    )
+    because = "the column of measures says" if stated else f"'{name}' says"
+    because = "you asked" if asked else because
     symmetry = limits_symmetry(numbers)
     warnings = []
     if asked and named and not (stated or measure_named(name) or named).can_be(asked.name):
@@ -156,27 +155,21 @@ def _are_ratios(
     has_negatives = any(x[role] < 0 or x.get("low", 0) < 0 for x in numbers)
     if has_negatives and (symmetry or "low" not in layout.columns or not own):
         return False
+    is_told = header.options.effect and (header.roles.mapped_as or "low" not in layout.columns)
     if own and own.is_natural:
         precision = [k for r, k in layout.columns.items() if r != role]
         is_of_log = any(word in fold(header.names[precision[0]]) for word in ("log", "ln"))
         if "low" in layout.columns or is_of_log or precision[0] in header.roles.mapped.values():
             return True
-    elif (
-        own
-        or symmetry == "linear"
-        or fold(name) in _ON_THE_POOLED_SCALE
-        or (header.options.effect and (header.roles.mapped_as or "low" not in layout.columns))
-    ):
+    elif own or symmetry == "linear" or fold(name) in _ON_THE_POOLED_SCALE or is_told:
         return False
     others = header.flags_for({r: k for r, k in layout.columns.items() if r != role})
     quoted = header.quoted(column)
-    as_logs = (
-        "" if own else f"\n  --column effect={quoted} {others} --effect MEASURE    if it holds logs"
-    )
+    as_logs = f"\n  --column effect={quoted} {others} --effect MEASURE    if it holds logs"
     raise InputError(
         f"{header.place}: '{name}' is of a ratio measure, but the scale of its values or their "
         "precision is unclear. A standard error or variance must be that of the log. Add:\n"
-        f"  --column ratio={quoted} {others}    if it holds ratios{as_logs}"
+        f"  --column ratio={quoted} {others}    if it holds ratios{'' if own else as_logs}"
     )
 
 

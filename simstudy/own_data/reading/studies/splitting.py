@@ -81,9 +81,7 @@ def pick(parts: list[Portion], wanted: str, source: str) -> list[Portion]:
         part for part in parts if fold(wanted) in {fold(part.title), fold(part.name)} - {""}
     ]
     if not found:
-        names = [part.number or part.title for part in parts if part.title]
-        mend = (
-            f"Choose from: {listed(dict.fromkeys(names), 20)}." if names else "Remove --analysis."
-        )
+        names = dict.fromkeys(part.number or part.title for part in parts if part.title)
+        mend = f"Choose from: {listed(names, 20)}." if names else "Remove --analysis."
         raise InputError(f"{source} has no analysis '{wanted}'. {mend}")
     return found

@@ -133,12 +133,9 @@ def study_of(x: Numbers, row: int, values: Values, scale: Scale) -> Study:
         values.fail(role, row, "is too few for an SD. Mend it, or write NA to leave the study out.")
     if arms and not pooled_sd(arms):
         side = "_t" if arms[0][0] > 1 else "_c"
-        values.fail(
-            next(role for role in x if role.endswith(side) and role[:-2] not in ("n", "mean")),
-            row,
-            "and the other arm's SD give a pooled SD of zero, so the study has no variance. Mend "
-            "the SDs, or write NA to leave the study out.",
-        )
+        role = next(role for role in x if role.endswith(side) and role[:-2] not in ("n", "mean"))
+        problem = "and the other arm's SD give a pooled SD of zero, so the study has no variance"
+        values.fail(role, row, f"{problem}. Mend the SDs, or write NA to leave the study out.")
     if arms and measure.is_ratio and not x["mean_t"] * x["mean_c"] > 0:
         role = "mean_t" if x["mean_t"] <= 0 else "mean_c"
         values.fail(role, row, "gives no positive ratio of means. Write NA to leave the study out.")
@@ -188,9 +185,8 @@ def _as_given(x: Numbers, row: int, values: Values, scale: Scale) -> Study:
     if "low" in x and not x["low"] <= x[role] <= x["high"]:
         values.fail(role, row, "is not between its limits. Check the row, and the columns' order.")
     if scale.is_natural:
-        x = x | {
-            r: _pooled_as(x[r], r, row, values, scale) for r in (role, "low", "high") if r in x
-        }
+        natural = [r for r in (role, "low", "high") if r in x]
+        x = x | {r: _pooled_as(x[r], r, row, values, scale) for r in natural}
     if not 1 / _LARGEST < (variance := variance_in(x, row, values)) < _LARGEST:
         given = next(role for role in ("variance", "se", "high") if role in x)
         values.fail(given, row, "gives no usable variance. Mend it, or write NA to leave it out.")
@@ -201,12 +197,8 @@ def _pooled_as(value: float, role: str, row: int, values: Values, scale: Scale) 
     try:
         return math.log(value) if scale.measure.is_ratio else math.atanh(value)
     except ValueError:
-        values.fail(
-            role,
-            row,
-            f"has no {scale.measure.label}. Mend it or give more digits, or write NA to leave the "
-            f"study out.",
-        )
+        mend = "Mend it or give more digits, or write NA to leave the study out."
+        values.fail(role, row, f"has no {scale.measure.label}. {mend}")
 
 
 def agree(header: Header, a: Layout, b: Layout, rows: list[Row]) -> bool:

@@ -151,25 +151,18 @@ class Values:
             self.fail(role, row, f"does not fit --decimal '{self._given}'. Mend one of them.")
         for mark in self._marks if role not in (*_SIZES, *_COUNTS) and not self._given else ():
             if likely := unmangled(self._cell(role, row), mark):
-                self.fail(
-                    role,
-                    row,
-                    f"is probably {likely}, whose decimal mark a spreadsheet took for a thousands "
-                    "separator. Check it against the source, and mend it.",
-                )
+                cause = "whose decimal mark a spreadsheet took for a thousands separator"
+                mend = "Check it against the source, and mend it."
+                self.fail(role, row, f"is probably {likely}, {cause}. {mend}")
         value, *others = self._candidates(role, row, found)
         if others:
-            self.fail(
-                role,
-                row,
-                f"is ambiguous: it could be {found['.']:g} or {found[',']:g}. Name the decimal "
-                "mark with --decimal . or --decimal , or write the number without separators.",
-            )
+            problem = f"is ambiguous: it could be {found['.']:g} or {found[',']:g}"
+            mend = "Name the decimal mark with --decimal . or --decimal , or write the number"
+            self.fail(role, row, f"{problem}. {mend} without separators.")
         if not abs(value) < 1e150:
             self.fail(role, row, "is too large. Write the value, or NA if it is missing.")
-        is_whole = (
-            value.is_integer() or role in _DIVISIBLE or (role == "n" and "arm" in self._columns)
-        )
+        may_be_divided = role in _DIVISIBLE or (role == "n" and "arm" in self._columns)
+        is_whole = value.is_integer() or may_be_divided
         if role in _SIZES and not (is_whole and 1 <= value <= MAX_N // 2):
             self.fail(role, row, f"is not a size. Give a whole number from 1 to {MAX_N // 2:,}.")
         if role in _COUNTS and not (is_whole and 0 <= value <= MAX_N // 2):
