@@ -325,7 +325,9 @@ def test_a_footnote_above_a_repeated_header_is_no_title(write, note):
     )
 
 
-def test_an_arm_under_its_studys_name_is_no_summary():
+def test_an_arm_or_an_outcome_under_its_studys_name_is_no_summary():
+    outcomes = {"study": ["A", None, "B", None], "score": ["verbal", "total"] * 2, "se": 0.2}
+    assert quietly(pd.DataFrame({"yi": [0.1, 0.5, 0.3, 0.9], **outcomes})).I == 4
     rows = pd.read_csv(DATA / "inputs" / "row_per_arm.csv")[::-1].replace("treatment", "combined")
     rows.loc[rows.group == "combined", "study"] = None
     assert quietly(rows).metafor_Q == pytest.approx(CLEAN_Q, abs=5e-7)

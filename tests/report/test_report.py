@@ -132,6 +132,7 @@ def test_a_table_holds_the_results_and_marks_levels(runs):
     ("function", "options", "message"),
     [
         ("table", {"rows": "I", "columns": "test"}, "never averaged"),
+        ("table", {"columns": ["I", "N", "delta", "tau2", "test", "alpha"]}, "No factor is left"),
         ("table", {"where": {"I": 7}}, "Choose from: 5, 20"),
         ("table", {"rows": "tau"}, "Did you mean 'tau2'"),
         ("plot", {"x": "I", "col": "I"}, "used twice"),

@@ -43,7 +43,9 @@ def add_fallback_fonts(figure: Figure) -> None:
     lines = [line for text in texts for line in text.get_text().split("\n")]
     wanted = {x for x in "".join(lines) if not x.isascii() and x.isprintable()}
     for family in texts[0].get_fontfamily() if wanted else ():
-        wanted = _lacking(font_manager.findfont(font_manager.FontProperties([family])), wanted)
+        wanted = _lacking(
+            font_manager.findfont(font_manager.FontProperties(family=[family])), wanted
+        )
     lost = wanted & {x for line in lines if _FORMULA.search(line) for x in line}
     # The upright and regular faces of a family tend to have the shortest names.
     for path in sorted(font_manager.findSystemFonts() if wanted else (), key=lambda x: (len(x), x)):

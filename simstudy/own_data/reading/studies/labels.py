@@ -59,9 +59,10 @@ def summary_rows(header: Header, rows: list[Row], labels: list[int]) -> set[int]
         sure = {row for x in words if _SUMMARY.fullmatch(words[x]) for row in rows_of[x]}
         marked = sure.union(*(rows_of[x] for x in words if _A_MODEL.fullmatch(words[x])))
         has_nothing_else = marked == set().union(*rows_of.values()) and len(marked) < len(rows)
+        are_the_nameless = sure == nameless and 2 * len(sure) < len(rows)
         if k in labels:
             found |= sure.union(*(rows_of[x] for x in words if _OPENING.fullmatch(x.strip())))
         tells_kinds = k in header.label_columns()[:1] or "study" in words.values()
-        if tells_kinds or (marked <= nameless and (has_nothing_else or sure == nameless)):
+        if tells_kinds or (marked <= nameless and (has_nothing_else or are_the_nameless)):
             found |= marked
     return found
