@@ -31,7 +31,7 @@ CASES = [
     ("lopsided_limits", {}, "42.33", r"middle of its limits in 1 row: row 5 \(Dogwood"),
     ("level_column", {}, "9.2035", None),
     ("person_time", {}, "2.5183", "'time.e', 'time.c', which look like person-time"),
-    ("ratio_of_means", {}, "8.2004", "'lnRR' holds the log ratio of means.*--effect log_rom"),
+    ("ratio_of_means", {}, "8.2004", "'lnRR' holds the ratio of means.*--effect log_rom"),
     ("ratio_of_means", {"effect": "log_rom"}, "12.5845", None),
     ("single_proportions", {}, "40.3738", None),
     ("single_proportions", {"effect": "logit"}, "40.3738", None),
@@ -254,7 +254,9 @@ def test_an_effect_is_checked_against_its_counts():
     assert "add --effect log_rr" in doubts(COUNTS.assign(RR=np.exp(risks)))
     assert not doubts(COUNTS.assign(RR=np.exp(risks)), effect="log_or")
     odds[0] = 1 / odds[0]
-    assert re.search(r"'OR' is not .* 1 row: row 1\b.*not used", doubts(COUNTS.assign(OR=odds)))
+    assert re.search(
+        r"'OR' is not .* 1 row: row 1\b.*Only signs.*not used", doubts(COUNTS.assign(OR=odds))
+    )
     given_effects = COUNTS.assign(yi=np.log(odds), vi=0.1)
     assert re.search(r"'yi' is not .* 1 row: row 1\b.*It is used", doubts(given_effects))
 
@@ -398,6 +400,15 @@ def test_other_medians_and_scores_after_treatment_are_not_taken_for_the_outcome(
 def test_a_ratio_beside_sizes_is_asked_for_its_precision():
     with pytest.raises(InputError, match="--column ratio=OR --column low=NAME --column high=NAME"):
         homogeneity_test({"OR": [1.2, 0.8], "n_t": [20, 30], "n_c": [21, 31]})
+
+
+def test_every_layout_is_offered_and_a_line_that_does_not_suit_gets_a_warning():
+    trials = {"n_t": [900, 800], "n_c": [950, 700], "lean_md_kg": [-2.1, -1], "doubt": [0.5, 0.4]}
+    with pytest.raises(InputError, match=r"(?s)for counts.*--column effect=NAME --column se=NAME"):
+        homogeneity_test(trials)
+    assert "suggests another measure" in doubts(trials, columns={"g": "lean_md_kg"})
+    shares = {"n": [1000, 800], "pct": [5, 7]}
+    assert "a share, and not a count" in doubts(shares, columns={"events": "pct"})
 
 
 def test_medians_that_are_mapped_as_means_get_a_warning():

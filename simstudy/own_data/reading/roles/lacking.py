@@ -1,6 +1,6 @@
 """What to tell a user whose header fits no layout.
 
-The advice is a line of flags for each nearest layout, which is all that the file then needs. It is
+The advice is a line of flags for each layout, which is all that the file then needs. It is
 never what the file contradicts.
 """
 
@@ -37,7 +37,9 @@ _NEEDS = (
     _Need("correlations", ("r", "n"), (FISHER_Z,)),
     _Need("means in a row for each arm", ("arm", "n", "mean", "sd"), OF_SUMMARIES),
     _Need("counts in a row for each arm", ("arm", "events", "n"), OF_COUNTS),
-    _Need("a proportion of one group, with --effect logit", ("events", "n"), (LOGIT,)),
+    _Need(
+        "a proportion of one group from its counts, with --effect logit", ("events", "n"), (LOGIT,)
+    ),
 )
 
 
@@ -105,9 +107,9 @@ def _likeliest(roles: Names) -> Columns:
 
 
 def _nearest(header: Header) -> tuple[list[str], str]:
-    """The roles that the nearest layout lacks, and a line of flags for each that is as near.
+    """The roles that the nearest layout lacks, and a line of flags for each, the nearest first.
 
-    If no layout has half of its columns, the hints are too weak, and each layout gets a line.
+    A layout with under half of its columns is too far for the hints to be filled in.
     """
     roles, found = header.roles, _likeliest(header.roles)
     may_be_g = not any(map(may_name_measures, header.names))
@@ -119,14 +121,13 @@ def _nearest(header: Header) -> tuple[list[str], str]:
         needs = [x for x in needs if x.measures != OF_SUMMARIES]
     have = {need: found.keys() & {*need.roles} - {"n", "arm"} for need in needs}
     nearness = {need: (len(x - {*SIZES}), len(x)) for need, x in have.items()}  # sizes tell least
-    nearest = [need for need in needs if nearness[need] == max(nearness.values())]
-    missing = [role for role in nearest[0].roles if role not in found]
-    if not any(2 * len(have[need]) >= len(need.roles) for need in nearest):
-        nearest, found, missing = needs, {}, []
-    flags = {
-        x: header.flags_for({y: found.get(y) for y in x.roles}, roles.standard) for x in nearest
-    }
-    lines = "".join(f"\n  {line}    for {need.what}" for need, line in flags.items())
+    needs.sort(key=nearness.__getitem__, reverse=True)
+    near = [need for need in needs if len(have[need]) >= len(need.roles) // 2]
+    lines = ""
+    for need in needs:
+        columns = {role: found.get(role) if need in near else None for role in need.roles}
+        lines += f"\n  {header.flags_for(columns, roles.standard)}    for {need.what}"
+    missing = [role for role in needs[0].roles if role not in found and near]
     return ["effect" if role == "g" else role for role in missing], lines
 
 
@@ -140,6 +141,8 @@ def _hints(header: Header, missing: list[str]) -> str:
         hints += "A column of means with SDs, like 21.4 (5.2), serves as both mean_t and sd_t. "
     if "n_t" in missing and "n" in header.roles.suggested:
         hints += "If there are two arms of equal size, --equal-arms splits the total. "
+    if "arm" in missing and "mean" not in missing and header.roles.summaries():
+        hints += "The mean of one group is an effect, whose standard error is SD/√n. "
     if "se" in missing and "n" in header.roles.suggested:
         hints += "Correlations need only their sizes, as --column r=NAME in place of the effect. "
     return hints

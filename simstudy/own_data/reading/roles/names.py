@@ -190,18 +190,18 @@ def are_two_times(first: Set[str], second: Set[str]) -> bool:
 
 _COUNTS = {
     "nonevents": "nonevents nonevent noevents noevent noncases negative neg failures",
-    "events": """events event cases case deaths death dead responders resp positive pos successes
+    "events": """events event ev cases case deaths death dead responders resp positive pos successes
         x r""",
 }
 _COUNT_OF = {word: kind for kind, words in _COUNTS.items() for word in words.split()}
 _ARM_LETTERS = ("t", "c", "e", "i", "ti", "ci")
-_OF_A_SHARE = re.compile(r"%|percent|pct|prop|rate\b|risk", re.IGNORECASE)
+OF_A_SHARE = re.compile(r"%|percent|pct|prop|preval|rate\b|risk", re.IGNORECASE)
 
 
 @lru_cache(maxsize=4096)
 def count_named(name: str) -> tuple[str, Label]:
     """ "events", "nonevents" or neither (""), and the other words, which name the arm."""
-    spaced = "" if _OF_A_SHARE.search(name) else name[:80].replace("_", " ")
+    spaced = "" if OF_A_SHARE.search(name) else name[:80].replace("_", " ")
     words = words_of(re.sub(r"(?i)\b(non?)[-_. ](?=event|case)", r"\1", spaced))
     found = [(_COUNT_OF[word], k, "") for k, word in enumerate(words) if word in _COUNT_OF]
     for k, word in enumerate(words):  # or run together with a letter for the arm, as in xt or tpos

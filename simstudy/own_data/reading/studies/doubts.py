@@ -10,7 +10,8 @@ from ....core.system.errors import listed
 from ..roles.header import Header
 from ..roles.lacking import NO_MEANS
 from ..roles.layouts import Layout
-from ..roles.names import names_a_median, parts_of, suggested_role, words_of
+from ..roles.measure_names import measure_named
+from ..roles.names import OF_A_SHARE, names_a_median, parts_of, suggested_role, words_of
 from .groups import FEW
 from .study import Study, pooled_sd
 
@@ -40,7 +41,12 @@ def about_names(header: Header, layout: Layout) -> list[str]:
         is_effect = wanted == "effect" and (
             "diff" in name.lower() or "g" in map(suggested_role, [name, *words_of(name)])
         )
-        if said and wanted not in said and wanted in (*_MEANINGS, "effect") and not is_effect:
+        words = (measure_named(word) for word in words_of(name) if len(word) > 1)
+        is_no_g = wanted == "effect" and any(x and not x.can_be("smd") for x in words)
+        if (is_no_g and layout.has_sizes) or (wanted == "events" and OF_A_SHARE.search(name)):
+            what = "a share, and not a count" if wanted == "events" else "another measure"
+            notes.append(f"the column '{name}' is used as {role}, but its name suggests {what}.")
+        elif said and wanted not in said and wanted in (*_MEANINGS, "effect") and not is_effect:
             notes.append(
                 f"the column '{name}' is used as {role}, but its name suggests "
                 f"{_MEANINGS[min(said)]}. Arms can be mapped as sd_t, var_t or se_t."

@@ -64,12 +64,13 @@ def about_effect_columns(
         rival = next((x for x in others if x.effect_column == k and not is_used), None)
         if alike > len(odd) and fitting is not measure and not (is_used or is_chosen):
             mend = f"To pool that, add --effect {fitting.name}"
-            yield f"'{name}' holds the {fitting.label}, but goes unused. {mend}"
+            yield f"'{name}' holds the {fitting.shown_as or fitting.label}, but goes unused. {mend}"
         if rival and alike <= len(odd) and not is_chosen:
             flags = header.flags_for(rival.columns)
             yield f"'{name}' holds other effects, and is not used. To pool those instead: {flags}"
         elif odd and (alike > len(odd) or (data and named and named.effect == measure.name)):
-            mend = f"It is {'' if is_used else 'not '}used. Check which is right."
+            signs = "" if _compared(column, sources[fitting], labels)[0] else "Only signs differ. "
+            mend = f"{signs}It is {'' if is_used else 'not '}used. Check which is right."
             yield f"'{name}' is not what the other columns give in {named_rows(odd)}. {mend}"
 
 
