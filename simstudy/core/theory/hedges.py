@@ -174,7 +174,9 @@ def _look_up(table: Array, nu: Array, found: Array) -> bool:
         known, values = table[row], found[row]
         for k in range(len(nu)):
             values[k] = known[min(np.uint64(np.int64(nu[k])), np.uint64(_MOST_TABLED - 1))]
-            is_lacking |= (values[k] == np.inf) | (nu[k] != np.int64(nu[k]))
+            is_lacking |= values[k] == np.inf
+    for k in range(len(nu)):  # nor has it any fractional ν
+        is_lacking |= nu[k] != np.floor(nu[k])
     return is_lacking
 
 
