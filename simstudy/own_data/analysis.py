@@ -82,10 +82,13 @@ def analyse(
     """Test the studies for homogeneity, and estimate their heterogeneity and overall effect."""
     (studies,) = given_studies(_arrays_of(data), data.measure)
     found = Findings(studies, _why_not_g(data))
-    suited = {name for name, method in METHODS.items() if _suits(method, studies.design)}
-    further = [name for name in METHODS if name in asked or (ALL in asked and name in suited)]
+    further = [
+        name
+        for name, method in METHODS.items()
+        if name in asked or (ALL in asked and _suits(method, studies.design))
+    ]
     for name, method in METHODS.items():
-        if name in further or (method.is_usual and name in suited):
+        if name in further or (method.is_usual and _suits(method, studies.design)):
             if isinstance(method, Test):
                 found.add_test(method)
             elif method.effect in (None, data.measure.name):

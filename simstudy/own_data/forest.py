@@ -61,12 +61,14 @@ def _forest(ax: Axes, result: Analysis, lines: Lines) -> None:
         studies.sort(key=lambda line: line.values[0])
         ax.set_ylabel(f"{result.I:,} studies, sorted by the estimate")
     y, (centre, low, high) = np.arange(result.I), np.array([x.values for x in studies]).T
-    shares = np.array([x.share or 1.0 for x in studies])
     if result.effect != LOGIT.name:
         ax.axvline(shown(result, 0), **TARGET)
     width = 0.7 if is_labelled else 0.1
     ax.hlines(y, low.clip(min=ends[0]), high.clip(max=ends[1]), "k", linewidth=width)
-    area = 3 + (40 if studies[0].share else 10) * shares / shares.max() if is_labelled else 1
+    area: Any = np.full(result.I, 13.0) if is_labelled else 1
+    if is_labelled and studies[0].share is not None:
+        shares = np.array([x.share for x in studies])
+        area = 3 + 40 * shares / shares.max()
     ax.scatter(centre, y, s=area, c="k", marker="s", linewidths=0)
     rows: dict[float, Line] = dict(zip(y.tolist(), studies, strict=True)) if is_labelled else {}
     for k, line in enumerate(summaries):

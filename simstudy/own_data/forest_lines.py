@@ -77,9 +77,9 @@ def influence(result: Analysis) -> Lines:
     others = np.nonzero(~np.eye(I, dtype=bool))[1].reshape(I, I - 1)
     batch: dict[str, Any] = {name: np.take(x, others) for name, x in data.items()}
     found = evaluate([method, "i2_ht"], **batch)
-    studies = []
+    studies, I2 = [], found["i2_ht"]["estimate"]
     for k, study in enumerate(result.studies):
-        ends, I2 = [shown(result, x[k]) for x in found[method].values()], found["i2_ht"]["estimate"]
+        ends = [shown(result, x[k]) for x in found[method].values()]
         studies.append(Line(f"Without {short(study['study'])}", ends, None, f"{I2[k]:.0%}"))
     ends = [shown(result, x or 0) for x in result.estimates[method].values()]
     whole = Line("All studies", ends, 1.0, f"{result.estimates['i2_ht']['estimate']:.0%}", "delta")

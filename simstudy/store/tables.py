@@ -137,8 +137,9 @@ def estimates_frame(config: Config, finished: Finished, labels: Labels) -> pd.Da
 
 def _troubles(method: Method, tally: Tally, undefined: int, model: Model, cell: Cell) -> list[str]:
     """Why the method had no result in some replicates, and what it warned of."""
-    design = model.scenario(cell).design
-    why = undefined and (in_words(tally, FAILED) or method.why_undefined(design))
+    why = undefined and (
+        in_words(tally, FAILED) or method.why_undefined(model.scenario(cell).design)
+    )
     return [x for x in (why, in_words(tally, WARNED)) if x]
 
 

@@ -176,7 +176,6 @@ class Workspace:
     y: Array
     _variances: Callable[[], Array]
     centre: Array
-    _work: Array = field(default_factory=lambda: aligned(WORK_SIZE))
     _remembered: dict[Any, Array] = field(default_factory=dict)
 
     @cached_property
@@ -209,6 +208,10 @@ class Workspace:
     def run(self, solver: Kernel, *arguments: Any) -> None:
         """Call a kernel whose first arguments are a work array and these studies."""
         solver.for_size(self.y.size)(self._work, self.y, self.v, self.centre, *arguments)
+
+    @cached_property
+    def _work(self) -> Array:
+        return aligned(WORK_SIZE)
 
     def once(self, function: Callable[..., Array], *arguments: Any) -> Array:
         """`function(workspace, *arguments)`, worked out once however many solvers ask for it."""

@@ -184,7 +184,8 @@ def effective_prediction(studies: Studies) -> Estimate:
     """
     design, overall = studies.design, studies.once(effective)
     assert overall.high is not None
-    is_exact = EXACT.needs <= design.features and len({*(design.pattern or ())}) <= EXACT.most_sizes
+    sizes = design.pattern.distinct if design.pattern else 0
+    is_exact = EXACT.needs <= design.features and sizes <= EXACT.most_sizes
     tau2 = studies.once(EXACT.estimate if is_exact else paule_mandel)
     t = two_sided(studies.options.confidence, studies.I - 2) if studies.I > 2 else np.nan
     return symmetric(overall.estimate, np.hypot(overall.high - overall.estimate, t * np.sqrt(tau2)))

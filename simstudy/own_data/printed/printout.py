@@ -160,9 +160,10 @@ def _size_columns(studies: list[dict[str, Any]]) -> dict[str, list[str]]:
 
 def _tests(result: Analysis) -> str:
     lines = [f"{'Test':<18}{'p':>10}{'mean of Q':>11}{'variance':>10}"]
+    is_corrected = has_corrected_tests(result)
     for test in result.statistics:
         # Without g and its sizes, the corrected tests are undefined, and the two χ² tests are one.
-        is_of_g = test in result.moments and not has_corrected_tests(result)
+        is_of_g = test in result.moments and not is_corrected
         leads = (
             test in (result.recommended["test"], "f_robust") and result.p_values[test] is not None
         )

@@ -70,9 +70,10 @@ def _contents(header: Header, body: Body, review: Review) -> Contents:
     by = [header.named(name) for name in as_names(options.by)]
     choice = choose_layout(header, rows)
     table = StudyRows(header, rows, choice, by, review.columns)
-    wholes, shared = tables_in(rows, body.titles)
     if review.numbering:
-        wholes, shared = review.sections(rows, table.layout, by), []
+        wholes, shared = review.sections(rows, table.layout, by), list[str]()
+    else:
+        wholes, shared = tables_in(rows, body.titles)
     portions, stray = split(wholes, by)
     is_split = bool(by) or len(portions) > 1
     if options.analysis is not None:
@@ -93,7 +94,7 @@ def _contents(header: Header, body: Body, review: Review) -> Contents:
     if not analyses:
         why = listed((f"'{title}': {reason}" for title, reason in skipped.items()), 3)
         raise InputError(f"{source}: nothing can be tested. {why or 'It has no studies'}.")
-    shared += [*table.warnings, *_about_file(header, analyses, skipped, stray)]
+    shared += [*table.warnings, *_about_file(header, analyses, skipped, stray, by)]
     _warn(source, shared, analyses)
     analyses = [replace(each, warnings=shared + each.warnings) for each in analyses]
     return Contents(analyses, skipped, is_split)
@@ -104,11 +105,12 @@ def _about_file(
     analyses: list[MetaAnalysis],
     skipped: dict[str, str],
     stray: list[int],
+    by: list[int],
 ) -> list[str]:
     """The warnings that concern every meta-analysis in the table."""
     notes = []
     if stray:
-        lacking = "/".join(header.names[header.named(x)] for x in as_names(header.options.by))
+        lacking = "/".join(header.names[k] for k in by)
         count = counted(len(stray), "row")
         notes.append(f"left out {count} with no {lacking}: {listed(stray, FEW)}.")
     texts = (text for a in analyses for text in (a.group or "", *(s.label for s in a.studies)))

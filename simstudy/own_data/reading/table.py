@@ -80,7 +80,7 @@ class StudyRows:
         self._turned, self._directions = _marked_rows(header, rows, options.reverse or {})
         self._also_read = [*self._reader.labels[:1], *by, *self._directions, *review_columns]
         self._also_read += [] if self._measures is None else [self._measures]
-        self.warnings += doubts.about_names(header, self.layout)
+        self.warnings += doubts.about_used_names(header, self.layout)
         if not is_review:
             self.warnings += unused.about_names(header, choice, rows, self._left_by(self._reader))
 
@@ -117,7 +117,7 @@ class StudyRows:
         said += [on_other_columns(header, layout, self._left_by(reader), rows)]
         if measure is SMD and not any(doubts.STANDARDIZE in warning for warning in warnings):
             said += doubts.about_negative_means(studies)
-        turned = [s.row for s in studies if self._turned & {s.row, s.control_row}]
+        turned = {s.row: s.turned() for s in studies if self._turned & {s.row, s.control_row}}
         said += [f"The sign is turned in the rows {listed(turned, 20)}."] if turned else []
         if dependent := about_dependence(header, rows, studies):
             is_changed = turned or inferred.scale.is_natural or len(studies) < len(self._rows)
@@ -127,7 +127,7 @@ class StudyRows:
         return MetaAnalysis(
             group=portion.title or None,
             measure=measure,
-            studies=[s.turned() if self._turned & {s.row, s.control_row} else s for s in studies],
+            studies=[turned.get(study.row, study) for study in studies],
             warnings=warnings + dependent,
             columns={role: header.names[k] for role, k in layout.columns.items()},
             notes=[*filter(None, said)],
@@ -242,8 +242,10 @@ def _marked_rows(
 
     found, columns = set[int](), [header.named(str(name)) for name in marks]
     for k, values in zip(columns, marks.values(), strict=True):
+        keys = {row: key(cells[k]) for row, cells in rows}
         for value in as_names(values):
-            if not (own := {row for row, cells in rows if key(cells[k]) == key(value)}):
+            wanted = key(value)
+            if not (own := {row for row in keys if keys[row] == wanted}):
                 texts = dict.fromkeys(filter(None, (as_text(cells[k]) for _, cells in rows)))
                 raise InputError(
                     f"{header.sheet.name}: no row has '{value}' in the column '{header.names[k]}', "

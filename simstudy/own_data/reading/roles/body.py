@@ -22,9 +22,10 @@ def read_body(header: Header) -> Body:
     """The rows that hold anything. A repeated header starts another table."""
     rows = list[Row]()
     titles = {header.row: _title(header, header.above)}
+    used = {k: fold(header.names[k]) for k in header.layouts[0].columns.values()}
     for row, cells in header.body:
         texts = [as_text(cell) for cell in cells]
-        if _is_a_header(header, row, texts):
+        if _is_a_header(header, used, row, texts):
             # Under a table with no title, a lone text is more likely its footnote.
             may_have_one = titles[header.row] and rows and rows[-1][0] > next(reversed(titles))
             title = _title(header, rows[-1][1]) if may_have_one else ""
@@ -48,11 +49,13 @@ def _title(header: Header, cells: Sequence[Any]) -> str:
     return texts[min(texts)] if is_a_title else ""
 
 
-def _is_a_header(header: Header, row: int, texts: list[str]) -> bool:
-    """Whether the row repeats the header's names. An error if it is the header of other columns."""
-    used = {*header.layouts[0].columns.values()}
+def _is_a_header(header: Header, used: dict[int, str], row: int, texts: list[str]) -> bool:
+    """Whether the row repeats the header's names. An error if it is the header of other columns.
+
+    `used` has the folded names of the columns of numbers.
+    """
     own = {k: fold(texts[k]) for k in used if k < len(texts) and has_value(texts[k])}
-    if own == {k: fold(header.names[k]) for k in used} or texts == header.names:
+    if own == used or texts == header.names:
         return True
     if len(own) > 1 and not any(map(has_numbers, texts)) and layouts_of(Names(texts, {}, False)):
         raise InputError(

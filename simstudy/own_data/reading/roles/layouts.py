@@ -236,10 +236,11 @@ def _rank(form: Form, layout: Layout, names: Names, effect: str | None) -> int:
 
     Among named measures, a coefficient or a standardized difference is often a step to another.
     """
-    named = None if form.measures else names.measure(layout.effect_column or 0)
-    is_a_step = form.find is _named_measure and named and named.effect in ("generic", "smd")
-    if effect in (None, "smd"):
-        return form.rank + bool(is_a_step and named and named.effect != effect)
     if form.measures:
-        return form.rank - 20
-    return form.rank + bool(is_a_step) - (10 if named and named.effect == effect else 0)
+        return form.rank if effect in (None, "smd") else form.rank - 20
+    named = names.measure(layout.effect_column or 0)
+    measure = named.effect if named else None
+    is_a_step = form.find is _named_measure and measure in ("generic", "smd")
+    if effect in (None, "smd"):
+        return form.rank + (is_a_step and measure != effect)
+    return form.rank + is_a_step - (10 if measure == effect else 0)

@@ -7,6 +7,10 @@ from statistics import median
 import numpy as np
 
 from ....core.system.errors import listed
+from ....methods.catalogue import ESTIMATORS
+from ....studies.data import StudyData
+from ....studies.effect_measures import GENERIC
+from ....studies.given import given_studies
 from ..roles.header import Header
 from ..roles.lacking import NO_MEANS
 from ..roles.layouts import Layout
@@ -22,7 +26,7 @@ _MEANINGS |= {"se": "a standard error"}
 _STATISTIC_OF_ROLE = {"g": "effect", "d": "effect", "variance": "var", "vi": "var"}
 
 
-def about_names(header: Header, layout: Layout) -> list[str]:
+def about_used_names(header: Header, layout: Layout) -> list[str]:
     """A column whose name says that it holds something else than it is used for."""
     of_arms = {k for role, k in layout.columns.items() if role.split("_")[0] in ("mean", "sd")}
     notes = []
@@ -64,13 +68,13 @@ def about_effects(studies: list[Study], layout: Layout, may_be_g: bool) -> list[
         cause = "standard errors for SDs" if layout.measures else "a mean or a raw difference"
         size = f"the typical effect is {typical:.3g}"
         notes.append(f"{size}, which is huge. Does the file hold {cause}?")
-    controls = Counter((s.n_c, s.events[1:], s.arms and s.arms[1]) for s in studies)
-    divided = [s for s in studies if s.has_fractions]
-    if lone := [s.row for s in divided if controls[s.n_c, s.events[1:], s.arms and s.arms[1]] == 1]:
+    control_of = {s.row: (s.n_c, s.events[1:], s.arms and s.arms[1]) for s in studies}
+    uses = Counter(control_of.values())
+    if lone := [s.row for s in studies if s.has_fractions and uses[control_of[s.row]] == 1]:
         notes.append(
             f"a size or count is a fraction in the rows {listed(lone, FEW)}, as in a divided "
-            "control "
-            "arm, but no other row shares that arm. Is it a percentage, or in the wrong column?"
+            "control arm, but no other row shares that arm. Is it a percentage, or in the wrong "
+            "column?"
         )
     # A random-effects total often follows a common-effect one.
     found = (_as_a_summary(studies[-1], rest) for rest in (studies[:-1], studies[:-2]) if rest[1:])
@@ -88,13 +92,14 @@ def _as_a_summary(last: Study, rest: list[Study]) -> str | None:
     if last.n_t:
         sums = sum(s.n_t or 0 for s in rest), sum(s.n_c or 0 for s in rest)
         return "the sizes in row {} are the sums" if sums == (last.n_t, last.n_c or 0) else None
+    if len(rest) < 3:
+        return None
     y, v = np.array([(s.effect, s.variance) for s in rest]).T
-    w = 1 / v
-    Q = w @ (y - w @ y / w.sum()) ** 2
-    for tau2 in (0, max(Q - len(y) + 1, 0) / max(w.sum() - w @ w / w.sum(), 1e-300)):
-        mean, W = np.average(y, weights=1 / (v + tau2), returned=True)
-        is_near = W * (last.effect - mean) ** 2 < 0.0025 and 0.9 < W * last.variance < 1.1
-        if is_near and len(rest) > 2:
+    (others,) = given_studies(StudyData(effects=y, variances=v), GENERIC)
+    for name in ("delta_fixed", "delta_dl"):
+        pooled = ESTIMATORS[name].results(others)["delta"]
+        mean, se = pooled["estimate"].item(), pooled["se"].item()
+        if abs(last.effect - mean) < 0.05 * se and 0.9 * se**2 < last.variance < 1.1 * se**2:
             return "row {} is nearly the pooled result"
     return None
 

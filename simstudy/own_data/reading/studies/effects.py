@@ -52,14 +52,14 @@ def about_effect_columns(
             continue
         if not (column := _effects_in(rows, k)):
             continue
-        sources = {} if is_used else {measure: studies}
-        for each in data.measures if data and (is_used or data == used) else ():
-            sources.setdefault(each, worked_out(each))
-        found = [
-            (*_compared(column, own, turned), each)
-            for each, own in sources.items()
+        pooled = () if is_used else (measure,)
+        of_data = data.measures if data and (is_used or data == used) else ()
+        sources = {
+            each: studies if each in pooled else worked_out(each)
+            for each in (*pooled, *of_data)
             if not named or named.can_be(each.name) or each is GENERIC
-        ]
+        }
+        found = [(*_compared(column, own, turned), each) for each, own in sources.items()]
         odd, alike, fitting = max(found, key=lambda x: x[1], default=([], 0, GENERIC))
         rival = next((x for x in others if x.effect_column == k and not is_used), None)
         if alike > len(odd) and fitting is not measure and not (is_used or is_chosen):
@@ -75,7 +75,7 @@ def about_effect_columns(
 
 
 def _effects_in(rows: list[Row], k: int) -> Column:
-    """None if all are whole numbers, as those are codes or counts."""
+    """Empty if all are whole numbers, as those are codes or counts."""
     cells = {row: (estimate_and_limits(x[k]) or [x[k]])[0] for row, x in rows}
     column = {row: x for row, cell in cells.items() if (x := readings(cell))}
     return column if any(y % 1 for x in column.values() for y in x.values()) else {}

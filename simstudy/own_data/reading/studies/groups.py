@@ -159,7 +159,8 @@ class Reader:
                 )
             if len(own) == 1 or not any(is_control):
                 cause = "without both a treatment and a control arm (see --control)"
-                group.left_out.setdefault(cause, []).extend(arm.named for arm in own)
+                for arm in own:
+                    group.leave_out(cause, arm.named)
                 continue
             control = own.pop(is_control.index(True))
             for arm in own:

@@ -36,7 +36,7 @@ def _only_marks(found: Iterable[dict[str, float] | None]) -> set[str]:
     return {next(iter(each)) for each in found if each and len(each) == 1}
 
 
-def level_in(cell: Any) -> float:
+def _level_in(cell: Any) -> float:
     """A confidence level in percent, from a cell like 95, 95% CI or 0.95; or 0, if it is none."""
     x = min((readings(re.sub(r"(?i)%|ci", "", as_text(cell))) or {".": 0}).values())
     level = round(100 * x if x < 1 else x, 9)
@@ -48,7 +48,7 @@ def _level_column(header: Header, used: Columns, rows: list[Row]) -> int | None:
     for k, name in enumerate(header.names):
         is_sure = _OF_LEVELS.search(fold(name))
         if (is_sure or fold(name) in ("ci", "conf", "confidence")) and k not in used.values():
-            levels = {level_in(cells[k]) for _, cells in rows} - {0}
+            levels = {_level_in(cells[k]) for _, cells in rows} - {0}
             if levels and (is_sure or 95 in levels or levels <= {80, 90, 99}):
                 return k
     return None
@@ -87,7 +87,7 @@ class Values:
         level = float(stated[1]) if stated else 95
         if k is not None and has_value(cells[k]) and not in_cell:
             mend = "is no confidence level. Write it like 95, or leave it empty."
-            level = level_in(cells[k]) or self._fail(k, row, mend)
+            level = _level_in(cells[k]) or self._fail(k, row, mend)
         return NormalDist().inv_cdf(0.5 + level / 200)
 
     def _column(self, role: str) -> int:
